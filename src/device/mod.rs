@@ -1,0 +1,28 @@
+//! What a device is, as data: profiles, points, values, the read planner and the write rules.
+
+mod catalog;
+mod encoding;
+mod notation;
+mod planner;
+mod point;
+mod point_list;
+mod profile;
+mod profile_file;
+#[cfg(test)]
+mod tests;
+pub mod text_file;
+mod value;
+mod write;
+
+pub use catalog::{Catalog, load_profile};
+pub use encoding::{ByteOrder, DataType, Raw};
+pub use notation::Notation;
+pub use planner::{Block, Learned, ReadRules, runs};
+pub use point::{Access, BitField, Flag, Point, Repeat};
+pub use profile::{PointIndex, Profile, ProfileError};
+pub use profile_file::{
+    AddressChange, ExtendedServices, Gaps, Group, IdentityCheck, Limits, ProfileFile, ProfileId,
+    Transport, Watchdog,
+};
+pub use value::{Reading, Value, ValueError, parse_number};
+pub use write::{Addressee, WriteFunction, WritePlan, WriteRefusal};

@@ -1,0 +1,245 @@
+//! One named value of a device, as a profile describes it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::{ByteOrder, DataType};
+use crate::modbus::{Address, MAX_READ_REGISTERS, Span, Table};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Access {
+    #[default]
+    #[serde(rename = "r")]
+    Read,
+    #[serde(rename = "rw")]
+    ReadWrite,
+    #[serde(rename = "w")]
+    Write,
+}
+
+named_variants!(Access, "access", { Read => "r", ReadWrite => "rw", Write => "w" });
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Flag {
+    /// Kept in memory that wears out with each change.
+    NonVolatile,
+    /// Writing triggers an action; the register does not keep what was written.
+    Command,
+    Broadcastable,
+    /// Any set bit, or any value but 0, is an active alarm.
+    Alarm,
+    /// A setting that is backed up although it is not in wearing memory.
+    Setting,
+    /// Belongs to this one unit, like its clock or line settings: never cloned.
+    Individual,
+    /// Tells one unit or firmware from another; shown in the report.
+    Identity,
+}
+
+named_variants!(Flag, "flag", {
+    NonVolatile => "non-volatile",
+    Command => "command",
+    Broadcastable => "broadcastable",
+    Alarm => "alarm",
+    Setting => "setting",
+    Individual => "individual",
+    Identity => "identity",
+});
+
+/// Some consecutive bits of an integer; bit 0 is the least significant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct BitField {
+    pub first: u8,
+    pub count: u8,
+}
+
+/// Stands for `count` points, `step` addresses apart, with `{n}` in the name counting from `from`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Repeat {
+    pub count: u16,
+    pub step: u16,
+    #[serde(default)]
+    pub from: u16,
+}
+
+/// `docs/profiles.md` explains each key.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Point {
+    pub name: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub table: Table,
+    pub address: Address,
+    #[serde(default, rename = "type", skip_serializing_if = "is_default")]
+    pub data_type: DataType,
+    /// Registers taken by text.
+    pub length: Option<u16>,
+    pub order: Option<ByteOrder>,
+    pub field: Option<BitField>,
+    pub scale: Option<f64>,
+    pub offset: Option<f64>,
+    pub decimals: Option<u8>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub units: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub access: Access,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+    /// Values allowed outside the range, such as 0 for "off".
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub also: Vec<f64>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub flags: BTreeSet<Flag>,
+    /// What a write does to the plant. A point that has it asks first.
+    pub danger: Option<String>,
+    pub silent_after_ms: Option<u32>,
+    /// The coil of bit 0, for a register that is changed bit by bit through FC5.
+    pub first_coil: Option<Address>,
+    /// The bits that a write can change.
+    pub writable_mask: Option<u16>,
+    pub repeat: Option<Repeat>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub note: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub names: BTreeMap<i64, String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub bits: BTreeMap<u8, String>,
+    /// Raw values that mean there is nothing to show.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub no_value: BTreeMap<i64, String>,
+    /// Raw values that report a fault.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub faults: BTreeMap<i64, String>,
+    /// Filled in from the group that lists the point.
+    #[serde(skip)]
+    pub group: String,
+}
+
+pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+impl Point {
+    /// An address seen without a profile: writable wherever its table is.
+    pub fn raw(table: Table, address: Address, data_type: DataType, order: ByteOrder) -> Self {
+        Self {
+            name: format!("{table} {address}"),
+            table,
+            address,
+            data_type: if table.holds_bits() { DataType::Bool } else { data_type },
+            order: Some(order),
+            access: if table.is_writable() { Access::ReadWrite } else { Access::Read },
+            flags: [Flag::Broadcastable].into(),
+            ..Self::default()
+        }
+    }
+
+    pub fn registers(&self) -> usize {
+        if self.data_type.has_length() {
+            self.length.unwrap_or(1).into()
+        } else {
+            self.data_type.registers()
+        }
+    }
+
+    /// A point that passed `check` always fits the address space.
+    pub fn span(&self) -> Span {
+        Span::new(self.table, self.address, self.registers())
+            .unwrap_or(Span::single(self.table, self.address))
+    }
+
+    pub fn has(&self, flag: Flag) -> bool {
+        self.flags.contains(&flag)
+    }
+
+    pub fn is_readable(&self) -> bool {
+        self.access != Access::Write
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.access != Access::Read
+    }
+
+    /// An enumeration takes only its named values. With a range, the names label special values.
+    pub fn is_enumeration(&self) -> bool {
+        !self.names.is_empty() && self.min.is_none() && self.max.is_none()
+    }
+
+    /// Moves in steps that are states, not amounts.
+    pub fn is_discrete(&self) -> bool {
+        self.is_enumeration() || !self.bits.is_empty() || self.width_in_bits() == Some(1)
+    }
+
+    pub fn width_in_bits(&self) -> Option<u32> {
+        self.field.map(|field| field.count.into()).or(self.data_type.integer_bits())
+    }
+
+    pub fn is_bit_writable(&self, bit: u8) -> bool {
+        self.is_writable() && self.writable_mask.is_none_or(|mask| bit < 16 && mask >> bit & 1 == 1)
+    }
+
+    /// Says what is wrong with the description, if anything.
+    pub fn check(&self) -> Result<(), String> {
+        let data_type = self.data_type;
+        let fail = |wrong: bool, cause: String| if wrong { Err(cause) } else { Ok(()) };
+        fail(self.name.trim().is_empty(), "it needs a name".into())?;
+        Span::new(self.table, self.address, self.registers()).map_err(|error| error.to_string())?;
+        fail(
+            self.table.holds_bits() && data_type != DataType::Bool,
+            format!("the {} table holds bits, not {data_type}", self.table),
+        )?;
+        fail(
+            self.is_writable() && !self.table.is_writable(),
+            format!("the {} table is read-only", self.table),
+        )?;
+        fail(
+            data_type.has_length() != self.length.is_some(),
+            "text and chars need a length in registers, and other types take none".into(),
+        )?;
+        fail(
+            self.registers() > MAX_READ_REGISTERS.into(),
+            format!("one value can take at most {MAX_READ_REGISTERS} registers"),
+        )?;
+        let numbers = [self.scale, self.offset, self.min, self.max];
+        fail(
+            numbers.iter().flatten().chain(&self.also).any(|number| !number.is_finite()),
+            "scale, offset and range must be finite numbers".into(),
+        )?;
+        fail(self.scale == Some(0.0), "the scale cannot be 0".into())?;
+        fail(self.decimals > Some(12), "at most 12 decimals can be shown".into())?;
+        if let (Some(min), Some(max)) = (self.min, self.max) {
+            fail(min > max, format!("min {min} is above max {max}"))?;
+        }
+        if let Some(field) = self.field {
+            let end = u32::from(field.first) + u32::from(field.count);
+            fail(
+                field.count == 0 || Some(end) > data_type.integer_bits(),
+                format!("{} bits from bit {} do not fit {data_type}", field.count, field.first),
+            )?;
+        }
+        if let Some((&bit, _)) = self.bits.last_key_value() {
+            fail(Some(bit.into()) >= self.width_in_bits(), format!("the value has no bit {bit}"))?;
+            fail(
+                self.scale.is_some() || self.offset.is_some(),
+                "named bits take no scale or offset".into(),
+            )?;
+        }
+        fail(
+            !self.names.is_empty() && data_type.is_textual(),
+            format!("{data_type} cannot have named values"),
+        )?;
+        fail(
+            (self.first_coil.is_some() || self.writable_mask.is_some())
+                && (data_type != DataType::U16 || !self.is_readable()),
+            "first_coil and writable_mask need a readable u16".into(),
+        )?;
+        fail(
+            self.first_coil.is_some_and(|coil| coil.offset(15).is_none()),
+            "its coils run past address 65535".into(),
+        )
+    }
+}

@@ -1,0 +1,243 @@
+//! A checked profile, with its points expanded and indexed.
+
+use std::collections::HashMap;
+
+use super::profile_file::PROFILE_FORMAT;
+use super::text_file::{self, FileError};
+use super::{ByteOrder, DataType, Group, Limits, Point, ProfileFile, ProfileId, Transport};
+use crate::modbus::{
+    Exception, MAX_READ_BITS, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, Request, Span, Table,
+};
+
+pub const MAX_POINTS: usize = 200_000;
+
+/// A position in one profile's `points`.
+pub type PointIndex = usize;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ProfileError {
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error("point \"{name}\": {cause}")]
+    Point { name: String, cause: String },
+    #[error("{0}")]
+    Invalid(String),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Profile {
+    file: ProfileFile,
+    points: Vec<Point>,
+    /// The readable points, by address.
+    readable: Vec<(Span, PointIndex)>,
+    by_name: HashMap<String, PointIndex>,
+}
+
+impl Profile {
+    pub fn new(file: ProfileFile) -> Result<Self, ProfileError> {
+        text_file::check_format(file.format, PROFILE_FORMAT)?;
+        check_header(&file).map_err(ProfileError::Invalid)?;
+        let mut profile = Self::default();
+        for group in &file.groups {
+            for listed in &group.points {
+                let bad = |cause| ProfileError::Point { name: listed.name.clone(), cause };
+                for point in expand(listed, &group.name, file.order).map_err(bad)? {
+                    profile.push(point, &file).map_err(bad)?;
+                }
+            }
+        }
+        profile.readable.sort();
+        Ok(Self { file, ..profile })
+    }
+
+    fn push(&mut self, point: Point, file: &ProfileFile) -> Result<(), String> {
+        point.check()?;
+        let index = self.points.len();
+        if index >= MAX_POINTS {
+            return Err(format!("a profile can have at most {MAX_POINTS} points"));
+        }
+        for limits in file.tcp_limits.iter().chain([&file.limits]) {
+            let limit = limits.read_limit(point.table);
+            if point.is_readable() && point.span().aligned(limits.align).count() > limit.into() {
+                return Err(format!("it does not fit one read of {limit}"));
+            }
+        }
+        if self.by_name.insert(point.name.clone(), index).is_some() {
+            return Err("another point has the same name".into());
+        }
+        if point.is_readable() {
+            self.readable.push((point.span(), index));
+        }
+        self.points.push(point);
+        Ok(())
+    }
+
+    pub fn from_toml(text: &str) -> Result<Self, ProfileError> {
+        let file = text_file::parse_versioned(text, PROFILE_FORMAT);
+        Self::new(file.map_err(|error| blame_point(text).unwrap_or(error.into()))?)
+    }
+
+    pub fn to_toml(&self) -> Result<String, FileError> {
+        text_file::to_toml(&self.file)
+    }
+
+    /// This profile as one unit uses it: with the unit's own word order and extra points.
+    pub fn adapted(
+        &self,
+        order: Option<ByteOrder>,
+        extra: Vec<Group>,
+    ) -> Result<Self, ProfileError> {
+        let mut file = self.file.clone();
+        if file.format == 0 {
+            file = ProfileFile::named("Raw registers");
+        }
+        file.order = order.unwrap_or(file.order);
+        file.groups.extend(extra);
+        Self::new(file)
+    }
+
+    pub fn file(&self) -> &ProfileFile {
+        &self.file
+    }
+
+    pub fn id(&self) -> &ProfileId {
+        &self.file.id
+    }
+
+    pub fn name(&self) -> &str {
+        &self.file.name
+    }
+
+    pub fn points(&self) -> &[Point] {
+        &self.points
+    }
+
+    pub fn index_of(&self, name: &str) -> Option<PointIndex> {
+        self.by_name.get(name).copied()
+    }
+
+    pub fn point_named(&self, name: &str) -> Option<&Point> {
+        self.points.get(self.index_of(name)?)
+    }
+
+    /// The spans of the readable points, in address order.
+    pub fn readable_spans(&self) -> impl Iterator<Item = Span> {
+        self.readable.iter().map(|(span, _)| *span)
+    }
+
+    /// The readable points that lie wholly inside `block`.
+    pub fn points_within(&self, block: Span) -> impl Iterator<Item = (PointIndex, &Point)> {
+        let start = Span::single(block.table(), block.first());
+        let from = self.readable.partition_point(|(span, _)| *span < start);
+        self.readable[from..]
+            .iter()
+            .take_while(move |(span, _)| span.overlaps(block))
+            .filter(move |(span, _)| block.contains(*span))
+            .map(|&(_, index)| (index, &self.points[index]))
+    }
+
+    pub fn limits(&self, transport: Transport) -> &Limits {
+        match (transport, &self.file.tcp_limits) {
+            (Transport::Tcp, Some(limits)) => limits,
+            _ => &self.file.limits,
+        }
+    }
+
+    /// Whether the vendor gives this code a meaning of its own.
+    pub fn names_exception(&self, exception: Exception) -> bool {
+        self.file.exceptions.contains_key(&exception.0)
+    }
+
+    pub fn describe_exception(&self, exception: Exception) -> String {
+        match self.file.exceptions.get(&exception.0) {
+            Some(name) => format!("{name} (exception {})", exception.0),
+            None => exception.to_string(),
+        }
+    }
+
+    /// Whether a write to `span` would change the unit's own address.
+    pub fn holds_unit_address(&self, span: Span) -> bool {
+        self.file.address_change.is_some_and(|recipe| recipe.point().span().overlaps(span))
+    }
+}
+
+fn expand(listed: &Point, group: &str, order: ByteOrder) -> Result<Vec<Point>, String> {
+    let mut point = Point { group: group.to_owned(), repeat: None, ..listed.clone() };
+    if point.table.holds_bits() && point.data_type == DataType::default() {
+        point.data_type = DataType::Bool;
+    }
+    if point.data_type.registers() > 1 {
+        point.order = point.order.or(Some(order));
+    }
+    let Some(repeat) = listed.repeat else { return Ok(vec![point]) };
+    if !point.name.contains("{n}") {
+        return Err("a repeated point needs {n} in its name".into());
+    }
+    let copy = |index: usize| {
+        let number = (usize::from(repeat.from) + index).to_string();
+        let address = point.address.offset(index * usize::from(repeat.step));
+        Ok(Point {
+            name: point.name.replace("{n}", &number),
+            danger: point.danger.as_ref().map(|danger| danger.replace("{n}", &number)),
+            address: address.ok_or("its repeats run past address 65535")?,
+            ..point.clone()
+        })
+    };
+    (0..repeat.count.into()).map(copy).collect()
+}
+
+fn check_header(file: &ProfileFile) -> Result<(), String> {
+    if file.name.trim().is_empty() {
+        return Err("the profile needs a name".into());
+    }
+    if file.id.0.is_empty() || !file.id.0.chars().all(|c| c.is_alphanumeric() || "-_".contains(c)) {
+        return Err(format!("the id \"{}\" may have only letters, digits, - and _", file.id));
+    }
+    for limits in file.tcp_limits.iter().chain([&file.limits]) {
+        for (key, value, most) in [
+            ("read_registers", limits.read_registers, MAX_READ_REGISTERS),
+            ("read_bits", limits.read_bits, MAX_READ_BITS),
+            ("write_registers", limits.write_registers, MAX_WRITE_REGISTERS),
+            ("align", limits.align, 16),
+        ] {
+            if !(1..=most).contains(&value) {
+                return Err(format!("{key} is {value}, outside 1 to {most}"));
+            }
+        }
+    }
+    for check in &file.identity {
+        let kinds = [!check.equals.is_empty(), !check.chars.is_empty(), check.own_address];
+        if kinds.iter().filter(|&&given| given).count() != 1 {
+            return Err("each identity check needs one of equals, chars and own_address".into());
+        }
+        Span::new(check.table, check.address, check.expected(crate::modbus::UnitId::FIRST).len())
+            .and_then(Request::read)
+            .map_err(|error| format!("identity at {}: {error}", check.address))?;
+    }
+    if let Some(recipe) = file.address_change {
+        if recipe.data_type.is_textual() || recipe.data_type == DataType::Bool {
+            return Err(format!("address_change: {} cannot hold an address", recipe.data_type));
+        }
+        recipe.point().check().map_err(|cause| format!("address_change: {cause}"))?;
+    }
+    if let Some(services) = &file.extended_services {
+        Span::new(Table::Holding, services.address, usize::from(services.max_length) + 1)
+            .map_err(|error| format!("extended_services: {error}"))?;
+    }
+    Ok(())
+}
+
+/// Finds the point that kept a well-formed TOML file from being read as a profile.
+fn blame_point(text: &str) -> Option<ProfileError> {
+    let document: toml::Table = text.parse().ok()?;
+    if document.get("format")?.as_integer()? != i64::from(PROFILE_FORMAT) {
+        return None;
+    }
+    let groups = document.get("groups")?.as_array()?;
+    let points = groups.iter().filter_map(|group| group.get("points")?.as_array());
+    points.flatten().find_map(|point| {
+        let error = toml::from_str::<Point>(&toml::to_string(point).ok()?).err()?;
+        let name = point.get("name").and_then(toml::Value::as_str).unwrap_or("without a name");
+        Some(ProfileError::Point { name: name.to_owned(), cause: error.message().to_owned() })
+    })
+}

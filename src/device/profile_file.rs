@@ -1,0 +1,234 @@
+//! A profile as it is stored. `docs/profiles.md` explains each key.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::point::is_default;
+use super::{ByteOrder, DataType, Point, WriteFunction};
+use crate::modbus::{
+    Address, Function, LineSettings, MAX_READ_BITS, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, Table,
+    UnitId,
+};
+
+pub const PROFILE_FORMAT: u32 = 1;
+
+/// The short name by which flags and projects refer to a profile.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct ProfileId(pub String);
+
+impl ProfileId {
+    /// An id that is also safe as a file name.
+    pub fn from_name(name: &str) -> Self {
+        let lower = name.to_lowercase();
+        let words: Vec<_> =
+            lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        Self(if words.is_empty() { "profile".into() } else { words.join("-") })
+    }
+}
+
+impl fmt::Display for ProfileId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transport {
+    /// Also RTU over TCP, whose far end is a serial line.
+    Serial,
+    Tcp,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ProfileFile {
+    pub format: u32,
+    pub id: ProfileId,
+    pub name: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub source: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unconfirmed: String,
+    /// The table may not match the unit: check its identity and ask before the first write.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub confirm_before_write: bool,
+    /// For values of several registers that name no order of their own.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub order: ByteOrder,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub gaps: Gaps,
+    /// How many changes the non-volatile memory lasts.
+    pub endurance: Option<u32>,
+    /// Silence that the unit needs before each request.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub request_delay_ms: u16,
+    pub factory_unit: Option<UnitId>,
+    pub factory_line: Option<LineSettings>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub limits: Limits,
+    /// Replaces `limits` over Modbus TCP.
+    pub tcp_limits: Option<Limits>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub exceptions: BTreeMap<u8, String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub identity: Vec<IdentityCheck>,
+    pub address_change: Option<AddressChange>,
+    pub watchdog: Option<Watchdog>,
+    pub extended_services: Option<ExtendedServices>,
+    #[serde(default)]
+    pub groups: Vec<Group>,
+}
+
+impl ProfileFile {
+    pub fn named(name: &str) -> Self {
+        Self {
+            format: PROFILE_FORMAT,
+            id: ProfileId::from_name(name),
+            name: name.to_owned(),
+            ..Self::default()
+        }
+    }
+
+    /// Appends the point to the group that it names, which is made if need be.
+    pub fn add_point(&mut self, point: Point) {
+        match self.groups.iter_mut().rev().find(|group| group.name == point.group) {
+            Some(group) => group.points.push(point),
+            None => self.groups.push(Group { name: point.group.clone(), points: vec![point] }),
+        }
+    }
+}
+
+/// What the unit does when a read covers addresses that the profile does not list.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Gaps {
+    /// Reads cross them until the unit refuses.
+    #[default]
+    Unknown,
+    Refused,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    /// Empty if not known.
+    pub functions: Vec<Function>,
+    pub read_registers: u16,
+    pub read_bits: u16,
+    pub write_registers: u16,
+    /// Reads start at a multiple of this and cover a multiple of it.
+    pub align: u16,
+    pub max_clients: Option<u8>,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            functions: Vec::new(),
+            read_registers: MAX_READ_REGISTERS,
+            read_bits: MAX_READ_BITS,
+            write_registers: MAX_WRITE_REGISTERS,
+            align: 1,
+            max_clients: None,
+        }
+    }
+}
+
+impl Limits {
+    pub fn supports(&self, function: Function) -> bool {
+        self.functions.is_empty() || self.functions.contains(&function)
+    }
+
+    pub fn read_limit(&self, table: Table) -> u16 {
+        if table.holds_bits() { self.read_bits } else { self.read_registers }
+    }
+}
+
+/// One read that tells this kind of unit from others. It has one of the three expectations.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct IdentityCheck {
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub table: Table,
+    pub address: Address,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub equals: Vec<u16>,
+    /// Text with one character in each register.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub chars: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub own_address: bool,
+}
+
+impl IdentityCheck {
+    pub fn expected(&self, unit: UnitId) -> Vec<u16> {
+        let own = self.own_address.then_some(u16::from(unit.0));
+        self.equals.iter().copied().chain(self.chars.encode_utf16()).chain(own).collect()
+    }
+}
+
+/// How a unit is given a new address.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AddressChange {
+    /// A holding register.
+    pub address: Address,
+    #[serde(default, rename = "type", skip_serializing_if = "is_default")]
+    pub data_type: DataType,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub order: ByteOrder,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub function: WriteFunction,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub needs_restart: bool,
+}
+
+impl AddressChange {
+    pub fn point(&self) -> Point {
+        Point::raw(Table::Holding, self.address, self.data_type, self.order)
+    }
+}
+
+/// A holding register with the milliseconds that the unit may go without a frame; 0 is off.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Watchdog {
+    pub address: Address,
+    /// Assumed until the register has been read.
+    pub shortest_ms: u16,
+    pub consequence: String,
+}
+
+/// A mailbox for text commands: a length register, then one character in each register.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ExtendedServices {
+    pub address: Address,
+    pub max_length: u16,
+    /// Commands that start with this and go on with digits alone only read.
+    pub query_prefix: String,
+    pub status_length: u8,
+    /// The first status character of a command that was carried out.
+    pub success: char,
+    /// The meaning of each first status character.
+    pub statuses: BTreeMap<char, String>,
+}
+
+impl ExtendedServices {
+    pub fn is_query(&self, command: &str) -> bool {
+        command
+            .strip_prefix(&self.query_prefix)
+            .is_some_and(|digits| !digits.is_empty() && digits.chars().all(|c| c.is_ascii_digit()))
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Group {
+    pub name: String,
+    #[serde(default)]
+    pub points: Vec<Point>,
+}

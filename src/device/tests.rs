@@ -1,0 +1,290 @@
+use std::sync::Arc;
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+use crate::modbus::{Address, Request, Span, Table, UnitId};
+
+fn built_in(id: &str) -> Arc<Profile> {
+    Catalog::default().resolve(id).unwrap()
+}
+
+fn point(toml: &str) -> Point {
+    let point: Point = toml::from_str(&format!("name = 'p'\naddress = 0\n{toml}")).unwrap();
+    point.check().unwrap();
+    point
+}
+
+fn at(profile: &Profile, address: u16) -> Point {
+    profile.points().iter().find(|point| point.address == Address(address)).unwrap().clone()
+}
+
+fn plan(id: &str, to: Addressee, address: u16, typed: &str) -> Result<WritePlan, WriteRefusal> {
+    let profile = built_in(id);
+    let point = at(&profile, address);
+    let value = point.parse(typed).unwrap();
+    WritePlan::new(&profile, Transport::Serial, WriteFunction::Auto, to, &[(point, value)])
+}
+
+const UNIT: Addressee = Addressee::Unit(UnitId(1));
+
+fn holding(first: u16, count: usize) -> Span {
+    Span::new(Table::Holding, Address(first), count).unwrap()
+}
+
+#[test]
+fn known_words_decode_to_known_values() {
+    for (description, words, shown) in [
+        ("type = 'i32'\norder = 'cdab'", &[33041, 13][..], "885009"),
+        ("type = 'i16'\nscale = 0.1\nunits = '°C'", &[214], "21.4 °C"),
+        ("type = 'i16'\nscale = 0.1", &[65484], "-5.2"),
+        ("scale = 0.5\noffset = -40", &[81], "0.5"),
+        ("type = 'f32'", &[0x4366, 0x3333], "230.2"),
+        ("type = 'f32'\norder = 'dcba'", &[0x3333, 0x6643], "230.2"),
+        ("type = 'f32'\norder = 'badc'", &[0x6643, 0x3333], "230.2"),
+        ("type = 'f32'", &[0x7FC0, 0], "not a number"),
+        ("type = 'u64'", &[0xFFFF; 4], "18446744073709551615"),
+        ("type = 'i8'", &[0x00FE], "-2"),
+        ("type = 'bcd32'", &[0x1234, 0x5678], "12345678"),
+        ("type = 'bcd16'", &[0x12A4], "not valid bcd16"),
+        ("type = 'text'\nlength = 2\norder = 'badc'", &[0x4241, 0x0043], "ABC"),
+        ("type = 'chars'\nlength = 3", &[72, 105, 32], "Hi"),
+        ("type = 'ipv4'", &[0xC0A8, 0x000A], "192.168.0.10"),
+        ("field = { first = 4, count = 3 }", &[0b1101_0000], "5"),
+        ("names = { 0 = 'Stop', 2 = 'Run' }", &[2], "Run"),
+        ("names = { 0 = 'Stop' }", &[7], "7"),
+        ("type = 'i16'\nscale = 0.1\nfaults = { -999 = 'open' }", &[64537], "open"),
+    ] {
+        assert_eq!(point(description).describe(words), shown, "{description}");
+    }
+    assert_eq!(point("scale = 0.1").decode(&[214]), Reading::Value(Value::Number(21.4)));
+}
+
+#[test]
+fn typed_input_is_forgiving_but_never_guessed() {
+    let tenths = point("type = 'i16'\nscale = 0.1");
+    let words = |point: &Point, typed| point.parse(typed).and_then(|value| point.encode(&value));
+    for typed in ["21.5", "21,5", " 2 1,5 ", "+21.50"] {
+        assert_eq!(words(&tenths, typed), Ok(vec![215]), "{typed}");
+    }
+    assert_eq!(words(&point("type = 'i16'"), "0xFFFF"), Ok(vec![0xFFFF]));
+    assert_eq!(words(&point("names = { 3 = 'High' }"), "high"), Ok(vec![3]));
+    for (typed, cause) in [
+        ("21.55", "between two steps of 0.1"),
+        ("1,000", "thousands or decimals"),
+        ("4000", "-3276.8 to 3276.7"),
+        ("nan", "not a number"),
+        ("", "not a number"),
+        ("1e300", "outside"),
+    ] {
+        let error = words(&tenths, typed).unwrap_err().to_string();
+        assert!(error.contains(cause), "{typed}: {error}");
+    }
+}
+
+#[test]
+fn addresses_in_each_notation() {
+    let shown = Notation::ALL.iter().map(|it| it.format(Table::Holding, Address(154)));
+    assert_eq!(shown.collect::<Vec<_>>(), ["154", "155", "40155", "0x009A"]);
+    assert_eq!(Notation::Modicon.format(Table::Input, Address(65535)), "365536");
+}
+
+#[test]
+fn write_rules_name_what_is_wrong() {
+    for (id, to, address, typed, cause) in [
+        ("tac6", UNIT, 426, "4", "5 to 999"),
+        ("tac6", UNIT, 154, "20", "read-only"),
+        ("tac6", UNIT, 425, "3", "4 (CPs)"),
+        ("tac6", Addressee::Everyone, 203, "0", "cannot be broadcast"),
+        ("remio", UNIT, 101, "500", "0, or 1000 to 65535"),
+        ("remio", Addressee::Everyone, 100, "9", "never broadcast"),
+    ] {
+        let error = plan(id, to, address, typed).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn dangerous_points_and_broadcasts_name_their_consequence() {
+    for address in [249, 250, 221, 258, 584] {
+        assert_eq!(plan("tac6", UNIT, address, "1").unwrap().consequences.len(), 1, "{address}");
+    }
+    assert!(plan("multiload2", UNIT, 7445, "1").unwrap().consequences[0].contains("preset 2"));
+    assert_eq!(plan("remio", Addressee::Everyone, 11, "1").unwrap().consequences.len(), 1);
+    assert!(plan("tac6", UNIT, 203, "300").unwrap().consequences.is_empty());
+
+    let raw = Point::raw(Table::Holding, Address(250), DataType::U16, ByteOrder::Abcd);
+    let values = [(raw, Value::Integer(1))];
+    let tac = built_in("tac6");
+    let plan = WritePlan::new(&tac, Transport::Serial, WriteFunction::Auto, UNIT, &values);
+    assert_eq!(plan.unwrap().consequences.len(), 1);
+}
+
+#[test]
+fn each_value_goes_by_the_right_function() {
+    let requests = |id, address, typed, old: &[u16]| {
+        plan(id, UNIT, address, typed).unwrap().requests(Some(old)).unwrap()
+    };
+    assert_eq!(
+        requests("tac6", 536, "885009", &[0, 0]),
+        [Request::WriteMany(holding(536, 2), vec![33041, 13])]
+    );
+    assert_eq!(requests("tac6", 203, "450", &[0]), [Request::WriteRegister(Address(203), 450)]);
+    assert_eq!(
+        requests("remio", 102, "0x0001", &[0x0804]),
+        [Request::WriteCoil(Address(101), true), Request::WriteCoil(Address(103), false)]
+    );
+
+    let tac = built_in("tac6");
+    let forced = |function, address| {
+        let values = [(at(&tac, address), Value::Integer(7))];
+        WritePlan::new(&tac, Transport::Serial, function, UNIT, &values)
+    };
+    assert!(matches!(forced(WriteFunction::Fc6, 536), Err(WriteRefusal::SplitByFc6(_))));
+    assert_eq!(
+        forced(WriteFunction::Fc16, 203).unwrap().requests(None).unwrap(),
+        [Request::WriteMany(holding(203, 1), vec![7])]
+    );
+}
+
+#[test]
+fn a_bit_field_keeps_its_neighbours() {
+    let values = [(point("access = 'rw'\nfield = { first = 4, count = 3 }"), Value::Integer(2))];
+    let plan =
+        WritePlan::new(&Profile::default(), Transport::Tcp, WriteFunction::Auto, UNIT, &values);
+    let requests = plan.unwrap().requests(Some(&[0xFFFF])).unwrap();
+    assert_eq!(requests, [Request::WriteRegister(Address(0), 0xFFAF)]);
+}
+
+#[test]
+fn a_bad_profile_names_the_point_and_the_cause() {
+    for (keys, cause) in [
+        ("address = 1, type = 'u17'", "u17"),
+        ("address = 70000", "70000"),
+        ("address = 1, scael = 2", "scael"),
+        ("address = 65535, type = 'f32'", "65535"),
+        ("address = 1, table = 'input', access = 'rw'", "read-only"),
+        ("address = 1, min = 5, max = 1", "min 5"),
+        ("address = 1, scale = 0", "scale"),
+        ("address = 1, bits = { 16 = 'x' }", "bit 16"),
+        ("address = 1, type = 'text'", "length"),
+    ] {
+        let text = format!(
+            "format = 1\nid = 'x'\nname = 'X'\n[[groups]]\nname = 'G'\n\
+             points = [{{ name = 'Flow', {keys} }}]"
+        );
+        let error = Profile::from_toml(&text).unwrap_err().to_string();
+        assert!(error.contains("\"Flow\"") && error.contains(cause), "{error}");
+    }
+    let newer = Profile::from_toml("format = 2\nnovel = true").unwrap_err().to_string();
+    assert!(newer.contains("newer Multidrop"), "{newer}");
+}
+
+#[test]
+fn the_frozen_profile_of_format_1_opens_whole() {
+    let text = include_str!("../../tests/samples/profile-format-1.toml");
+    let profile = Profile::from_toml(text).unwrap();
+    assert_eq!(profile.points().len(), 9);
+    assert_eq!(profile.point_named("Zone 2 temperature").unwrap().describe(&[615]), "21.5 °C");
+    assert_eq!(profile.limits(Transport::Tcp).read_registers, 100);
+    assert_eq!(Profile::from_toml(&profile.to_toml().unwrap()).unwrap(), profile);
+}
+
+#[test]
+fn tac6_has_every_row_of_its_table_and_reads_only_listed_registers() {
+    let tac = built_in("tac6");
+    assert_eq!(tac.points().len(), 169);
+    assert_eq!(at(&tac, 302).active_alarms(&Value::Integer(0x80)), ["Fire"]);
+    let rules = ReadRules::new(&tac, Transport::Serial, Learned::default());
+    let listed = runs(tac.readable_spans());
+    let blocks: Vec<_> = rules.plan(tac.readable_spans()).iter().map(|it| it.span).collect();
+    assert_eq!(blocks, listed);
+    let apart = rules.plan([holding(55, 1), holding(64, 1), holding(97, 1)]);
+    assert_eq!(
+        apart.iter().map(|it| it.span).collect::<Vec<_>>(),
+        [holding(55, 10), holding(97, 1)]
+    );
+}
+
+#[test]
+fn text_is_decoded_as_it_was_saved() {
+    let utf16: Vec<u8> = "a,°C\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let with_mark = [&[0xFF, 0xFE], &utf16[..]].concat();
+    for bytes in [&b"a,\xB0C\n"[..], "\u{FEFF}a,°C\r".as_bytes(), &utf16, &with_mark] {
+        assert_eq!(text_file::decode(bytes), "a,°C\n");
+    }
+}
+
+/// The fewest blocks, found the slow way.
+fn fewest_blocks(values: &[Span], is_allowed: impl Fn(Span) -> bool) -> usize {
+    let mut fewest = vec![0];
+    for end in 0..values.len() {
+        let fits = |&start: &usize| start == end || is_allowed(values[start].through(values[end]));
+        fewest.push((0..=end).filter(fits).map(|start| fewest[start] + 1).min().unwrap());
+    }
+    fewest[values.len()]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1), cases: 2000, ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn what_is_shown_can_be_typed_back(
+        data_type in prop::sample::select(DataType::ALL),
+        order in prop::sample::select(ByteOrder::ALL),
+        scale in prop::sample::select(&[1.0, 0.1, 0.001, 10.0, -0.25][..]),
+        words: [u16; 4],
+    ) {
+        let mut point = Point::raw(Table::Holding, Address(0), data_type, order);
+        point.length = data_type.has_length().then_some(4);
+        point.scale = data_type.integer_bits().filter(|&bits| bits <= 32).map(|_| scale);
+        if let Reading::Value(value) = point.decode(&words[..point.registers()]) {
+            let again = point.encode(&point.parse(&point.format(&value)).unwrap()).unwrap();
+            prop_assert_eq!(point.decode(&again), Reading::Value(value));
+        }
+    }
+
+    #[test]
+    fn a_bit_field_round_trips_inside_its_own_bits(
+        signed: bool, first in 0..24_u8, count in 1..=8_u8, words: [u16; 2],
+        order in prop::sample::select(ByteOrder::ALL),
+    ) {
+        let data_type = if signed { DataType::I32 } else { DataType::U32 };
+        let whole = Point::raw(Table::Holding, Address(0), data_type, order);
+        let point = Point { field: Some(BitField { first, count }), ..whole };
+        let encoded = point.encode(point.decode(&words).value().unwrap()).unwrap();
+        let own: Vec<u16> = words.iter().zip(point.own_bits()).map(|(a, b)| a & b).collect();
+        prop_assert_eq!(encoded, own);
+    }
+
+    #[test]
+    fn the_plan_is_the_fewest_legal_requests(
+        layout in prop::collection::vec((0..6_u16, 1..=4_usize), 1..40),
+        holes in prop::collection::btree_set(0..200_u16, 0..6),
+        limit in 4..40_u16,
+    ) {
+        let mut next = 0;
+        let values: Vec<Span> = layout.iter().map(|&(gap, width)| {
+            let span = holding(next + gap, width);
+            next = span.last().0 + 1;
+            span
+        }).collect();
+        let holes = holes.into_iter().map(|address| holding(address, 1)).collect();
+        let learned = Learned { read_registers: Some(limit), read_bits: None, holes };
+        let is_allowed = |span: Span| {
+            span.count() <= limit.into() && !learned.holes.iter().any(|hole| span.contains(*hole))
+        };
+        let rules = ReadRules::new(&Profile::default(), Transport::Serial, learned.clone());
+        let blocks = rules.plan(values.iter().rev().copied());
+        for block in &blocks {
+            prop_assert!(block.values.len() == 1 || is_allowed(block.span));
+            prop_assert!(block.values.iter().all(|value| block.span.contains(*value)));
+        }
+        let planned: Vec<Span> = blocks.iter().flat_map(|it| it.values.clone()).collect();
+        prop_assert_eq!(&planned, &values);
+        prop_assert_eq!(blocks.len(), fewest_blocks(&values, is_allowed));
+    }
+}

@@ -1,0 +1,111 @@
+//! The one way in and out for users' files: size limit, encoding, version, atomic saves.
+
+use std::io::{Read, Write};
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+pub const MAX_FILE_BYTES: u64 = 50_000_000;
+
+#[derive(Debug, thiserror::Error)]
+pub enum FileError {
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    #[error("it is larger than the limit of {} MB", MAX_FILE_BYTES / 1_000_000)]
+    TooLarge,
+    #[error("line {line}: {cause}")]
+    Damaged { line: usize, cause: String },
+    #[error(
+        "it was saved by a newer Multidrop (format {found}, this one reads up to {known}): \
+         update Multidrop to open it"
+    )]
+    Newer { found: u32, known: u32 },
+    #[error("{0}")]
+    Invalid(String),
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, FileError> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(FileError::TooLarge);
+    }
+    Ok(bytes)
+}
+
+pub fn read(path: &Path) -> Result<String, FileError> {
+    Ok(decode(&read_bytes(path)?))
+}
+
+/// Text by its byte-order mark; without one UTF-16 or UTF-8 if it is that, else Windows-1252.
+pub fn decode(bytes: &[u8]) -> String {
+    let start = &bytes[..bytes.len().min(200)];
+    let zeros = |from: usize| start.iter().skip(from).step_by(2).filter(|&&byte| byte == 0).count();
+    let encoding = if zeros(1) > start.len() / 4 {
+        encoding_rs::UTF_16LE
+    } else if zeros(0) > start.len() / 4 {
+        encoding_rs::UTF_16BE
+    } else if str::from_utf8(bytes).is_ok() {
+        encoding_rs::UTF_8
+    } else {
+        encoding_rs::WINDOWS_1252
+    };
+    encoding.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+pub fn check_format(found: u32, known: u32) -> Result<(), FileError> {
+    match found {
+        0 => Err(FileError::Invalid("format 0 does not exist".into())),
+        _ if found > known => Err(FileError::Newer { found, known }),
+        _ => Ok(()),
+    }
+}
+
+/// A newer file says so, even when its new keys are what made the parse fail.
+pub fn parse_versioned<T: DeserializeOwned>(text: &str, known: u32) -> Result<T, FileError> {
+    #[derive(Deserialize)]
+    struct Header {
+        format: u32,
+    }
+    let format_line = text.lines().find(|line| line.trim_start().starts_with("format"));
+    if let Some(Ok(Header { format })) = format_line.map(toml::from_str) {
+        check_format(format, known)?;
+    }
+    toml::from_str(text).map_err(|error| {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        FileError::Damaged {
+            line: before.matches('\n').count() + 1,
+            cause: error.message().trim().to_owned(),
+        }
+    })
+}
+
+pub fn to_toml(value: &impl Serialize) -> Result<String, FileError> {
+    toml::to_string(value).map_err(|error| FileError::Invalid(error.to_string()))
+}
+
+/// After a crash at any moment, the path holds either the old contents or the new, whole.
+pub fn write_atomically(path: &Path, contents: &[u8]) -> Result<(), FileError> {
+    // Saving through a link must change its target, not replace the link.
+    let path = &std::fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let existing = std::fs::metadata(path).ok();
+    if existing.as_ref().is_some_and(|it| !it.is_file() && !it.is_dir()) {
+        return Ok(std::fs::write(path, contents)?);
+    }
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    // Made by `File`, because a temporary file's own permissions would hide it from colleagues.
+    let mut file = tempfile::Builder::new()
+        .prefix(".multidrop-")
+        .make_in(folder.unwrap_or(Path::new(".")), |name| std::fs::File::create_new(name))?;
+    if let Some(existing) = existing.filter(std::fs::Metadata::is_file) {
+        if existing.permissions().readonly() {
+            return Err(FileError::Invalid("the file is read-only".into()));
+        }
+        file.as_file().set_permissions(existing.permissions())?;
+    }
+    file.write_all(contents)?;
+    file.as_file().sync_all()?;
+    file.persist(path).map_err(|error| error.error)?;
+    Ok(())
+}

@@ -1,0 +1,241 @@
+//! The rules that a write must pass before anything is sent, and the requests that carry it.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Flag, Limits, Point, Profile, Transport, Value, ValueError};
+use crate::modbus::{Address, Function, Request, RequestError, Span, UnitId};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum WriteFunction {
+    /// FC6 or FC5 for one address if the unit has it, else FC16 or FC15.
+    #[default]
+    Auto,
+    Fc6,
+    Fc16,
+}
+
+named_variants!(WriteFunction, "write function", { Auto => "auto", Fc6 => "fc6", Fc16 => "fc16" });
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Addressee {
+    Unit(UnitId),
+    Everyone,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum WriteRefusal {
+    #[error("{0} is read-only")]
+    ReadOnly(String),
+    #[error("{0}: {1}")]
+    Value(String, ValueError),
+    #[error("{0} is the unit's address, which is never broadcast")]
+    AddressBroadcast(String),
+    #[error("{0} cannot be broadcast")]
+    NotBroadcastable(String),
+    #[error("{0} takes several registers, which FC6 would split: use FC16")]
+    SplitByFc6(String),
+    #[error("{0} must be written by itself")]
+    NotAlone(String),
+    #[error("{0} does not follow the value before it")]
+    NotConsecutive(String),
+    #[error(transparent)]
+    Request(#[from] RequestError),
+}
+
+/// A write that passed the rules.
+#[derive(Clone, Debug, PartialEq)]
+pub struct WritePlan {
+    pub addressee: Addressee,
+    pub points: Vec<Point>,
+    pub span: Span,
+    pub words: Vec<u16>,
+    /// The bits of each word that the write is meant to set.
+    mask: Vec<u16>,
+    one_at_a_time: bool,
+    /// Why the user must be asked first.
+    pub consequences: Vec<String>,
+    pub changes_unit_address: bool,
+}
+
+impl WritePlan {
+    /// One value, or several for consecutive points, which then go in one request.
+    pub fn new(
+        profile: &Profile,
+        transport: Transport,
+        function: WriteFunction,
+        addressee: Addressee,
+        values: &[(Point, Value)],
+    ) -> Result<Self, WriteRefusal> {
+        let (first, _) = values.first().ok_or(RequestError::Empty)?;
+        let mut plan = Self {
+            addressee,
+            points: Vec::new(),
+            span: first.span(),
+            words: Vec::new(),
+            mask: Vec::new(),
+            one_at_a_time: false,
+            consequences: Vec::new(),
+            changes_unit_address: false,
+        };
+        for (point, value) in values {
+            if values.len() > 1 && point.first_coil.is_some() {
+                return Err(WriteRefusal::NotAlone(point.name.clone()));
+            }
+            plan.append(profile, point, value)?;
+        }
+        if addressee == Addressee::Everyone {
+            let warning = "Every unit on the line takes this write, and none confirms it.";
+            plan.consequences.push(warning.into());
+        }
+        plan.choose_function(profile.limits(transport), function)?;
+        Ok(plan)
+    }
+
+    fn append(
+        &mut self,
+        profile: &Profile,
+        point: &Point,
+        value: &Value,
+    ) -> Result<(), WriteRefusal> {
+        let name = || point.name.clone();
+        let span = Span::new(point.table, point.address, point.registers())?;
+        if span.table() != self.span.table()
+            || self.span.first().offset(self.words.len()) != Some(span.first())
+        {
+            return Err(WriteRefusal::NotConsecutive(name()));
+        }
+        if !point.is_writable() {
+            return Err(WriteRefusal::ReadOnly(name()));
+        }
+        let is_address = profile.holds_unit_address(span);
+        if self.addressee == Addressee::Everyone {
+            if is_address {
+                return Err(WriteRefusal::AddressBroadcast(name()));
+            }
+            // A bit field needs its neighbours read first, and a broadcast cannot read.
+            if point.field.is_some() || !point.has(Flag::Broadcastable) {
+                return Err(WriteRefusal::NotBroadcastable(name()));
+            }
+        }
+        self.words.extend(point.encode(value).map_err(|why| WriteRefusal::Value(name(), why))?);
+        self.mask.extend(point.own_bits());
+        self.span = self.span.through(span);
+        // An unnamed range over a dangerous register is as dangerous as the named point.
+        let is_covered = |other: &&Point| {
+            other.span().overlaps(span) && (other.field.is_none() || point.field.is_none())
+        };
+        let covered = profile.points().iter().filter(is_covered).chain([point]);
+        for danger in covered.filter_map(|other| other.danger.as_ref()) {
+            if !self.consequences.contains(danger) {
+                self.consequences.push(danger.clone());
+            }
+        }
+        if is_address {
+            self.changes_unit_address = true;
+            self.consequences.push(format!(
+                "The unit moves to address {value}, without a check that the address is free."
+            ));
+        }
+        self.points.push(point.clone());
+        Ok(())
+    }
+
+    fn choose_function(
+        &mut self,
+        limits: &Limits,
+        function: WriteFunction,
+    ) -> Result<(), WriteRefusal> {
+        let bits = self.span.table().holds_bits();
+        let (single, multiple) = if bits {
+            (Function::WRITE_COIL, Function::WRITE_COILS)
+        } else {
+            (Function::WRITE_REGISTER, Function::WRITE_REGISTERS)
+        };
+        self.one_at_a_time = match function {
+            WriteFunction::Fc6 => true,
+            WriteFunction::Fc16 => false,
+            WriteFunction::Auto if !limits.supports(multiple) => true,
+            WriteFunction::Auto => self.words.len() == 1 && limits.supports(single),
+        };
+        let wide = self.points.iter().find(|point| point.data_type.registers() > 1);
+        if let (true, Some(point)) = (self.one_at_a_time, wide) {
+            return Err(WriteRefusal::SplitByFc6(point.name.clone()));
+        }
+        let (count, limit) = (self.words.len(), limits.write_registers);
+        if !self.one_at_a_time && !bits && count > limit.into() {
+            return Err(RequestError::TooMany { count, limit }.into());
+        }
+        Ok(self.requests(Some(&self.words)).map(drop)?)
+    }
+
+    pub fn has(&self, flag: Flag) -> bool {
+        self.points.iter().any(|point| point.has(flag))
+    }
+
+    /// Whether reading the span afterwards shows what the write did.
+    pub fn can_be_read_back(&self) -> bool {
+        self.addressee != Addressee::Everyone
+            && !self.has(Flag::Command)
+            && !self.changes_unit_address
+            && self.points.iter().all(Point::is_readable)
+    }
+
+    /// Whether the write shares registers with bits that it must keep.
+    pub fn needs_old_value(&self) -> bool {
+        self.points.iter().any(|point| point.field.is_some() || point.first_coil.is_some())
+    }
+
+    pub fn silence_after(&self) -> Duration {
+        let longest = self.points.iter().filter_map(|point| point.silent_after_ms).max();
+        Duration::from_millis(longest.unwrap_or(0).into())
+    }
+
+    pub fn is_held_by(&self, words: &[u16]) -> bool {
+        words.len() == self.words.len() && self.merged_into(Some(words)) == words
+    }
+
+    fn merged_into(&self, old: Option<&[u16]>) -> Vec<u16> {
+        let old = old.unwrap_or_default().iter().copied().chain(std::iter::repeat(0));
+        let merge = |((new, mask), old): ((&u16, &u16), u16)| new & mask | old & !mask;
+        self.words.iter().zip(&self.mask).zip(old).map(merge).collect()
+    }
+
+    /// The requests to send, given what the span held before if that is known.
+    pub fn requests(&self, old: Option<&[u16]>) -> Result<Vec<Request>, RequestError> {
+        let words = self.merged_into(old);
+        let first_coil = self.points.first().and_then(|point| point.first_coil);
+        if let (Some(first_coil), &[word], &[mask]) = (first_coil, &words[..], &self.mask[..]) {
+            let changed = old.and_then(<[u16]>::first).map_or(mask, |old| old ^ word);
+            let write =
+                |bit: u16| Request::WriteCoil(Address(first_coil.0 + bit), word >> bit & 1 == 1);
+            return Ok((0..16).filter(|bit| changed >> bit & 1 == 1).map(write).collect());
+        }
+        if !self.one_at_a_time {
+            return Ok(vec![Request::write_many(self.span.table(), self.span.first(), &words)?]);
+        }
+        let write = |(address, word): (Address, u16)| {
+            if self.span.table().holds_bits() {
+                Request::WriteCoil(address, word != 0)
+            } else {
+                Request::WriteRegister(address, word)
+            }
+        };
+        Ok(self.span.addresses().zip(words).map(write).collect())
+    }
+
+    pub fn label(&self) -> String {
+        match &self.points[..] {
+            [point] => point.name.clone(),
+            _ => self.span.to_string(),
+        }
+    }
+
+    /// What `words`, read from or meant for the span, mean.
+    pub fn describe(&self, words: &[u16]) -> String {
+        let describe = |point: &Point| Some(point.describe(self.span.slice(words, point.span())?));
+        self.points.iter().filter_map(describe).collect::<Vec<_>>().join(", ")
+    }
+}

@@ -1,0 +1,182 @@
+//! The replies that units still owe.
+//!
+//! A serial reply does not name its register, so one that comes late could pass for the answer to
+//! the next request. A unit answers in order: once it has answered a request whose reply looks
+//! like no earlier one (a *fence*), nothing earlier can still come.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::Time;
+use crate::modbus::{
+    Address, Frame, Reply, ReplyLength, Request, Span, Table, TransactionId, UnitId,
+};
+
+/// No unit or gateway queues more different requests than this.
+const MOST_OWED: usize = 32;
+const IGNORED_FENCES_TOLERATED: u8 = 3;
+
+#[derive(Clone, Debug)]
+struct Owed {
+    request: Request,
+    transaction: TransactionId,
+    sent_until: Time,
+    /// The same request sent several times running.
+    copies: u32,
+}
+
+#[derive(Default)]
+struct Account {
+    owed: VecDeque<Owed>,
+    last_answered: Option<Owed>,
+    good_reads: VecDeque<Request>,
+    heard_since_fence: bool,
+    ignored_fences: u8,
+}
+
+/// What must happen before a request can be told from earlier ones.
+#[derive(Debug, PartialEq)]
+pub enum Preparation {
+    Ready,
+    Fence(Request),
+    /// The unit is alive but answers no fence, so only waiting is left.
+    Guard,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Debt {
+    /// Nothing else was owed that this could have answered.
+    Newest,
+    Earlier,
+    AlreadyPaid,
+}
+
+#[derive(Clone)]
+pub struct Settlement {
+    pub request: Request,
+    pub reply: Reply,
+    pub sent_until: Time,
+    pub debt: Debt,
+}
+
+#[derive(Default)]
+pub struct Ledger {
+    accounts: BTreeMap<UnitId, Account>,
+}
+
+impl Ledger {
+    pub fn sent(
+        &mut self,
+        unit: UnitId,
+        request: &Request,
+        transaction: TransactionId,
+        until: Time,
+    ) {
+        let owed = &mut self.accounts.entry(unit).or_default().owed;
+        match owed.back_mut() {
+            Some(last) if last.request == *request && last.transaction == transaction => {
+                last.copies = last.copies.saturating_add(1);
+                last.sent_until = until;
+            }
+            _ => owed.push_back(Owed {
+                request: request.clone(),
+                transaction,
+                sent_until: until,
+                copies: 1,
+            }),
+        }
+        if owed.len() > MOST_OWED {
+            owed.pop_front();
+        }
+    }
+
+    /// What a PDU that starts like this from `unit` could be.
+    pub fn reply_lengths(&self, unit: UnitId, start: &[u8]) -> Vec<ReplyLength> {
+        let Some(account) = self.accounts.get(&unit) else { return Vec::new() };
+        let candidates = account.owed.iter().chain(&account.last_answered);
+        candidates.map(|it| it.request.reply_length(start)).collect()
+    }
+
+    /// Books the frame against the oldest request that it can answer.
+    pub fn settle(&mut self, frame: &Frame) -> Option<Settlement> {
+        let account = self.accounts.get_mut(&frame.unit)?;
+        let fit = |owed: &Owed, debt| {
+            let reply = owed.request.check_reply(&frame.pdu).ok()?;
+            let (request, sent_until) = (owed.request.clone(), owed.sent_until);
+            (owed.transaction == frame.transaction).then_some(Settlement {
+                request,
+                reply,
+                sent_until,
+                debt,
+            })
+        };
+        let mut fits = account.owed.iter().enumerate();
+        let Some((index, mut settlement)) =
+            fits.find_map(|(index, owed)| Some((index, fit(owed, Debt::Earlier)?)))
+        else {
+            return fit(account.last_answered.as_ref()?, Debt::AlreadyPaid);
+        };
+        account.owed.drain(..index);
+        account.last_answered = account.owed.front().cloned();
+        match account.owed.front_mut() {
+            Some(owed) if owed.copies > 1 => owed.copies -= 1,
+            _ => drop(account.owed.pop_front()),
+        }
+        if account.owed.is_empty() {
+            settlement.debt = Debt::Newest;
+        }
+        account.heard_since_fence = true;
+        if matches!(settlement.reply, Reply::Values(_)) {
+            account.remember_good(&settlement.request);
+        }
+        Some(settlement)
+    }
+
+    pub fn prepare(&self, unit: UnitId, request: &Request) -> Preparation {
+        let Some(account) = self.accounts.get(&unit) else { return Preparation::Ready };
+        if account.owed.iter().all(|owed| owed.request.function() != request.function()) {
+            return Preparation::Ready;
+        }
+        if account.ignored_fences >= IGNORED_FENCES_TOLERATED {
+            return Preparation::Guard;
+        }
+        let is_new = |fence: &Request| {
+            account.owed.iter().all(|owed| fence.reply_differs_from(&owed.request))
+        };
+        let fresh = account.good_reads.iter().cloned().chain(other_functions(request)).find(is_new);
+        // With every shape used up, repeating one still clears all that was owed before it.
+        let repeated = || other_functions(request).find(|it| it.function() != request.function());
+        Preparation::Fence(fresh.or_else(repeated).unwrap_or(Request::ExceptionStatus))
+    }
+
+    pub fn fence_ended(&mut self, unit: UnitId, answered: bool) {
+        let account = self.accounts.entry(unit).or_default();
+        if answered {
+            account.ignored_fences = 0;
+        } else if account.heard_since_fence {
+            account.ignored_fences += 1;
+        }
+        account.heard_since_fence = answered;
+    }
+
+    pub fn write_off(&mut self, unit: UnitId) {
+        self.accounts.entry(unit).or_default().owed.clear();
+    }
+}
+
+impl Account {
+    fn remember_good(&mut self, read: &Request) {
+        if self.good_reads.iter().all(|known| known.reply_differs_from(read)) {
+            self.good_reads.push_back(read.clone());
+            // The shortest reads make the quickest fences.
+            self.good_reads.make_contiguous().sort_by_key(Request::longest_reply);
+            self.good_reads.truncate(3);
+        }
+    }
+}
+
+/// Harmless requests that a conforming unit answers, if only with an exception.
+fn other_functions(request: &Request) -> impl Iterator<Item = Request> {
+    let address = if let Request::Read(span) = request { span.first() } else { Address(0) };
+    let reads = Table::ALL.iter().map(move |&table| Request::Read(Span::single(table, address)));
+    reads.chain([Request::ExceptionStatus, Request::ServerId])
+}

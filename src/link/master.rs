@@ -1,0 +1,368 @@
+//! Runs one exchange at a time: silence, request, and the wait for its reply.
+
+use std::time::Duration;
+
+use super::echo::ECHO_WAIT;
+use super::ledger::{Debt, Preparation};
+use super::receiver::{Received, Receiver};
+use super::{
+    Activity, ActivityKind, Answer, Cause, Clock, EchoSetting, Failure, Link, LinkError, Medium,
+    Mode, Time, Transaction,
+};
+use crate::modbus::{
+    Address, BadReply, LineSettings, Reply, Request, Span, Table, TransactionId, UnitId,
+};
+
+/// USB adapters hand bytes over in batches, commonly every 16 ms.
+pub const ADAPTER_BATCH: Duration = Duration::from_millis(20);
+/// The longest pause inside a reply that is waited out past the timeout.
+const MID_FRAME_PAUSE: Duration = Duration::from_millis(100);
+/// After this long without a proper silence, a bare frame gap has to do.
+const NOISE_PATIENCE: Duration = Duration::from_millis(300);
+/// Modbus over Serial Line V1.02, section 2.4.1: time for the units to act on a broadcast.
+const BROADCAST_TURNAROUND: Duration = Duration::from_millis(100);
+const MOST_PREPARATIONS: u8 = 5;
+
+pub enum Step {
+    Done(Result<Answer, Failure>),
+    /// A preparing exchange was made instead. Call again with the same transaction.
+    Prepared {
+        count: u8,
+    },
+}
+
+pub struct Master {
+    link: Option<Box<dyn Link>>,
+    clock: Clock,
+    home: Medium,
+    receiver: Receiver,
+    transaction: TransactionId,
+    sending_until: Time,
+    lost: Option<LinkError>,
+}
+
+impl Master {
+    pub fn new(medium: Medium, echo: EchoSetting, clock: Clock) -> Self {
+        Self {
+            link: None,
+            clock,
+            home: medium,
+            receiver: Receiver::new(medium, echo),
+            transaction: TransactionId::default(),
+            sending_until: Time::START,
+            lost: None,
+        }
+    }
+
+    /// What units owe outlives the link: a late reply can arrive through the new one.
+    pub fn attach(&mut self, link: Box<dyn Link>) {
+        self.link = Some(link);
+        self.receiver.medium = self.home;
+        // A frame may be under way that began before we could hear it.
+        self.sending_until = self.clock.now();
+    }
+
+    pub fn is_attached(&self) -> bool {
+        self.link.is_some()
+    }
+
+    pub fn echoes(&self) -> Option<bool> {
+        self.receiver.echo.echoes()
+    }
+
+    pub fn take_activity(&mut self) -> Vec<Activity> {
+        std::mem::take(&mut self.receiver.activity)
+    }
+
+    /// The longest that one step of the transaction should hold the line.
+    pub fn longest_step(&self, transaction: &Transaction) -> Duration {
+        let medium = self.home.with_line(transaction.line);
+        let request = &transaction.request;
+        let written = request.written_span().map_or(0, |span| span.count() * 2);
+        (transaction.not_before - self.clock.now())
+            + transaction.delay
+            + medium.frame_time(6 + written)
+            + transaction.timeout
+            + medium.frame_time(request.longest_reply())
+    }
+
+    /// Sends nothing and sorts what comes until `until`.
+    pub fn listen(&mut self, line: Option<LineSettings>, until: Time) -> Result<(), LinkError> {
+        self.switch_line(line)?;
+        while self.receive(until)? && self.clock.now() < until {}
+        if self.clock.now() >= self.receiver.last_heard + self.mid_frame_pause() {
+            self.receiver.abandon_frame();
+        }
+        Ok(())
+    }
+
+    /// Receives bytes as they are, for listen-only mode.
+    pub fn receive_raw(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, LinkError> {
+        self.use_link(|link| link.receive(buffer, wait))
+    }
+
+    /// Makes at most one exchange, and gives the line back by `cutoff` if it possibly can.
+    pub fn step(&mut self, transaction: &Transaction, prepared: u8, cutoff: Time) -> Step {
+        let prepare = |master: &mut Self| {
+            master.switch_line(transaction.line)?;
+            master.prepare(transaction, prepared, cutoff)
+        };
+        match prepare(self) {
+            Ok(true) if prepared >= MOST_PREPARATIONS => Step::Done(Err(Cause::Garbled.into())),
+            Ok(true) => Step::Prepared { count: prepared + 1 },
+            Ok(false) => Step::Done(self.exchange(transaction, cutoff)),
+            Err(failure) => Step::Done(Err(failure)),
+        }
+    }
+
+    /// True if an exchange was needed before the transaction's reply can be trusted.
+    fn prepare(
+        &mut self,
+        wanted: &Transaction,
+        prepared: u8,
+        cutoff: Time,
+    ) -> Result<bool, Failure> {
+        if wanted.mode != Mode::Ask || self.home == Medium::Tcp {
+            return Ok(false);
+        }
+        let instead = |request, mode| Transaction { request, mode, ..wanted.clone() };
+        let unsent = |failure: Failure| Failure { sent: Vec::new(), ..failure };
+        if prepared == 0 && wanted.request.may_be_mirrored() && self.echoes().is_none() {
+            let span = wanted.request.written_span();
+            let read = Request::Read(span.unwrap_or(Span::single(Table::Holding, Address(0))));
+            let probe = Transaction {
+                timeout: wanted.timeout.max(ECHO_WAIT),
+                ..instead(read, Mode::Probe)
+            };
+            return match self.exchange(&probe, cutoff) {
+                Err(failure) if failure.is_link_failure() => Err(unsent(failure)),
+                _ => Ok(true),
+            };
+        }
+        match self.receiver.ledger.prepare(wanted.unit, &wanted.request) {
+            Preparation::Ready => return Ok(false),
+            Preparation::Guard => {
+                self.listen(wanted.line, cutoff.min(self.clock.now() + wanted.timeout))?;
+                self.receiver.ledger.write_off(wanted.unit);
+            }
+            Preparation::Fence(fence) => {
+                let result = self.exchange(&instead(fence, Mode::Ask), cutoff);
+                let heard = self.receiver.replies.iter().any(|it| it.frame.unit == wanted.unit);
+                self.receiver.ledger.fence_ended(wanted.unit, heard);
+                if let (Err(failure), false) = (result, heard) {
+                    return Err(if wanted.request.only_reads() {
+                        failure
+                    } else {
+                        unsent(failure)
+                    });
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn exchange(&mut self, transaction: &Transaction, cutoff: Time) -> Result<Answer, Failure> {
+        let Transaction { unit, ref request, mode, .. } = *transaction;
+        self.receiver.replies.clear();
+        if self.home == Medium::Tcp {
+            self.transaction = self.transaction.next();
+        }
+        let frame = self.home.framing().encode(self.transaction, unit, request)?;
+        self.wait_for_silence(transaction, cutoff)?;
+
+        let from = self.clock.now();
+        let until = from + self.receiver.medium.wire_time(frame.len());
+        self.sending_until = until;
+        self.receiver.unexplained.clear();
+        self.receiver.echo.sent(
+            &frame,
+            until,
+            request.may_be_mirrored() && mode != Mode::Broadcast,
+        );
+        if mode != Mode::Broadcast {
+            self.receiver.ledger.sent(unit, request, self.transaction, until);
+            self.receiver.awaited = Some(unit);
+        }
+        let kind = ActivityKind::Sent { unit, request: request.clone(), mode };
+        self.receiver.activity.push(Activity { from, until, bytes: frame.clone(), kind });
+        let outcome = match self.use_link(|link| link.send(&frame)) {
+            Ok(()) => self.wait_for_reply(transaction, cutoff),
+            Err(error) => Err(error.into()),
+        };
+        self.receiver.awaited = None;
+        outcome.map_err(|failure| Failure { sent: frame, ..failure })
+    }
+
+    fn wait_for_silence(&mut self, transaction: &Transaction, cutoff: Time) -> Result<(), Failure> {
+        let medium = self.receiver.medium;
+        let began = self.clock.now().max(transaction.not_before);
+        let longest_frame = medium.frame_time(crate::modbus::MAX_PDU_BYTES);
+        let give_up =
+            cutoff.min(began + NOISE_PATIENCE * 2 + longest_frame).max(began + ADAPTER_BATCH * 2);
+        loop {
+            let receiver = &self.receiver;
+            let is_unsettled = medium != Medium::Tcp
+                && (receiver.is_mid_frame()
+                    || receiver.last_was_noise && self.clock.now() < began + NOISE_PATIENCE);
+            let silence = medium.frame_gap().max(transaction.delay);
+            let margin = if is_unsettled { ADAPTER_BATCH } else { Duration::ZERO };
+            let clear_at = (receiver.last_heard + silence + margin)
+                .max(self.sending_until + silence)
+                .max(transaction.not_before);
+            let heard = self.receive(clear_at)?;
+            let now = self.clock.now();
+            if now >= clear_at && (!heard || self.receiver.last_heard < now - silence) {
+                break;
+            }
+            if heard && now > give_up + silence && self.receiver.last_heard >= now - silence {
+                return Err(Cause::LineBusy.into());
+            }
+        }
+        // Over TCP a pause does not end a frame.
+        if medium != Medium::Tcp {
+            self.receiver.abandon_frame();
+        }
+        Ok(())
+    }
+
+    fn wait_for_reply(
+        &mut self,
+        transaction: &Transaction,
+        cutoff: Time,
+    ) -> Result<Answer, Failure> {
+        let medium = self.receiver.medium;
+        if transaction.mode == Mode::Broadcast {
+            self.listen(transaction.line, self.sending_until + BROADCAST_TURNAROUND)?;
+            let (pdu, at, delay) = (Vec::new(), self.clock.now(), Duration::ZERO);
+            return Ok(Answer { reply: Reply::Written, pdu, at, delay });
+        }
+        let no_reply = |waited| Failure::from(Cause::NoReply(waited));
+        if transaction.timeout.is_zero() {
+            return Err(no_reply(Duration::ZERO));
+        }
+        let expected_bytes = medium.framing().frame_bytes(transaction.request.longest_reply());
+        let start_by = self.sending_until + transaction.timeout + medium.wire_time(1);
+        let end_by = start_by + medium.wire_time(expected_bytes) + MID_FRAME_PAUSE;
+        let cutoff = cutoff.max(self.sending_until + ADAPTER_BATCH * 2);
+        loop {
+            if let Some(received) = self.reply_to(transaction) {
+                return answer_from(received);
+            }
+            let receiver = &self.receiver;
+            let fell_silent = receiver.last_heard + self.mid_frame_pause();
+            let is_corrupt_reply = !receiver.is_mid_frame()
+                && medium != Medium::Tcp
+                && receiver.unexplained.len().abs_diff(expected_bytes) <= 1;
+            let deadline = cutoff.min(if is_corrupt_reply {
+                fell_silent.min(end_by)
+            } else if receiver.is_mid_frame() || !receiver.unexplained.is_empty() {
+                fell_silent.clamp(start_by, end_by)
+            } else {
+                start_by
+            });
+            let pause_at = receiver.last_heard + medium.frame_gap() + ADAPTER_BATCH * 2;
+            let now = self.clock.now();
+            let watches_pause = receiver.is_mid_frame() && now < pause_at;
+            let heard =
+                self.receive(if watches_pause { pause_at.min(deadline) } else { deadline })?;
+            if !heard && self.receiver.is_mid_frame() {
+                self.receiver.paused();
+            }
+            // Bytes that were already waiting still count, however late this thread was woken.
+            if now >= deadline && (!heard || now > end_by.min(cutoff) + MID_FRAME_PAUSE) {
+                break;
+            }
+        }
+        if let Some(received) = self.reply_to(transaction) {
+            return answer_from(received);
+        }
+        if transaction.mode == Mode::Ask {
+            self.receiver.abandon_frame();
+        }
+        let received = self.receiver.unexplained.clone();
+        let waited = transaction.timeout.min(cutoff - self.sending_until);
+        let cause = self.diagnose(transaction, &received).unwrap_or(Cause::NoReply(waited));
+        Err(Failure { received, ..cause.into() })
+    }
+
+    fn reply_to(&self, transaction: &Transaction) -> Option<Received> {
+        let is_ours = |it: &Received| {
+            it.frame.unit == transaction.unit
+                && it.settlement.request == transaction.request
+                && (it.settlement.debt == Debt::Newest || transaction.mode == Mode::Probe)
+        };
+        self.receiver.replies.iter().find(|it| is_ours(it)).cloned()
+    }
+
+    /// What was wrong with the bytes that came instead of a reply.
+    fn diagnose(&self, transaction: &Transaction, received: &[u8]) -> Option<Cause> {
+        // A stray byte or two is what a driver switching over looks like, not a unit.
+        if received.len() <= 2 {
+            return None;
+        }
+        let Some(frame) = self.home.framing().unwrap(received) else { return Some(Cause::Garbled) };
+        if frame.transaction != self.transaction {
+            return None;
+        }
+        Some(Cause::BadReply(match frame.unit {
+            unit if unit == transaction.unit => {
+                transaction.request.check_reply(&frame.pdu).err()?
+            }
+            UnitId(other) => BadReply::WrongUnit(other),
+        }))
+    }
+
+    fn mid_frame_pause(&self) -> Duration {
+        MID_FRAME_PAUSE + self.receiver.medium.frame_gap()
+    }
+
+    /// One wait for bytes. True if any came.
+    fn receive(&mut self, until: Time) -> Result<bool, LinkError> {
+        let mut buffer = [0; 600];
+        let count = self.receive_raw(&mut buffer, until - self.clock.now())?;
+        let now = self.clock.now();
+        match buffer.get(..count) {
+            Some(bytes @ [_, ..]) => self.receiver.push(bytes, now),
+            _ => self.receiver.echo.expire(now),
+        }
+        Ok(count > 0)
+    }
+
+    fn switch_line(&mut self, line: Option<LineSettings>) -> Result<(), LinkError> {
+        let medium = self.home.with_line(line);
+        if let (true, Some(line)) = (medium != self.receiver.medium, medium.line()) {
+            // The last frame must leave, and be seen to end, at the old speed.
+            self.clock.sleep_until(self.sending_until + self.receiver.medium.frame_gap() * 2);
+            self.use_link(|link| link.set_line(line))?;
+            self.receiver.medium = medium;
+            self.sending_until = self.clock.now();
+        }
+        Ok(())
+    }
+
+    /// A failed link is dropped at once, or a returning adapter gets another name.
+    fn use_link<T>(
+        &mut self,
+        operation: impl FnOnce(&mut dyn Link) -> Result<T, LinkError>,
+    ) -> Result<T, LinkError> {
+        let link = self.link.as_deref_mut().ok_or(LinkError::NotConnected)?;
+        operation(link).inspect_err(|error| {
+            self.link = None;
+            self.lost = Some(error.clone());
+            self.receiver.link_lost();
+        })
+    }
+
+    /// Why the link was dropped, once.
+    pub fn take_loss(&mut self) -> Option<LinkError> {
+        self.lost.take()
+    }
+}
+
+fn answer_from(received: Received) -> Result<Answer, Failure> {
+    let Received { frame, bytes, settlement, at, delay } = received;
+    match settlement.reply {
+        Reply::Refused(code) => Err(Failure { received: bytes, ..Cause::Refused(code).into() }),
+        reply => Ok(Answer { reply, pdu: frame.pdu, at, delay }),
+    }
+}

@@ -1,0 +1,21 @@
+//! Serial and TCP byte streams behind one trait, and one transaction with its timing.
+
+mod activity;
+mod clock;
+mod echo;
+mod ledger;
+mod master;
+mod receiver;
+mod serial;
+mod stream;
+mod tcp;
+mod transaction;
+
+pub use activity::{Activity, ActivityKind, Timeliness};
+pub use clock::{Clock, Time};
+pub use echo::EchoSetting;
+pub use master::{ADAPTER_BATCH, Master, Step};
+pub use serial::{PortInfo, SerialConnector, list_ports};
+pub use stream::{Connector, Link, LinkError, Medium};
+pub use tcp::{HostAddress, TcpConnector};
+pub use transaction::{Answer, Cause, Failure, Mode, Transaction};
