@@ -4,4 +4,5 @@ mod names;
 mod device;
 mod link;
 mod modbus;
+mod poller;
 mod sim;

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use super::profile_file::PROFILE_FORMAT;
 use super::text_file::{self, FileError};
-use super::{ByteOrder, DataType, Group, Limits, Point, ProfileFile, ProfileId, Transport};
+use super::{
+    Access, ByteOrder, DataType, Flag, Group, Limits, Point, ProfileFile, ProfileId, Transport,
+};
 use crate::modbus::{
     Exception, MAX_READ_BITS, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, Request, Span, Table,
 };
@@ -153,6 +155,29 @@ impl Profile {
             Some(name) => format!("{name} (exception {})", exception.0),
             None => exception.to_string(),
         }
+    }
+
+    /// Whether the profile says which of its points are settings.
+    pub fn marks_settings(&self) -> bool {
+        let is_marked = |point: &Point| point.has(Flag::NonVolatile) || point.has(Flag::Setting);
+        self.points.iter().any(is_marked)
+    }
+
+    /// What a backup holds. Where nothing is marked, that is every holding register one can set.
+    pub fn settings(&self) -> impl Iterator<Item = &Point> {
+        let marked = self.marks_settings();
+        self.points.iter().filter(move |point| {
+            let is_setting = if marked {
+                point.has(Flag::NonVolatile) || point.has(Flag::Setting)
+            } else {
+                point.table == Table::Holding && point.danger.is_none()
+            };
+            is_setting
+                && point.access == Access::ReadWrite
+                && !point.has(Flag::Command)
+                && !point.has(Flag::Individual)
+                && !self.holds_unit_address(point.span())
+        })
     }
 
     /// Whether a write to `span` would change the unit's own address.

@@ -337,6 +337,15 @@ impl Point {
         mask.into_iter().map(|word| word & self.writable_mask.unwrap_or(u16::MAX)).collect()
     }
 
+    /// Whether two readings of the point's registers hold the same setting.
+    pub fn holds_same(&self, ours: &[u16], theirs: &[u16]) -> bool {
+        if self.data_type.is_textual() {
+            return self.decode(ours) == self.decode(theirs);
+        }
+        let differs = |((ours, theirs), mask): ((&u16, &u16), u16)| (ours ^ theirs) & mask != 0;
+        ours.len() == theirs.len() && !ours.iter().zip(theirs).zip(self.own_bits()).any(differs)
+    }
+
     fn bad_text(&self, value: &Value) -> ValueError {
         let takes = match self.data_type {
             DataType::Ipv4 => "an address like 192.168.0.10".to_owned(),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Mode, Time};
-use crate::modbus::{Reply, Request, UnitId};
+use crate::modbus::{LineSettings, Reply, Request, UnitId};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Activity {
@@ -11,6 +11,8 @@ pub struct Activity {
     pub from: Time,
     pub until: Time,
     pub bytes: Vec<u8>,
+    /// The settings that the port had, which a scan changes.
+    pub line: Option<LineSettings>,
     pub kind: ActivityKind,
 }
 

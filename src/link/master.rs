@@ -66,23 +66,33 @@ impl Master {
         self.link.is_some()
     }
 
+    /// False while a scan has the port at other settings than the link's own.
+    pub fn is_at_home(&self) -> bool {
+        self.receiver.medium == self.home
+    }
+
     pub fn echoes(&self) -> Option<bool> {
         self.receiver.echo.echoes()
+    }
+
+    /// For an address that was just heard out: nothing more is coming from it.
+    pub fn write_off(&mut self, unit: UnitId) {
+        self.receiver.ledger.write_off(unit);
     }
 
     pub fn take_activity(&mut self) -> Vec<Activity> {
         std::mem::take(&mut self.receiver.activity)
     }
 
-    /// The longest that one step of the transaction should hold the line.
-    pub fn longest_step(&self, transaction: &Transaction) -> Duration {
+    /// How long the transaction holds the line if the unit takes `reply_delay` to answer.
+    pub fn duration(&self, transaction: &Transaction, reply_delay: Duration) -> Duration {
         let medium = self.home.with_line(transaction.line);
         let request = &transaction.request;
         let written = request.written_span().map_or(0, |span| span.count() * 2);
         (transaction.not_before - self.clock.now())
             + transaction.delay
             + medium.frame_time(6 + written)
-            + transaction.timeout
+            + reply_delay
             + medium.frame_time(request.longest_reply())
     }
 
@@ -183,8 +193,9 @@ impl Master {
             self.receiver.ledger.sent(unit, request, self.transaction, until);
             self.receiver.awaited = Some(unit);
         }
+        let line = self.receiver.medium.line();
         let kind = ActivityKind::Sent { unit, request: request.clone(), mode };
-        self.receiver.activity.push(Activity { from, until, bytes: frame.clone(), kind });
+        self.receiver.activity.push(Activity { from, until, bytes: frame.clone(), line, kind });
         let outcome = match self.use_link(|link| link.send(&frame)) {
             Ok(()) => self.wait_for_reply(transaction, cutoff),
             Err(error) => Err(error.into()),

@@ -128,6 +128,7 @@ impl Receiver {
             from: arrivals.first().copied().unwrap_or_default(),
             until: arrivals.last().copied().unwrap_or_default(),
             bytes: self.pending.drain(..length).collect(),
+            line: self.medium.line(),
             kind,
         }
     }

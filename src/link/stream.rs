@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::device::{Profile, Transport};
 use crate::modbus::{Framing, LineSettings};
 
 pub trait Link: Send {
@@ -41,6 +42,10 @@ impl Medium {
             Self::Tcp => Framing::Tcp,
             Self::RtuOverTcp => Framing::Rtu,
         }
+    }
+
+    pub fn transport(self) -> Transport {
+        if self == Self::Tcp { Transport::Tcp } else { Transport::Serial }
     }
 
     /// The line behind a serial server is out of sight, so it is timed as the usual 9600 baud.
@@ -102,4 +107,17 @@ pub enum LinkError {
     Lost(String, String),
     #[error("The link is not connected.")]
     NotConnected,
+}
+
+impl LinkError {
+    /// Adds what the profile knows about why its kind of unit hangs up.
+    pub fn explain(&self, profile: &Profile) -> String {
+        match (self, profile.limits(Transport::Tcp).max_clients) {
+            (Self::ClosedByPeer(_), Some(limit)) => format!(
+                "{self} A {} takes at most {limit} clients at once: close another one.",
+                profile.name()
+            ),
+            _ => self.to_string(),
+        }
+    }
 }

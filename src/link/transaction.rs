@@ -143,7 +143,8 @@ impl Failure {
             Cause::Garbled => "Check for two units at one address, the baud rate, and termination.",
             Cause::BadReply(_) => "Check for a second master on the line.",
             Cause::LineBusy => "Check for a second master, and for missing bias resistors.",
-            Cause::Link(_) | Cause::Unsendable(_) => return self.to_string(),
+            Cause::Link(ref error) => return error.explain(profile),
+            Cause::Unsendable(_) => return self.to_string(),
         };
         format!("{}. {advice}", self.describe(profile))
     }

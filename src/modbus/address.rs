@@ -154,6 +154,11 @@ impl Span {
         Self { table, first: address, last: address }
     }
 
+    /// Two addresses, or one at the very end of the table.
+    pub const fn pair(table: Table, first: Address) -> Self {
+        Self { table, first, last: Address(first.0.saturating_add(1)) }
+    }
+
     pub fn table(self) -> Table {
         self.table
     }

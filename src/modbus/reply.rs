@@ -64,6 +64,24 @@ impl Request {
         }
     }
 
+    /// The length of the request that starts with these bytes.
+    pub fn length_of(start: &[u8]) -> ReplyLength {
+        let counted = |at: usize| {
+            let count = start.get(at).map(|&count| at + 1 + usize::from(count));
+            count.map_or(ReplyLength::NeedsMoreBytes, ReplyLength::Exactly)
+        };
+        match start.first() {
+            None => ReplyLength::NeedsMoreBytes,
+            Some(1..=6 | 8) => ReplyLength::Exactly(5),
+            Some(7 | 11 | 12 | 17) => ReplyLength::Exactly(1),
+            Some(15 | 16) => counted(5),
+            Some(22) => ReplyLength::Exactly(7),
+            Some(23) => counted(9),
+            Some(43) => ReplyLength::Exactly(4),
+            Some(_) => ReplyLength::NotThisReply,
+        }
+    }
+
     /// The most PDU bytes that a good reply can have.
     pub fn longest_reply(&self) -> usize {
         match self {

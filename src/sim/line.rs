@@ -27,6 +27,8 @@ pub struct Wire {
     /// The adapter hands bytes over only this often.
     pub adapter_batch: Duration,
     pub unplugged: bool,
+    /// No unit understands us, and the idle line reads as a break.
+    pub wires_swapped: bool,
     /// Over TCP: absent units get exception 0x0B.
     pub is_gateway: bool,
     pub faults: Option<FaultPlan>,
@@ -58,6 +60,7 @@ impl SimLine {
             adapter_echoes: false,
             adapter_batch: Duration::ZERO,
             unplugged: false,
+            wires_swapped: false,
             is_gateway: false,
             faults: None,
             short_gaps: 0,
@@ -108,7 +111,9 @@ impl Wire {
         if self.adapter_echoes {
             self.put(bytes, from, true);
         }
-        if !damaged {
+        if self.wires_swapped {
+            self.put(&[0], until, false);
+        } else if !damaged {
             self.dispatch(bytes, from, until);
         }
     }

@@ -73,6 +73,8 @@ pub struct SimUnit {
     /// Says nothing where it should send an exception.
     pub silent_on_errors: bool,
     pub acknowledges_from_new_address: bool,
+    /// Refuses a write that is in range, as a unit does when one setting gates another.
+    pub vetoes: Option<Box<dyn FnMut(Address) -> bool + Send>>,
     pub memory: Memory,
     /// Accepted writes, by first address.
     pub writes: BTreeMap<Address, u32>,
@@ -115,6 +117,7 @@ impl SimUnit {
             latency: Duration::from_millis(10),
             silent_on_errors: false,
             acknowledges_from_new_address: false,
+            vetoes: None,
             memory,
             writes: BTreeMap::new(),
             refusals: 0,
@@ -278,6 +281,9 @@ impl SimUnit {
                 *word = *word & !(1 << bit) | value << bit;
                 *self.writes.entry(register).or_default() += 1;
                 continue;
+            }
+            if self.vetoes.as_mut().is_some_and(|vetoes| vetoes(address)) {
+                return Err(Exception::ILLEGAL_DATA_VALUE);
             }
             let here = Span::single(table, address);
             let point = profile.points().iter().find(|point| point.span().overlaps(here));

@@ -1,0 +1,126 @@
+//! Pairs another master's requests with their replies, from the bytes alone.
+
+use std::collections::BTreeSet;
+
+use super::ledger::{Debt, Ledger};
+use super::{Activity, ActivityKind, Medium, Time, Timeliness};
+use crate::modbus::{Cut, Frame, Request, UnitId};
+
+pub struct Sniffer {
+    medium: Medium,
+    ledger: Ledger,
+    /// The request that the next frame may answer.
+    open: Option<Frame>,
+    /// Units that have spoken since they were last asked.
+    answered: BTreeSet<UnitId>,
+    pending: Vec<u8>,
+    arrivals: Vec<Time>,
+}
+
+enum Found {
+    Request(Frame, Request, usize),
+    Reply(Frame, usize),
+    Incomplete,
+    Nothing,
+}
+
+impl Sniffer {
+    pub fn new(medium: Medium) -> Self {
+        let (pending, arrivals, answered) = Default::default();
+        Self { medium, ledger: Ledger::default(), open: None, answered, pending, arrivals }
+    }
+
+    /// No bytes means that the line has paused, which ends any frame.
+    pub fn hear(&mut self, bytes: &[u8], at: Time) -> Vec<Activity> {
+        self.pending.extend(bytes);
+        self.arrivals.resize(self.pending.len(), at);
+        let mut heard = Vec::new();
+        let mut skipped = 0;
+        while let Some(rest @ [_, ..]) = self.pending.get(skipped..) {
+            let found = self.find(rest, bytes.is_empty());
+            if matches!(found, Found::Request(..) | Found::Reply(..)) {
+                heard.extend(self.take(std::mem::take(&mut skipped), ActivityKind::Noise));
+            }
+            match found {
+                Found::Request(frame, request, length) => {
+                    heard.extend(self.take_request(frame, request, length));
+                }
+                Found::Reply(frame, length) => heard.extend(self.take_reply(&frame, length)),
+                Found::Incomplete => break,
+                Found::Nothing => skipped += 1,
+            }
+        }
+        // Skipped bytes wait for the end of their burst, so that it is logged as one.
+        if bytes.is_empty() || skipped > 256 {
+            heard.extend(self.take(skipped, ActivityKind::Noise));
+        }
+        heard
+    }
+
+    fn find(&self, bytes: &[u8], paused: bool) -> Found {
+        let framing = self.medium.framing();
+        let as_request = framing.cut(bytes, |_, pdu| vec![Request::length_of(pdu)]);
+        let as_reply = framing.cut(bytes, |unit, pdu| self.ledger.reply_lengths(unit, pdu));
+        let repeats_open = |frame: &Frame| self.open.as_ref() == Some(frame);
+        // A request wins over a reply that its first bytes happen to spell.
+        if let Cut::Frame(frame, length) = &as_request
+            && let Ok(request) = Request::from_pdu(&frame.pdu)
+            && !(request.may_be_mirrored() && repeats_open(frame))
+            && !(matches!(request, Request::Raw(..)) && matches!(as_reply, Cut::Frame(..)))
+        {
+            return Found::Request(frame.clone(), request, *length);
+        }
+        let could_be_short_request = as_request == Cut::Incomplete && bytes.len() < 8;
+        match as_reply {
+            Cut::Frame(..) if could_be_short_request && !paused => Found::Incomplete,
+            Cut::Frame(frame, length) => Found::Reply(frame, length),
+            _ if !paused && [as_request, as_reply].contains(&Cut::Incomplete) => Found::Incomplete,
+            _ => Found::Nothing,
+        }
+    }
+
+    fn take_request(&mut self, frame: Frame, request: Request, length: usize) -> Option<Activity> {
+        let unit = frame.unit;
+        let activity =
+            self.take(length, ActivityKind::Overheard { unit, request: request.clone() })?;
+        // We cannot send a fence, so one reply is withheld and older debts are then let go.
+        if self.answered.remove(&unit) {
+            self.ledger.write_off(unit);
+        }
+        self.ledger.sent(unit, &request, frame.transaction, activity.until);
+        self.open = (unit != UnitId::BROADCAST).then_some(frame);
+        Some(activity)
+    }
+
+    fn take_reply(&mut self, frame: &Frame, length: usize) -> Option<Activity> {
+        let mut activity = self.take(length, ActivityKind::Noise)?;
+        if let Some(settlement) = self.ledger.settle(frame) {
+            self.answered.insert(frame.unit);
+            let is_open = self.open.take_if(|open| open.unit == frame.unit).is_some();
+            activity.kind = ActivityKind::Reply {
+                unit: frame.unit,
+                delay: activity.until - self.medium.wire_time(length) - settlement.sent_until,
+                timeliness: match settlement.debt {
+                    Debt::Newest if is_open => Timeliness::InTime,
+                    Debt::AlreadyPaid => Timeliness::Repeated,
+                    _ => Timeliness::Late,
+                },
+                request: settlement.request,
+                reply: settlement.reply,
+            };
+        }
+        Some(activity)
+    }
+
+    fn take(&mut self, length: usize, kind: ActivityKind) -> Option<Activity> {
+        let arrivals: Vec<Time> = self.arrivals.drain(..length).collect();
+        let bytes = self.pending.drain(..length).collect();
+        Some(Activity {
+            from: *arrivals.first()?,
+            until: *arrivals.last()?,
+            bytes,
+            line: self.medium.line(),
+            kind,
+        })
+    }
+}

@@ -1,0 +1,234 @@
+//! A task's handle on the line.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::site::{Site, Unit};
+use super::task::{Need, Rank, Slot};
+use super::{Event, JobEvent, JobId, Values};
+use crate::device::{Learned, Profile};
+use crate::link::{Activity, Answer, Cause, Failure, LinkError, Medium, Mode, Time, Transaction};
+use crate::modbus::{LineSettings, Reply, Request, Span, UnitId};
+
+const BUSY_PAUSE: Duration = Duration::from_millis(100);
+
+#[derive(Clone)]
+pub struct Bus {
+    site: Rc<RefCell<Site>>,
+    slot: Rc<RefCell<Slot>>,
+    job: Option<JobId>,
+    line: Option<LineSettings>,
+    timeout: Option<Duration>,
+}
+
+/// Restores the task's rank when dropped.
+pub struct Exclusive(Rc<RefCell<Slot>>, Rank);
+
+impl Drop for Exclusive {
+    fn drop(&mut self) {
+        if let Ok(mut slot) = self.0.try_borrow_mut() {
+            slot.rank = self.1;
+        }
+    }
+}
+
+pub fn values_of(unit: UnitId, span: Span, result: Result<Answer, Failure>, now: Time) -> Values {
+    let (words, at) = match result {
+        Ok(Answer { reply: Reply::Values(words), at, .. }) => (Ok(words), at),
+        Ok(_) => (Err(Cause::Garbled.into()), now),
+        Err(failure) => (Err(failure), now),
+    };
+    Values { unit, span, words, at }
+}
+
+impl Bus {
+    pub fn new(site: Rc<RefCell<Site>>, slot: Rc<RefCell<Slot>>, job: Option<JobId>) -> Self {
+        Self { site, slot, job, line: None, timeout: None }
+    }
+
+    /// The same task, talking at other line settings.
+    pub fn at_line(&self, line: Option<LineSettings>) -> Self {
+        Self {
+            line: line.filter(|&line| Some(line) != self.site.borrow().medium.line()),
+            ..self.clone()
+        }
+    }
+
+    pub fn with_timeout(&self, timeout: Duration) -> Self {
+        Self { timeout: Some(timeout), ..self.clone() }
+    }
+
+    pub fn now(&self) -> Time {
+        self.site.borrow().clock.now()
+    }
+
+    pub fn medium(&self) -> Medium {
+        self.site.borrow().medium.with_line(self.line)
+    }
+
+    pub fn with_unit<T>(&self, unit: UnitId, action: impl FnOnce(&mut Unit) -> T) -> Option<T> {
+        self.site.borrow_mut().units.get_mut(&unit).map(action)
+    }
+
+    pub fn profile(&self, unit: UnitId) -> Arc<Profile> {
+        self.site.borrow().profile(unit)
+    }
+
+    pub fn is_absent(&self, unit: UnitId) -> bool {
+        self.line.is_none() && self.with_unit(unit, |it| it.is_absent()).unwrap_or(false)
+    }
+
+    pub fn is_gateway_error(&self, unit: UnitId, failure: &Failure) -> bool {
+        self.site.borrow().is_gateway_error(unit, failure)
+    }
+
+    pub fn timeout(&self, unit: UnitId) -> Duration {
+        let own = self.with_unit(unit, |it| it.setup.timeout).flatten();
+        self.timeout.or(own).unwrap_or(self.site.borrow().timeout)
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.slot.borrow().cancelled
+    }
+
+    /// Keeps polling off the line until the guard is dropped.
+    pub fn exclusive(&self) -> Exclusive {
+        let mut slot = self.slot.borrow_mut();
+        let before = slot.rank;
+        slot.rank = before.min(Rank::Exclusive);
+        Exclusive(self.slot.clone(), before)
+    }
+
+    pub fn emit(&self, event: JobEvent) {
+        if let Some(job) = self.job {
+            self.site.borrow_mut().events.push_back(Event::Job(job, event));
+        }
+    }
+
+    pub fn progress(&self, done: usize, total: usize) {
+        let fraction = done as f32 / total.max(1) as f32;
+        self.emit(JobEvent::Progress { fraction, remaining: None });
+    }
+
+    pub fn publish(&self, values: Values) {
+        self.site.borrow_mut().publish(values);
+    }
+
+    pub fn learn(&self, unit: UnitId, change: impl FnOnce(&mut Learned) -> bool) {
+        self.site.borrow_mut().learn(unit, change);
+    }
+
+    /// All that crossed the wire since the last call. The first call starts the recording.
+    pub fn take_heard(&self) -> Vec<Activity> {
+        self.slot.borrow_mut().tap.replace(Vec::new()).unwrap_or_default()
+    }
+
+    pub fn transaction(
+        &self,
+        unit: UnitId,
+        request: Request,
+        mode: Mode,
+        timeout: Duration,
+    ) -> Transaction {
+        let delay = self.with_unit(unit, |it| {
+            let asked_for = it.setup.profile.file().request_delay_ms;
+            it.setup.delay.max(Duration::from_millis(asked_for.into()))
+        });
+        let plain = Transaction::new(unit, request, mode, timeout);
+        Transaction { delay: delay.unwrap_or_default(), line: self.line, ..plain }
+    }
+
+    pub async fn transact(&self, transaction: Transaction) -> Result<Answer, Failure> {
+        let result = Slot::wait_for(&self.slot, Need::Exchange { transaction, prepared: 0 }).await;
+        result.unwrap_or_else(|| Err(LinkError::NotConnected.into()))
+    }
+
+    pub async fn probe(
+        &self,
+        unit: UnitId,
+        request: Request,
+        window: Duration,
+    ) -> Result<Answer, Failure> {
+        self.transact(self.transaction(unit, request, Mode::Probe, window)).await
+    }
+
+    /// Sends the request once.
+    pub async fn ask_within(
+        &self,
+        unit: UnitId,
+        request: Request,
+        timeout: Duration,
+    ) -> Result<Answer, Failure> {
+        let restarting =
+            self.with_unit(unit, |it| it.silent_until).unwrap_or_default() - self.now();
+        if !restarting.is_zero() {
+            self.sleep(restarting).await;
+        }
+        self.transact(self.transaction(unit, request, Mode::Ask, timeout)).await
+    }
+
+    /// Sends the request, and again after a failure only if it is a read.
+    pub async fn ask(&self, unit: UnitId, request: Request) -> Result<Answer, Failure> {
+        let mut retries = if request.only_reads() { self.site.borrow().retries } else { 0 };
+        let mut telling: Option<Failure> = None;
+        loop {
+            let failure = match self.ask_within(unit, request.clone(), self.timeout(unit)).await {
+                Ok(answer) => return Ok(answer),
+                Err(failure) => failure,
+            };
+            let is_busy = failure.exception().is_some_and(|code| code.is_temporary());
+            let is_final = match failure.cause {
+                Cause::Refused(_) => !is_busy && !self.is_gateway_error(unit, &failure),
+                Cause::Unsendable(_) => true,
+                _ => false,
+            };
+            if is_final {
+                return Err(failure);
+            }
+            // The first failure that is more than silence says the most.
+            let failure = match telling.take() {
+                Some(first) if !matches!(first.cause, Cause::NoReply(_)) => first,
+                Some(first) if matches!(failure.cause, Cause::NoReply(_)) => first,
+                _ => failure,
+            };
+            if retries == 0 || self.is_absent(unit) || self.is_cancelled() {
+                return Err(failure);
+            }
+            (retries, telling) = (retries - 1, Some(failure));
+            if is_busy {
+                self.sleep(BUSY_PAUSE).await;
+            }
+        }
+    }
+
+    pub async fn broadcast(&self, request: Request) -> Result<Answer, Failure> {
+        let transaction =
+            self.transaction(UnitId::BROADCAST, request, Mode::Broadcast, Duration::ZERO);
+        self.transact(transaction).await
+    }
+
+    /// Reads without telling anyone else.
+    pub async fn read(&self, unit: UnitId, span: Span) -> Values {
+        let result = match Request::read(span) {
+            Ok(request) => self.ask(unit, request).await,
+            Err(error) => Err(error.into()),
+        };
+        values_of(unit, span, result, self.now())
+    }
+
+    /// Holds the line silent, but for keep-alives.
+    pub async fn listen(&self, duration: Duration) -> Result<(), Failure> {
+        let need = Need::Listen { until: self.now() + duration, line: self.line };
+        Slot::wait_for(&self.slot, need).await.transpose().map(drop)
+    }
+
+    pub async fn sleep(&self, duration: Duration) {
+        Slot::wait_for(&self.slot, Need::Sleep(self.now() + duration)).await;
+    }
+
+    pub async fn write_off(&self, unit: UnitId) {
+        Slot::wait_for(&self.slot, Need::WriteOff(unit)).await;
+    }
+}

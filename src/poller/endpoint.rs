@@ -1,0 +1,99 @@
+//! Where a link goes and how patient it is.
+
+use std::fmt;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::link::{Connector, EchoSetting, Medium, SerialConnector, TcpConnector};
+use crate::modbus::{Framing, LineSettings};
+use crate::sim::SimLine;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+pub enum Endpoint {
+    Serial {
+        port: String,
+        #[serde(default)]
+        ascii: bool,
+        #[serde(default)]
+        line: LineSettings,
+    },
+    Tcp {
+        host: String,
+    },
+    RtuOverTcp {
+        host: String,
+    },
+    Demo,
+}
+
+impl Default for Endpoint {
+    fn default() -> Self {
+        Self::Serial { port: String::new(), ascii: false, line: LineSettings::default() }
+    }
+}
+
+impl Endpoint {
+    pub fn medium(&self) -> Medium {
+        match *self {
+            Self::Serial { ascii: true, line, .. } => Medium::Serial(Framing::Ascii, line),
+            Self::Serial { line, .. } => Medium::Serial(Framing::Rtu, line),
+            Self::Tcp { .. } => Medium::Tcp,
+            Self::RtuOverTcp { .. } => Medium::RtuOverTcp,
+            Self::Demo => Medium::Serial(Framing::Rtu, LineSettings::default()),
+        }
+    }
+
+    /// `demo` supplies the simulated line, so that the caller can keep a handle on it.
+    pub fn connector(&self, demo: impl FnOnce() -> SimLine) -> Result<Box<dyn Connector>, String> {
+        let medium = self.medium();
+        Ok(match self {
+            Self::Serial { port, .. } if port.trim().is_empty() => {
+                return Err("Choose a port from the list, or type its name.".into());
+            }
+            Self::Serial { port, line, .. } => {
+                Box::new(SerialConnector::new(port, medium.framing(), *line))
+            }
+            Self::Tcp { host } | Self::RtuOverTcp { host } => {
+                Box::new(TcpConnector { address: host.parse()?, medium })
+            }
+            Self::Demo => Box::new(demo()),
+        })
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Serial { port, ascii: true, line } => write!(f, "{port}, {line}, ASCII"),
+            Self::Serial { port, line, .. } => write!(f, "{port}, {line}"),
+            Self::Tcp { host } => write!(f, "{host}, Modbus TCP"),
+            Self::RtuOverTcp { host } => write!(f, "{host}, RTU over TCP"),
+            Self::Demo => write!(f, "Simulated line, {}", LineSettings::default()),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LinkOptions {
+    pub timeout_ms: u16,
+    /// For reads only.
+    pub retries: u8,
+    pub echo: EchoSetting,
+    /// Nothing is ever sent.
+    pub listen_only: bool,
+}
+
+impl Default for LinkOptions {
+    fn default() -> Self {
+        Self { timeout_ms: 1000, retries: 2, echo: EchoSetting::Detect, listen_only: false }
+    }
+}
+
+impl LinkOptions {
+    pub fn timeout(self) -> Duration {
+        Duration::from_millis(self.timeout_ms.max(1).into())
+    }
+}

@@ -1,0 +1,148 @@
+//! Chooses probe rhythms under which no reply delay stays hidden.
+//!
+//! The receiver is off while we send, so a short reply can vanish under a later probe. Which
+//! delays vanish depends on the rhythm: rhythms whose blind delays have nothing in common
+//! together hear everything. Times here are seconds.
+
+use std::time::Duration;
+
+use crate::link::{ADAPTER_BATCH, Medium};
+
+/// Doubt about when a frame really left.
+const SEND_SLACK: f64 = 0.000_25;
+/// How far off its beat a probe may go out without spoiling the rhythm.
+const BEAT_SLACK: f64 = 0.000_15;
+/// The silence after a read probe, in which a typical unit starts to answer.
+const READ_WINDOW: f64 = 0.015;
+const SEARCH_STEPS: u32 = 120;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interval {
+    pub from: f64,
+    pub to: f64,
+}
+
+impl Interval {
+    pub fn shifted(self, by: f64) -> Self {
+        Self { from: self.from + by, to: self.to + by }
+    }
+
+    pub fn widened(self, before: f64, after: f64) -> Self {
+        Self { from: self.from - before, to: self.to + after }
+    }
+
+    pub fn common(self, other: Self) -> Option<Self> {
+        let common = Self { from: self.from.max(other.from), to: self.to.min(other.to) };
+        (common.from < common.to).then_some(common)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProbeKind {
+    /// Reads register 0, which even careless units answer.
+    Read,
+    /// FC7, which is shorter than any reply and so hides far less.
+    Short,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    pub medium: Medium,
+    /// The longest reply delay to rule out.
+    pub patience: f64,
+    pub character: f64,
+    pub batch: f64,
+}
+
+impl Timing {
+    pub fn new(medium: Medium, patience: Duration) -> Self {
+        Self {
+            medium,
+            patience: (patience - ADAPTER_BATCH).as_secs_f64(),
+            character: medium.wire_time(1).as_secs_f64(),
+            batch: ADAPTER_BATCH.as_secs_f64(),
+        }
+    }
+
+    pub fn frame(&self, pdu_bytes: usize) -> f64 {
+        self.medium.frame_time(pdu_bytes).as_secs_f64()
+    }
+
+    pub fn gap(&self) -> f64 {
+        self.medium.frame_gap().as_secs_f64()
+    }
+
+    pub fn length(&self, kind: ProbeKind) -> f64 {
+        self.frame(if kind == ProbeKind::Read { 5 } else { 1 })
+    }
+
+    /// When a reply must start to vanish wholly under something that we sent.
+    pub fn hidden_by(&self, sent: Interval) -> Interval {
+        sent.widened(self.character + SEND_SLACK, self.character + SEND_SLACK - self.frame(2))
+    }
+
+    pub fn fastest(&self, kind: ProbeKind) -> f64 {
+        self.length(kind)
+            + match kind {
+                ProbeKind::Read => READ_WINDOW.max(self.gap() + self.frame(4) + self.character),
+                // USB can delay one frame by a millisecond and not the next.
+                ProbeKind::Short => self.gap() + 0.001_2,
+            }
+    }
+
+    /// A rhythm that leaves most replies, whenever they come, clear of the next probe.
+    pub fn leisurely(&self) -> f64 {
+        (self.length(ProbeKind::Read) + self.frame(4) + self.gap()) * 2.0 + self.batch
+    }
+
+    pub fn time_per_address(&self) -> Duration {
+        Duration::from_secs_f64(
+            self.fastest(ProbeKind::Read) + self.fastest(ProbeKind::Short) * 2.4,
+        )
+    }
+
+    /// The parts of `delays` that probes of this kind, one every `beat`, leave unheard.
+    pub fn still_blind(
+        &self,
+        delays: &[Interval],
+        kind: ProbeKind,
+        beat: f64,
+    ) -> impl Iterator<Item = Interval> {
+        let own = Interval { from: -self.length(kind), to: 0.0 };
+        let blind = self.hidden_by(own).widened(BEAT_SLACK, BEAT_SLACK);
+        delays.iter().flat_map(move |delay| {
+            let first = ((delay.from - blind.to) / beat).ceil().max(1.0) as u32;
+            let last = ((delay.to - blind.from) / beat).floor() as u32;
+            (first..=last)
+                .filter_map(move |later| blind.shifted(f64::from(later) * beat).common(*delay))
+        })
+    }
+
+    /// The beat, from `fastest` up, that leaves the least of `delays` unheard.
+    pub fn best_beat(&self, delays: &[Interval], kind: ProbeKind, fastest: f64) -> f64 {
+        let left = |&beat: &f64| self.still_blind(delays, kind, beat).count();
+        beats(fastest).min_by_key(left).unwrap_or(fastest)
+    }
+
+    /// The quickest two short passes that hear all that the first, read pass cannot.
+    pub fn short_beats(&self) -> [f64; 2] {
+        let all = [Interval { from: 0.0, to: self.patience }];
+        let first: Vec<_> =
+            self.still_blind(&all, ProbeKind::Read, self.fastest(ProbeKind::Read)).collect();
+        let fastest = self.fastest(ProbeKind::Short);
+        let pair = |second: f64| {
+            let left: Vec<_> = self.still_blind(&first, ProbeKind::Short, second).collect();
+            let third = self.best_beat(&left, ProbeKind::Short, fastest);
+            (self.still_blind(&left, ProbeKind::Short, third).count(), [second, third])
+        };
+        let by_cost = |a: &(usize, [f64; 2]), b: &(usize, [f64; 2])| {
+            a.0.cmp(&b.0).then((a.1[0] + a.1[1]).total_cmp(&(b.1[0] + b.1[1])))
+        };
+        beats(fastest).map(pair).min_by(by_cost).map_or([fastest; 2], |best| best.1)
+    }
+}
+
+fn beats(fastest: f64) -> impl Iterator<Item = f64> {
+    let reach = (fastest * 0.6).max(0.008);
+    (0..SEARCH_STEPS).map(move |step| fastest + reach * f64::from(step) / f64::from(SEARCH_STEPS))
+}

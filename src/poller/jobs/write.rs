@@ -1,0 +1,183 @@
+//! One write: read the old value, send once, read back.
+
+use serde::{Deserialize, Serialize};
+
+use super::{explain, identify};
+use crate::device::{Addressee, Flag, WritePlan};
+use crate::link::{Failure, Time};
+use crate::modbus::{Exception, UnitId};
+use crate::poller::bus::Bus;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Outcome {
+    /// Read back as written.
+    Confirmed,
+    /// A non-volatile point held the value already, so nothing was sent.
+    Unchanged,
+    /// Acknowledged, but it cannot be read back.
+    Accepted,
+    /// Sent to everyone; nobody answers a broadcast.
+    Broadcast,
+    Refused,
+    /// Read back as something else.
+    Differs,
+    /// Sent, and neither acknowledged nor read back.
+    Unknown,
+    NotSent,
+}
+
+named_variants!(Outcome, "outcome", {
+    Confirmed => "confirmed",
+    Unchanged => "unchanged",
+    Accepted => "accepted",
+    Broadcast => "broadcast",
+    Refused => "refused",
+    Differs => "differs",
+    Unknown => "unknown",
+    NotSent => "not sent",
+});
+
+impl Outcome {
+    pub fn is_success(self) -> bool {
+        matches!(self, Self::Confirmed | Self::Unchanged | Self::Accepted | Self::Broadcast)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct WriteReport {
+    pub plan: WritePlan,
+    pub old: Option<Vec<u16>>,
+    /// What the span held when it was read back.
+    pub held: Option<Vec<u16>>,
+    pub outcome: Outcome,
+    /// Why it did not simply succeed.
+    pub cause: String,
+    /// The exchange that failed.
+    pub bytes: String,
+    /// When the write went out.
+    pub at: Time,
+}
+
+impl WriteReport {
+    pub fn new(plan: WritePlan, outcome: Outcome, at: Time) -> Self {
+        let (cause, bytes) = Default::default();
+        Self { plan, old: None, held: None, outcome, cause, bytes, at }
+    }
+
+    pub fn summary(&self) -> String {
+        let (label, new) = (self.plan.label(), self.plan.describe(&self.plan.words));
+        let verdict = match self.outcome {
+            Outcome::Confirmed => format!("{label} is now {new}."),
+            Outcome::Unchanged => format!("{label} was {new} already, so it was not rewritten."),
+            Outcome::Accepted => {
+                format!("The unit accepted {new} for {label}; it was not read back.")
+            }
+            Outcome::Broadcast => format!("{new} was broadcast to {label}."),
+            Outcome::Refused => format!("{new} was refused for {label}."),
+            Outcome::Differs => format!("{label} differs from the {new} that was written."),
+            Outcome::Unknown => format!("Outcome unknown: {new} was sent to {label}."),
+            Outcome::NotSent => format!("{new} was not sent to {label}."),
+        };
+        let held = self.held.as_ref().filter(|_| !self.outcome.is_success());
+        let held = held.map(|words| format!("The unit now holds {}.", self.plan.describe(words)));
+        let parts = [verdict, held.unwrap_or_default(), self.cause.clone()];
+        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
+    }
+
+    fn failed(self, outcome: Outcome, bus: &Bus, unit: UnitId, failure: &Failure) -> Self {
+        Self { outcome, cause: explain(bus, unit, failure), bytes: failure.bytes(), ..self }
+    }
+}
+
+pub async fn write(bus: &Bus, plan: WritePlan) -> WriteReport {
+    let report = WriteReport::new(plan, Outcome::NotSent, bus.now());
+    match report.plan.addressee {
+        Addressee::Unit(unit) => write_to(bus, unit, report).await,
+        Addressee::Everyone => broadcast(bus, report).await,
+    }
+}
+
+async fn broadcast(bus: &Bus, mut report: WriteReport) -> WriteReport {
+    for request in report.plan.requests(None).unwrap_or_default() {
+        if let Err(failure) = bus.broadcast(request).await {
+            let is_unsent = failure.sent.is_empty() && report.outcome == Outcome::NotSent;
+            let outcome = if is_unsent { Outcome::NotSent } else { Outcome::Unknown };
+            return report.failed(outcome, bus, UnitId::BROADCAST, &failure);
+        }
+        report.outcome = Outcome::Broadcast;
+    }
+    report
+}
+
+async fn read_span(bus: &Bus, unit: UnitId, plan: &WritePlan) -> Result<Vec<u16>, Failure> {
+    let span =
+        bus.with_unit(unit, |it| it.rules.cover(&[plan.span])).flatten().unwrap_or(plan.span);
+    let values = bus.read(unit, span).await;
+    let words = values.words.clone()?;
+    bus.publish(values);
+    Ok(span.slice(&words, plan.span).unwrap_or_default().to_vec())
+}
+
+async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteReport {
+    let plan = report.plan.clone();
+    let profile = bus.profile(unit);
+    if profile.file().confirm_before_write
+        && let Err(cause) = identify::require(bus, unit).await
+    {
+        return WriteReport { cause, ..report };
+    }
+    if plan.can_be_read_back() || plan.needs_old_value() {
+        match read_span(bus, unit, &plan).await {
+            Ok(old) => report.old = Some(old),
+            // A write must not wait for the link to return, nor wear memory blindly.
+            Err(failure)
+                if plan.needs_old_value()
+                    || plan.has(Flag::NonVolatile)
+                    || failure.is_link_failure() =>
+            {
+                return report.failed(Outcome::NotSent, bus, unit, &failure);
+            }
+            Err(_) => {}
+        }
+    }
+    let requests = plan.requests(report.old.as_deref()).unwrap_or_default();
+    let is_held = report.old.as_deref().is_some_and(|old| plan.is_held_by(old));
+    if requests.is_empty() || is_held && plan.has(Flag::NonVolatile) {
+        return WriteReport { outcome: Outcome::Unchanged, held: report.old.clone(), ..report };
+    }
+
+    report.at = bus.now();
+    report.outcome = Outcome::Accepted;
+    for (index, request) in requests.into_iter().enumerate() {
+        let Err(failure) = bus.ask(unit, request).await else { continue };
+        let outcome = match failure.exception() {
+            None if failure.sent.is_empty() && index == 0 => Outcome::NotSent,
+            Some(code)
+                if code != Exception::ACKNOWLEDGE && !bus.is_gateway_error(unit, &failure) =>
+            {
+                Outcome::Refused
+            }
+            _ => Outcome::Unknown,
+        };
+        report = report.failed(outcome, bus, unit, &failure);
+        break;
+    }
+    if report.outcome == Outcome::NotSent {
+        return report;
+    }
+    let silence = plan.silence_after();
+    let awake_at = bus.now() + silence;
+    bus.with_unit(unit, |it| it.silent_until = awake_at);
+    if !plan.can_be_read_back() {
+        return report;
+    }
+    report.held = read_span(bus, unit, &plan).await.ok();
+    match (report.outcome, report.held.as_deref().map(|held| plan.is_held_by(held))) {
+        (Outcome::Refused, _) | (_, None) => report,
+        (_, Some(true)) => {
+            WriteReport { outcome: Outcome::Confirmed, cause: String::new(), ..report }
+        }
+        (_, Some(false)) => WriteReport { outcome: Outcome::Differs, ..report },
+    }
+}

@@ -1,0 +1,29 @@
+//! The thread that owns a link: its scheduler, its jobs, and the messages to and from it.
+
+mod advice;
+mod bus;
+mod endpoint;
+mod engine;
+mod health;
+mod jobs;
+mod messages;
+mod polling;
+mod reading;
+mod site;
+mod task;
+#[cfg(test)]
+mod tests;
+mod thread;
+mod watchdog;
+
+pub use advice::Hint;
+pub use endpoint::{Endpoint, LinkOptions};
+pub use health::{Health, UnitHealth};
+pub use jobs::assign::{AssignEvent, AssignPlan, AssignProblem, AssignStage};
+pub use jobs::scan::{Find, FindStatus, Heard, ScanEvent, ScanPlan, line_sweep, parse_units};
+pub use jobs::text_command::TextReply;
+pub use jobs::write::{Outcome, WriteReport};
+pub use messages::{
+    Command, Event, Interest, Job, JobEvent, JobId, LinkState, Presence, UnitSetup, Values, Want,
+};
+pub use thread::Poller;

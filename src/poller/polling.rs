@@ -1,0 +1,174 @@
+//! Which block of which unit is read next, and the tasks that read it.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::bus::Bus;
+use super::reading::read_block;
+use super::site::Unit;
+use super::{Interest, Values, Want};
+use crate::device::{Block, ReadRules};
+use crate::link::{Failure, Time};
+use crate::modbus::{Request, Span, UnitId};
+
+/// A refusal may depend on the unit's mode, so holes are tried again now and then.
+const RETRY_HOLE: Duration = Duration::from_secs(30);
+/// Failing costs no wire time while the link is down, and must not spin.
+const RETRY_WITHOUT_LINK: Duration = Duration::from_millis(500);
+const FIRST_BACK_OFF: Duration = Duration::from_millis(125);
+const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
+/// Probes of an absent unit are brief, but every so many wait the full timeout.
+const PATIENT_PROBE_EVERY: u32 = 12;
+
+struct Planned {
+    block: Block,
+    interest: Interest,
+    interval: Duration,
+    last_read: Option<Time>,
+}
+
+impl Planned {
+    fn due(&self) -> Time {
+        self.last_read.map_or(Time::START, |last| last + self.interval)
+    }
+}
+
+#[derive(Default)]
+pub struct Schedule {
+    wants: Vec<Want>,
+    blocks: Vec<Planned>,
+    paused_until: Time,
+    next_probe: Time,
+    probes: u32,
+}
+
+impl Schedule {
+    pub fn set_wants(&mut self, mut wants: Vec<Want>, rules: &ReadRules) {
+        wants.sort_by_key(|want| (want.span, want.interest, want.interval));
+        wants.dedup_by_key(|want| want.span);
+        self.wants = wants;
+        self.replan(rules);
+    }
+
+    /// Values keep their turn across a new plan, so scrolling a grid causes no burst of reads.
+    pub fn replan(&mut self, rules: &ReadRules) {
+        let last_read: BTreeMap<Span, Option<Time>> = (self.blocks.iter())
+            .flat_map(|it| it.block.values.iter().map(|value| (*value, it.last_read)))
+            .collect();
+        let mut classes: BTreeMap<_, Vec<Span>> = BTreeMap::new();
+        for want in &self.wants {
+            let hole = rules.is_hole(want.span);
+            let interval = if hole { want.interval.max(RETRY_HOLE) } else { want.interval };
+            classes.entry((want.interest, interval, hole)).or_default().push(want.span);
+        }
+        self.blocks.clear();
+        for ((interest, interval, _), spans) in classes {
+            for block in rules.plan(spans) {
+                let read_at = |value| last_read.get(value).copied().flatten();
+                let last_read = block.values.iter().map(read_at).min().flatten();
+                self.blocks.push(Planned { block, interest, interval, last_read });
+            }
+        }
+    }
+
+    /// Makes values due again at once, after a read that told nothing about them.
+    fn hurry(&mut self, span: Span, rules: &ReadRules) {
+        let is_open =
+            |it: &&mut Planned| it.block.span.overlaps(span) && !rules.is_hole(it.block.span);
+        self.blocks.iter_mut().filter(is_open).for_each(|it| it.last_read = None);
+    }
+}
+
+pub enum Turn {
+    Read(Block),
+    Probe { span: Span, patient: bool },
+}
+
+/// When the unit next wants the line for `interest`.
+pub fn due(unit: &Unit, interest: Interest) -> Option<Time> {
+    let schedule = &unit.schedule;
+    let due = if unit.is_absent() {
+        let probes = interest == Interest::Background && !schedule.blocks.is_empty();
+        probes.then_some(schedule.next_probe)
+    } else {
+        schedule.blocks.iter().filter(|it| it.interest == interest).map(Planned::due).min()
+    };
+    due.map(|due| due.max(unit.silent_until).max(schedule.paused_until))
+}
+
+pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool) -> Option<Turn> {
+    if !has_link {
+        unit.schedule.paused_until = now + RETRY_WITHOUT_LINK;
+    }
+    if unit.is_absent() {
+        let schedule = &mut unit.schedule;
+        schedule.probes += 1;
+        let back_off = FIRST_BACK_OFF * (1 << schedule.probes.min(8));
+        schedule.next_probe = now + back_off.min(LONGEST_BACK_OFF);
+        // In turn, since a unit may stay silent on one register and answer the next.
+        let turn = schedule.probes as usize % schedule.blocks.len().max(1);
+        let span = unit.rules.cover(schedule.blocks.get(turn)?.block.values.get(..1)?)?;
+        return Some(Turn::Probe { span, patient: schedule.probes % PATIENT_PROBE_EVERY == 0 });
+    }
+    unit.schedule.probes = 0;
+    let blocks = unit.schedule.blocks.iter_mut().filter(|it| it.interest == interest);
+    let planned = blocks.min_by_key(|it| it.due())?;
+    // Staying on the beat avoids drift; ticks that were missed altogether are skipped.
+    let on_the_beat = planned.last_read.is_some() && now < planned.due() + planned.interval;
+    planned.last_read = Some(if on_the_beat { planned.due() } else { now });
+    Some(Turn::Read(planned.block.clone()))
+}
+
+pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
+    let failure = match turn {
+        Turn::Read(block) => match read_block(&bus, unit, &block).await.map(|it| it.words) {
+            Some(Err(failure)) if failure.is_link_failure() || bus.is_absent(unit) => failure,
+            Some(_) => return,
+            None => {
+                bus.with_unit(unit, |it| it.schedule.hurry(block.span, &it.rules));
+                return;
+            }
+        },
+        Turn::Probe { span, patient } => {
+            let usual = bus.with_unit(unit, |it| it.usual_wait()).unwrap_or_default();
+            let window = if patient { bus.timeout(unit) } else { usual.min(bus.timeout(unit)) };
+            match bus.probe(unit, Request::Read(span), window).await {
+                Err(failure) if bus.is_absent(unit) => {
+                    let known = bus.with_unit(unit, |it| it.presence.clone());
+                    match known {
+                        // The probe's own short wait would make a misleading message.
+                        Some(super::Presence::Offline(first)) if !failure.is_link_failure() => {
+                            first
+                        }
+                        _ => failure,
+                    }
+                }
+                _ => return,
+            }
+        }
+    };
+    fail_everything(&bus, unit, &failure);
+}
+
+/// No value of an absent unit may go on looking fresh.
+fn fail_everything(bus: &Bus, unit: UnitId, failure: &Failure) {
+    let spans = bus.with_unit(unit, |it| {
+        it.schedule.blocks.iter().map(|planned| planned.block.span).collect::<Vec<_>>()
+    });
+    for span in spans.unwrap_or_default() {
+        bus.publish(Values { unit, span, words: Err(failure.clone()), at: bus.now() });
+    }
+}
+
+pub async fn keep_alive(bus: Bus, unit: UnitId, register: Span) {
+    let Some((is_absent, usual)) = bus.with_unit(unit, |it| (it.is_absent(), it.usual_wait()))
+    else {
+        return;
+    };
+    let window = (usual * 2).min(bus.timeout(unit));
+    if is_absent {
+        let _ = bus.probe(unit, Request::Read(register), usual.min(window)).await;
+    } else if let Ok(answer) = bus.ask_within(unit, Request::Read(register), window).await {
+        bus.publish(super::bus::values_of(unit, register, Ok(answer), bus.now()));
+    }
+}

@@ -1,0 +1,137 @@
+//! What a poller knows about its link and units, shared by the engine and its tasks.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::polling::Schedule;
+use super::watchdog::Watchdog;
+use super::{Event, Presence, UnitSetup, Values};
+use crate::device::{Profile, ReadRules};
+use crate::link::{Cause, Clock, Failure, Medium, Time};
+use crate::modbus::UnitId;
+
+const FAILURES_UNTIL_OFFLINE: u32 = 3;
+
+pub struct Unit {
+    pub setup: UnitSetup,
+    pub rules: ReadRules,
+    pub schedule: Schedule,
+    pub watchdog: Option<Watchdog>,
+    pub presence: Presence,
+    /// Unanswered requests in a row.
+    pub failures: u32,
+    pub reply_delay: Option<Duration>,
+    pub identity_checked: bool,
+    /// The unit is restarting and must be left alone.
+    pub silent_until: Time,
+}
+
+impl Unit {
+    pub fn is_absent(&self) -> bool {
+        self.failures >= FAILURES_UNTIL_OFFLINE
+    }
+
+    /// How long a reply should take at most, judged by the last one.
+    pub fn usual_wait(&self) -> Duration {
+        self.reply_delay.unwrap_or_default() * 3 / 2 + Duration::from_millis(60)
+    }
+}
+
+pub struct Site {
+    pub clock: Clock,
+    pub medium: Medium,
+    pub timeout: Duration,
+    pub retries: u8,
+    pub units: BTreeMap<UnitId, Unit>,
+    pub events: VecDeque<Event>,
+}
+
+impl Site {
+    pub fn set_up(&mut self, setup: UnitSetup) {
+        let rules = ReadRules::new(&setup.profile, self.medium.transport(), setup.learned.clone());
+        match self.units.get_mut(&setup.id) {
+            Some(unit) if unit.setup.profile.id() == setup.profile.id() => {
+                (unit.setup, unit.rules) = (setup, rules);
+                unit.schedule.replan(&unit.rules);
+            }
+            _ => {
+                let unit = Unit {
+                    setup,
+                    rules,
+                    schedule: Schedule::default(),
+                    watchdog: None,
+                    presence: Presence::Unknown,
+                    failures: 0,
+                    reply_delay: None,
+                    identity_checked: false,
+                    silent_until: Time::START,
+                };
+                self.units.insert(unit.setup.id, unit);
+            }
+        }
+    }
+
+    pub fn profile(&self, unit: UnitId) -> Arc<Profile> {
+        self.units.get(&unit).map(|unit| unit.setup.profile.clone()).unwrap_or_default()
+    }
+
+    /// Whether the failure is a gateway saying that nobody answered it.
+    pub fn is_gateway_error(&self, unit: UnitId, failure: &Failure) -> bool {
+        failure.exception().is_some_and(|code| {
+            code.is_from_gateway()
+                && self.medium.line().is_none()
+                && !self.profile(unit).names_exception(code)
+        })
+    }
+
+    pub fn answered(&mut self, id: UnitId, delay: Duration, asked: Time) {
+        let Some(unit) = self.units.get_mut(&id) else { return };
+        (unit.failures, unit.reply_delay) = (0, Some(delay));
+        if let Some(watchdog) = &mut unit.watchdog {
+            watchdog.fed(asked);
+        }
+        self.set_presence(id, Presence::Online);
+    }
+
+    pub fn unanswered(&mut self, id: UnitId, failure: &Failure) {
+        let Some(unit) = self.units.get_mut(&id) else { return };
+        unit.failures = unit.failures.saturating_add(1);
+        if !unit.is_absent() {
+            return;
+        }
+        // Whatever comes back may be a replacement.
+        unit.identity_checked = false;
+        let presence = match failure.cause {
+            Cause::NoReply(_) | Cause::Refused(_) => Presence::Offline(failure.clone()),
+            _ => Presence::Faulty(failure.clone()),
+        };
+        self.set_presence(id, presence);
+    }
+
+    fn set_presence(&mut self, id: UnitId, presence: Presence) {
+        let Some(unit) = self.units.get_mut(&id) else { return };
+        if std::mem::discriminant(&unit.presence) != std::mem::discriminant(&presence) {
+            unit.presence = presence.clone();
+            self.events.push_back(Event::Presence(id, presence));
+        }
+    }
+
+    /// Passes a reading on, after taking from it what the poller itself needs.
+    pub fn publish(&mut self, values: Values) {
+        let watchdog = self.units.get_mut(&values.unit).and_then(|unit| unit.watchdog.as_mut());
+        if let Some(period) = watchdog.and_then(|watchdog| watchdog.changed_by(&values)) {
+            self.events.push_back(Event::Watchdog(values.unit, period));
+        }
+        self.events.push_back(Event::Values(values));
+    }
+
+    /// Lets `change` update what is known of a unit's limits; it returns whether it did.
+    pub fn learn(&mut self, id: UnitId, change: impl FnOnce(&mut crate::device::Learned) -> bool) {
+        let Some(unit) = self.units.get_mut(&id) else { return };
+        if change(&mut unit.rules.learned) {
+            unit.schedule.replan(&unit.rules);
+            self.events.push_back(Event::Learned(id, unit.rules.learned.clone()));
+        }
+    }
+}
