@@ -119,7 +119,8 @@ pub struct Point {
     pub group: String,
 }
 
-pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+/// Keeps defaults out of saved files.
+pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
@@ -162,6 +163,10 @@ impl Point {
 
     pub fn is_writable(&self) -> bool {
         self.access != Access::Read
+    }
+
+    pub fn is_trendable(&self) -> bool {
+        self.is_readable() && !self.data_type.is_textual()
     }
 
     /// An enumeration takes only its named values. With a range, the names label special values.

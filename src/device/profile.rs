@@ -240,10 +240,7 @@ fn check_header(file: &ProfileFile) -> Result<(), String> {
             .map_err(|error| format!("identity at {}: {error}", check.address))?;
     }
     if let Some(recipe) = file.address_change {
-        if recipe.data_type.is_textual() || recipe.data_type == DataType::Bool {
-            return Err(format!("address_change: {} cannot hold an address", recipe.data_type));
-        }
-        recipe.point().check().map_err(|cause| format!("address_change: {cause}"))?;
+        recipe.check().map_err(|cause| format!("address_change: {cause}"))?;
     }
     if let Some(services) = &file.extended_services {
         Span::new(Table::Holding, services.address, usize::from(services.max_length) + 1)

@@ -187,6 +187,13 @@ pub struct AddressChange {
 }
 
 impl AddressChange {
+    pub fn check(&self) -> Result<(), String> {
+        if self.data_type.is_textual() || self.data_type == DataType::Bool {
+            return Err(format!("{} cannot hold an address", self.data_type));
+        }
+        self.point().check()
+    }
+
     pub fn point(&self) -> Point {
         Point::raw(Table::Holding, self.address, self.data_type, self.order)
     }

@@ -25,6 +25,16 @@ pub enum FileError {
     Invalid(String),
 }
 
+impl FileError {
+    /// Blames the first line of `text` that holds `needle`.
+    pub fn at_text(text: &str, needle: &str, cause: String) -> Self {
+        match text.lines().position(|line| line.contains(needle)) {
+            Some(index) => Self::Damaged { line: index + 1, cause },
+            None => Self::Invalid(cause),
+        }
+    }
+}
+
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>, FileError> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)?.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;

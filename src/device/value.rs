@@ -170,6 +170,11 @@ impl Point {
         }
     }
 
+    /// `None` for text, a sentinel or NaN.
+    pub fn number(&self, words: &[u16]) -> Option<f64> {
+        self.decode(words).value()?.as_f64()
+    }
+
     pub fn name_of(&self, value: &Value) -> Option<&str> {
         self.names.get(&self.unscaled_integer(value)?).map(String::as_str)
     }

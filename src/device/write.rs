@@ -45,6 +45,27 @@ pub enum WriteRefusal {
     Request(#[from] RequestError),
 }
 
+const BROADCAST_CONSEQUENCE: &str =
+    "Every unit on the line takes this write, and none confirms it.";
+
+/// Why the user must be asked before a request that was typed as bytes.
+pub fn raw_consequences(
+    profile: &Profile,
+    to: Addressee,
+    request: &Request,
+) -> Result<Vec<String>, WriteRefusal> {
+    let mut consequences = Vec::new();
+    if let Some(span) = request.written_span() {
+        if profile.holds_unit_address(span) && to == Addressee::Everyone {
+            return Err(WriteRefusal::AddressBroadcast(span.to_string()));
+        }
+        let covered = profile.points().iter().filter(|point| point.span().overlaps(span));
+        consequences.extend(covered.filter_map(|point| point.danger.clone()));
+    }
+    consequences.extend((to == Addressee::Everyone).then(|| BROADCAST_CONSEQUENCE.into()));
+    Ok(consequences)
+}
+
 /// A write that passed the rules.
 #[derive(Clone, Debug, PartialEq)]
 pub struct WritePlan {
@@ -87,8 +108,7 @@ impl WritePlan {
             plan.append(profile, point, value)?;
         }
         if addressee == Addressee::Everyone {
-            let warning = "Every unit on the line takes this write, and none confirms it.";
-            plan.consequences.push(warning.into());
+            plan.consequences.push(BROADCAST_CONSEQUENCE.into());
         }
         plan.choose_function(profile.limits(transport), function)?;
         Ok(plan)

@@ -12,7 +12,7 @@ mod stream;
 mod tcp;
 mod transaction;
 
-pub use activity::{Activity, ActivityKind, Timeliness};
+pub use activity::{Activity, ActivityKind, Timeliness, describe_reply};
 pub use clock::{Clock, Time};
 pub use echo::EchoSetting;
 pub use master::{ADAPTER_BATCH, Master, Step};

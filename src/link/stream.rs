@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::device::{Profile, Transport};
-use crate::modbus::{Framing, LineSettings};
+use crate::modbus::{Framing, LineSettings, UnitId};
 
 pub trait Link: Send {
     /// Hands the bytes over. They may still be going out when this returns.
@@ -42,6 +42,11 @@ impl Medium {
             Self::Tcp => Framing::Tcp,
             Self::RtuOverTcp => Framing::Rtu,
         }
+    }
+
+    /// Over Modbus TCP, 0 is an ordinary unit id.
+    pub fn is_broadcast(self, unit: UnitId) -> bool {
+        unit == UnitId::BROADCAST && self != Self::Tcp
     }
 
     pub fn transport(self) -> Transport {

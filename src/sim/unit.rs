@@ -31,7 +31,7 @@ impl Memory {
     }
 
     fn read(&self, point: &Point) -> Option<f64> {
-        point.decode(&self.words(point.span())?).value()?.as_f64()
+        point.number(&self.words(point.span())?)
     }
 
     /// Zero if the profile has no such point.

@@ -1,0 +1,199 @@
+//! The commands, and the flags that they share.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::{Args, Parser};
+
+use super::{Error, Result, commissioning, output, reading, records, watching, writing};
+use crate::device::{ByteOrder, Catalog, Profile, WriteFunction};
+use crate::link::EchoSetting;
+use crate::modbus::{Baud, DataBits, LineSettings, Parity, StopBits, UnitId};
+use crate::poller::{Endpoint, LinkOptions, UnitSetup};
+use crate::project::Places;
+
+/// Commission Modbus devices from a script: the engine of Multidrop without its window.
+#[derive(Parser)]
+#[command(name = "multidrop-cli", version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Subcommand,
+}
+
+#[derive(clap::Subcommand)]
+pub enum Subcommand {
+    /// Read addresses, or every point of a profile
+    Read(reading::Read),
+    /// Write one or more values, and read them back
+    Write(writing::Write),
+    /// Send one PDU, given in hexadecimal
+    Raw(writing::Raw),
+    /// Send an Extended Services text command
+    Command(writing::Command),
+    /// Find the units on a line; only reads
+    Scan(commissioning::Scan),
+    /// Wait for a unit at its factory address and move it
+    Assign(commissioning::Assign),
+    /// Read units over and over, a row for each sample
+    Poll(watching::Poll),
+    /// Listen to another master without sending
+    Sniff(watching::Sniff),
+    /// Save a unit's settings to a file
+    Backup(records::Save),
+    /// List the settings that differ from a backup
+    Compare(records::Compare),
+    /// Write the settings that differ from a backup
+    Restore(records::Restore),
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+#[command(next_help_heading = "Link (one of)")]
+struct Link {
+    /// A serial port, such as COM4 or /dev/ttyUSB0
+    #[arg(long, value_name = "PATH")]
+    port: Option<String>,
+    /// A Modbus TCP host
+    #[arg(long, value_name = "HOST[:PORT]")]
+    tcp: Option<String>,
+    /// A serial server that passes RTU frames through
+    #[arg(long, value_name = "HOST:PORT")]
+    rtu_over_tcp: Option<String>,
+    /// The simulated site, with units 2, 7 and 50
+    #[arg(long)]
+    demo: bool,
+}
+
+#[derive(Args)]
+pub struct Common {
+    #[command(flatten)]
+    link: Link,
+    /// For a scan also a list, or all
+    #[arg(long, default_value = "9600", help_heading = "Serial line")]
+    baud: String,
+    /// none, even or odd; for a scan also a list, or all
+    #[arg(long, default_value = "none", help_heading = "Serial line")]
+    parity: String,
+    /// 7 or 8
+    #[arg(long, default_value = "8", value_name = "BITS", help_heading = "Serial line")]
+    data_bits: DataBits,
+    /// 1 or 2
+    #[arg(long, default_value = "1", value_name = "BITS", help_heading = "Serial line")]
+    stop_bits: StopBits,
+    /// Modbus ASCII instead of RTU
+    #[arg(long, help_heading = "Serial line", conflicts_with_all = ["tcp", "rtu_over_tcp", "demo"])]
+    ascii: bool,
+    /// Whether the adapter hears itself: detect, yes or no
+    #[arg(long, default_value = "detect", help_heading = "Serial line")]
+    echo: EchoSetting,
+    /// The unit's address, 0 to 255
+    #[arg(long, default_value = "1", value_name = "N", help_heading = "Common")]
+    pub unit: UnitId,
+    /// tac6, remio, multiload2 or another id; a profile file; or a CSV of name,table,address,type
+    #[arg(long, value_name = "NAME|FILE", help_heading = "Common")]
+    pub profile: Option<String>,
+    /// Byte order on the wire: abcd, cdab, badc or dcba
+    #[arg(long, help_heading = "Common")]
+    pub order: Option<ByteOrder>,
+    /// Force a write function: auto, fc6 or fc16
+    #[arg(long, default_value = "auto", help_heading = "Common")]
+    pub function: WriteFunction,
+    /// How long a unit may take to start its reply [default: 1000]
+    #[arg(long, value_name = "MS", value_parser = clap::value_parser!(u16).range(1..), help_heading = "Common")]
+    timeout: Option<u16>,
+    /// Silence before each request
+    #[arg(long, value_name = "MS", default_value_t = 0, help_heading = "Common")]
+    delay: u16,
+    /// Further tries of a failed read; a write is never repeated
+    #[arg(long, value_name = "N", default_value_t = LinkOptions::default().retries, help_heading = "Common")]
+    retries: u8,
+    /// One JSON object on each line instead of a table
+    #[arg(long, help_heading = "Common")]
+    pub json: bool,
+}
+
+fn list<T: Copy + std::str::FromStr<Err = String>>(text: &str, all: &[T]) -> Result<Vec<T>> {
+    if text.trim().eq_ignore_ascii_case("all") {
+        return Ok(all.to_vec());
+    }
+    text.split(',').map(|item| item.parse().map_err(Error::BadArguments)).collect()
+}
+
+pub fn seconds(text: &str) -> std::result::Result<Duration, String> {
+    let duration = text.trim().parse().ok().and_then(|it| Duration::try_from_secs_f64(it).ok());
+    duration.ok_or_else(|| format!("\"{text}\" is not a number of seconds"))
+}
+
+pub fn catalog() -> Catalog {
+    let (catalog, problems) = Catalog::with_folder(Some(&Places::of_user().profiles()));
+    problems.iter().for_each(|problem| output::warn(problem));
+    catalog
+}
+
+impl Common {
+    pub fn bauds(&self) -> Result<Vec<Baud>> {
+        list(&self.baud, &Baud::COMMON)
+    }
+
+    pub fn parities(&self) -> Result<Vec<Parity>> {
+        list(&self.parity, Parity::ALL)
+    }
+
+    /// With the first of several baud rates and parities.
+    pub fn first_endpoint(&self) -> Result<Endpoint> {
+        let Link { port, tcp, rtu_over_tcp, .. } = &self.link;
+        let (baud, parity) = (self.bauds()?[0], self.parities()?[0]);
+        let line =
+            LineSettings { baud, parity, data_bits: self.data_bits, stop_bits: self.stop_bits };
+        Ok(match (port.clone(), tcp.clone(), rtu_over_tcp.clone()) {
+            (Some(port), ..) => Endpoint::Serial { port, ascii: self.ascii, line },
+            (_, Some(host), _) => Endpoint::Tcp { host },
+            (.., Some(host)) => Endpoint::RtuOverTcp { host },
+            _ => Endpoint::Demo,
+        })
+    }
+
+    pub fn endpoint(&self) -> Result<Endpoint> {
+        if self.bauds()?.len() + self.parities()?.len() > 2 {
+            return Err(Error::BadArguments(
+                "only scan takes several baud rates or parities".into(),
+            ));
+        }
+        self.first_endpoint()
+    }
+
+    pub fn options(&self) -> LinkOptions {
+        let usual = LinkOptions::default();
+        let timeout_ms = self.timeout.unwrap_or(usual.timeout_ms);
+        LinkOptions { timeout_ms, retries: self.retries, echo: self.echo, ..usual }
+    }
+
+    /// A timeout that was asked for also lengthens the wait for slow units.
+    pub fn patience(&self) -> Option<Duration> {
+        self.timeout.map(|_| self.options().timeout())
+    }
+
+    pub fn load_profile(&self, name: &str) -> Result<Arc<Profile>> {
+        self.in_order(catalog().resolve(name)?)
+    }
+
+    pub fn in_order(&self, profile: Arc<Profile>) -> Result<Arc<Profile>> {
+        let Some(order) = self.order else { return Ok(profile) };
+        Ok(Arc::new(profile.adapted(Some(order), Vec::new()).map_err(|error| error.to_string())?))
+    }
+
+    /// An empty profile if none was named.
+    pub fn optional_profile(&self) -> Result<Arc<Profile>> {
+        self.profile.as_deref().map_or(Ok(Arc::default()), |name| self.load_profile(name))
+    }
+
+    pub fn required_profile(&self) -> Result<Arc<Profile>> {
+        let missing = || Error::BadArguments("this command needs --profile".into());
+        self.load_profile(self.profile.as_deref().ok_or_else(missing)?)
+    }
+
+    pub fn setup(&self, unit: UnitId, profile: &Arc<Profile>) -> UnitSetup {
+        let delay = Duration::from_millis(self.delay.into());
+        UnitSetup { delay, write_function: self.function, ..UnitSetup::new(unit, profile.clone()) }
+    }
+}

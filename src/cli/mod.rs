@@ -1,0 +1,57 @@
+//! The command line: arguments and printing around the same poller that the window uses.
+
+mod arguments;
+mod commissioning;
+mod output;
+mod reading;
+mod records;
+mod session;
+mod watching;
+mod writing;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use arguments::{Arguments, Subcommand};
+
+#[derive(Debug)]
+enum Error {
+    BadArguments(String),
+    /// The bus, a unit or a file failed, or a write was refused.
+    Failed(String),
+    /// Whoever was reading the output has gone.
+    OutputClosed,
+}
+
+impl From<String> for Error {
+    fn from(message: String) -> Self {
+        Self::Failed(message)
+    }
+}
+
+type Result<T = ()> = std::result::Result<T, Error>;
+
+/// Runs `multidrop-cli` with the process's arguments.
+pub fn run() -> ExitCode {
+    let result = match Arguments::parse().command {
+        Subcommand::Read(arguments) => reading::read(&arguments),
+        Subcommand::Write(arguments) => writing::write(&arguments),
+        Subcommand::Raw(arguments) => writing::raw(&arguments),
+        Subcommand::Command(arguments) => writing::command(&arguments),
+        Subcommand::Scan(arguments) => commissioning::scan(&arguments),
+        Subcommand::Assign(arguments) => commissioning::assign(&arguments),
+        Subcommand::Poll(arguments) => watching::poll(&arguments),
+        Subcommand::Sniff(arguments) => watching::sniff(&arguments),
+        Subcommand::Backup(arguments) => records::backup(&arguments),
+        Subcommand::Compare(arguments) => records::compare(&arguments),
+        Subcommand::Restore(arguments) => records::restore(&arguments),
+    };
+    let (code, message) = match result {
+        Ok(()) | Err(Error::OutputClosed) => return ExitCode::SUCCESS,
+        Err(Error::Failed(message)) => (1, message),
+        Err(Error::BadArguments(message)) => (2, message),
+    };
+    output::tell(&format!("error: {message}"));
+    ExitCode::from(code)
+}

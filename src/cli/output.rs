@@ -1,0 +1,147 @@
+//! Rows to standard output, as a table or as JSON; everything else to standard error.
+
+use std::io::{IsTerminal, Write};
+
+use serde_json::{Map, Value as Json};
+
+use super::{Error, Result};
+use crate::device::{Point, Profile, Reading, Value};
+use crate::link::Failure;
+
+pub fn tell(message: &str) {
+    let _ = writeln!(std::io::stderr(), "{message}");
+}
+
+pub fn warn(message: &str) {
+    tell(&format!("warning: {message}"));
+}
+
+/// Goes on only with `--yes`, or with a yes typed at a terminal.
+pub fn confirm(consequences: &[String], yes: bool) -> Result {
+    if yes || consequences.is_empty() {
+        return Ok(());
+    }
+    let consequences = consequences.join(" ");
+    if !std::io::stdin().is_terminal() || !std::io::stderr().is_terminal() {
+        return Err(format!("{consequences} Add --yes to go ahead.").into());
+    }
+    let _ = write!(std::io::stderr(), "{consequences} Go ahead? [y/N] ");
+    let mut answer = String::new();
+    let _ = std::io::stdin().read_line(&mut answer);
+    match answer.trim().to_lowercase().as_str() {
+        "y" | "yes" => Ok(()),
+        _ => Err("Nothing was written.".to_owned().into()),
+    }
+}
+
+pub fn json_of(value: &Value) -> Json {
+    match value {
+        Value::Integer(number) => {
+            serde_json::Number::from_i128(*number).map_or(Json::Null, Json::Number)
+        }
+        Value::Number(number) => (*number).into(),
+        Value::Text(text) => text.as_str().into(),
+    }
+}
+
+/// The keys that describe one reading of a point.
+pub fn sample_row(
+    profile: &Profile,
+    point: &Point,
+    words: std::result::Result<&[u16], &Failure>,
+) -> Json {
+    let mut row = serde_json::json!({
+        "point": point.name, "table": point.table, "address": point.address, "value": null, "units": point.units,
+    });
+    match words.map(|words| point.decode(words)) {
+        Ok(Reading::Value(value)) => {
+            row["value"] = json_of(&value);
+            if let Some(name) = point.name_of(&value) {
+                row["meaning"] = name.into();
+            } else if !point.bits.is_empty() {
+                row["meaning"] = point.set_bits(&value).join(", ").into();
+            }
+        }
+        Ok(Reading::NoValue(why) | Reading::Fault(why)) => row["error"] = why.into(),
+        Err(failure) => row["error"] = failure.describe(profile).into(),
+    }
+    row
+}
+
+/// A key of the rows, and for a table that prints as it goes, the width to give it.
+pub type Column = (&'static str, usize);
+
+pub struct Output {
+    json: bool,
+    columns: Vec<Column>,
+    /// A table that can wait is sized to its contents.
+    held: Option<Vec<Vec<String>>>,
+    has_header: bool,
+}
+
+impl Output {
+    pub fn streaming(json: bool, columns: &[Column]) -> Self {
+        Self { json, columns: columns.to_vec(), held: None, has_header: false }
+    }
+
+    /// Prints when dropped.
+    pub fn table(json: bool, keys: &[&'static str]) -> Self {
+        let columns = keys.iter().map(|&key| (key, 0)).collect();
+        Self { json, columns, held: Some(Vec::new()), has_header: false }
+    }
+
+    pub fn row(&mut self, row: &Json) -> Result {
+        if self.json {
+            return print(&row.to_string());
+        }
+        let empty = Map::new();
+        let fields = row.as_object().unwrap_or(&empty);
+        let cell = |(key, _): &Column| match fields.get(*key) {
+            None | Some(Json::Null) => String::new(),
+            // A name from a file must not steer the terminal.
+            Some(Json::String(text)) => text.replace(char::is_control, " "),
+            Some(other) => other.to_string(),
+        };
+        let cells = self.columns.iter().map(cell).collect();
+        match &mut self.held {
+            Some(held) => Ok(held.push(cells)),
+            None => self.print_cells(&cells),
+        }
+    }
+
+    fn print_cells(&mut self, cells: &[String]) -> Result {
+        if !std::mem::replace(&mut self.has_header, true) {
+            self.print_cells(&self.columns.iter().map(|it| it.0.to_owned()).collect::<Vec<_>>())?;
+        }
+        let pad = |(cell, &(key, width)): (&String, &Column)| {
+            let width = width.max(key.len());
+            match key {
+                "unit" | "address" | "value" | "saved" | "live" => format!("{cell:>width$}"),
+                _ => format!("{cell:<width$}"),
+            }
+        };
+        print(cells.iter().zip(&self.columns).map(pad).collect::<Vec<_>>().join("  ").trim_end())
+    }
+}
+
+impl Drop for Output {
+    fn drop(&mut self) {
+        let mut rows = self.held.take().unwrap_or_default();
+        for index in (0..self.columns.len()).rev() {
+            self.columns[index].1 =
+                rows.iter().map(|row| row[index].chars().count()).max().unwrap_or(0);
+            if self.columns[index].1 == 0 {
+                self.columns.remove(index);
+                rows.iter_mut().for_each(|row| drop(row.remove(index)));
+            }
+        }
+        let _ = rows.iter().try_for_each(|row| self.print_cells(row));
+    }
+}
+
+pub fn print(line: &str) -> Result {
+    writeln!(std::io::stdout(), "{line}").map_err(|error| match error.kind() {
+        std::io::ErrorKind::BrokenPipe => Error::OutputClosed,
+        _ => Error::Failed(format!("Cannot write the output: {error}")),
+    })
+}

@@ -1,0 +1,124 @@
+//! `read`
+
+use clap::Args;
+
+use super::arguments::Common;
+use super::output::{Output, sample_row};
+use super::session::Session;
+use super::{Error, Result};
+use crate::device::{DataType, Point, Profile};
+use crate::modbus::{Address, Span, Table};
+use crate::poller::{Job, JobEvent};
+use crate::project::RawRange;
+
+/// Which value a command is about.
+#[derive(Args)]
+pub struct Place {
+    /// The wire address, from 0; decimal or 0x
+    #[arg(long, value_name = "A")]
+    pub address: Option<Address>,
+    /// A point of the profile, by name
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["address", "data_type"], requires = "profile")]
+    pub point: Option<String>,
+    /// holding, input, coil or discrete
+    #[arg(long, default_value = "holding")]
+    pub table: Table,
+    /// u16 (default), i16, u32, i32, u64, i64, f32, f64, u8, i8, u48, i48, bcd16, bcd32, text, chars, ipv4
+    #[arg(long = "type", value_name = "TYPE")]
+    pub data_type: Option<DataType>,
+}
+
+impl Place {
+    pub fn named_point<'a>(&self, profile: &'a Profile) -> Result<Option<&'a Point>> {
+        let Some(name) = &self.point else { return Ok(None) };
+        let loosely =
+            || profile.points().iter().find(|it| it.name.eq_ignore_ascii_case(name.trim()));
+        let missing =
+            || Error::BadArguments(format!("the profile {} has no point \"{name}\"", profile.id()));
+        profile.point_named(name).or_else(loosely).map(Some).ok_or_else(missing)
+    }
+}
+
+#[derive(Args)]
+pub struct Read {
+    #[command(flatten)]
+    place: Place,
+    /// How many values; for text, how many registers
+    #[arg(long, default_value_t = 1, value_name = "N", requires = "address", value_parser = clap::value_parser!(u16).range(1..))]
+    count: u16,
+    #[command(flatten)]
+    common: Common,
+}
+
+fn wanted_points(Read { place, count, common }: &Read, profile: &Profile) -> Result<Vec<Point>> {
+    if let Some(point) = place.named_point(profile)? {
+        if !point.is_readable() {
+            return Err(Error::BadArguments(format!("{} is write-only", point.name)));
+        }
+        return Ok(vec![point.clone()]);
+    }
+    let readable = profile.points().iter().filter(|point| point.is_readable());
+    let Some(address) = place.address else {
+        if common.profile.is_none() {
+            return Err(Error::BadArguments("read needs --address or --profile".into()));
+        }
+        return Ok(readable.cloned().collect());
+    };
+    let (data_type, order) =
+        (place.data_type.unwrap_or_default(), common.order.unwrap_or_default());
+    let range = RawRange { table: place.table, address, count: *count, data_type, order };
+    let span = range.span().map_err(Error::BadArguments)?;
+    let starts_inside = |point: &&Point| span.contains(Span::single(point.table, point.address));
+    let named: Vec<Point> = readable.filter(starts_inside).cloned().collect();
+    if named.is_empty() || place.data_type.is_some() {
+        return range.points().map_err(Error::BadArguments);
+    }
+    Ok(named)
+}
+
+pub fn read(arguments: &Read) -> Result {
+    let common = &arguments.common;
+    let profile = common.optional_profile()?;
+    let mut points = wanted_points(arguments, &profile)?;
+    points.sort_by_key(Point::span);
+    let spans = points.iter().map(Point::span).collect();
+    let mut session = Session::for_unit(common, &profile)?;
+    let keys = ["point", "table", "address", "value", "units", "meaning", "error"];
+    let mut output = Output::table(common.json, &keys[usize::from(common.profile.is_none())..]);
+    // A whole profile is worth having even if the unit lacks some of it.
+    let is_whole = arguments.place.address.is_none() && arguments.place.point.is_none();
+    let job = if is_whole {
+        Job::Snapshot { unit: common.unit, spans, check_identity: false }
+    } else {
+        Job::Read(common.unit, spans)
+    };
+    let mut refused = Vec::new();
+    let mut waiting = std::collections::VecDeque::from(points);
+    session.run(job, |event| {
+        let JobEvent::Values(values) = event else { return Ok(()) };
+        let reach = waiting.partition_point(|it| {
+            (it.table, it.address) <= (values.span.table(), values.span.last())
+        });
+        let near: Vec<Point> = waiting.drain(..reach).collect();
+        let (inside, outside): (Vec<_>, Vec<_>) =
+            near.into_iter().partition(|it| values.of(it).is_some());
+        outside.into_iter().rev().for_each(|point| waiting.push_front(point));
+        for (point, words) in inside.iter().filter_map(|it| Some((it, values.of(it)?))) {
+            match words {
+                Err(failure) if !is_whole || failure.exception().is_none() => continue,
+                Err(failure) => {
+                    refused.push(format!("{} was {}", point.name, failure.describe(&profile)))
+                }
+                Ok(_) => {}
+            }
+            output.row(&sample_row(&profile, point, words))?;
+        }
+        Ok(())
+    })?;
+    match refused.first() {
+        Some(first) => {
+            Err(format!("{} of the points could not be read. {first}.", refused.len()).into())
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,105 @@
+//! The plan for addressing a row of new units. It is saved, so that a run can be resumed.
+
+use serde::{Deserialize, Serialize};
+
+use crate::device::{AddressChange, ProfileId, is_default};
+use crate::modbus::UnitId;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Assignment {
+    /// `None` for a device without a profile.
+    pub profile: Option<ProfileId>,
+    /// Used when the profile has no recipe of its own.
+    pub recipe: AddressChange,
+    pub factory_address: UnitId,
+    /// Where counting starts, unless there is a list.
+    pub first_address: UnitId,
+    /// Goes before the address in each name, unless there is a list.
+    pub name_prefix: String,
+    pub uses_list: bool,
+    /// As typed or pasted.
+    pub list: String,
+    #[serde(skip_serializing_if = "is_default")]
+    pub skipped: Vec<UnitId>,
+    pub hands_free: bool,
+    /// The position among the project's backups of the one to apply to each new unit.
+    pub backup: Option<usize>,
+}
+
+impl Default for Assignment {
+    fn default() -> Self {
+        Self {
+            profile: None,
+            recipe: AddressChange::default(),
+            factory_address: UnitId::FIRST,
+            first_address: UnitId(10),
+            name_prefix: "Unit".into(),
+            uses_list: false,
+            list: String::new(),
+            skipped: Vec::new(),
+            hands_free: false,
+            backup: None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct PlannedUnit {
+    pub address: UnitId,
+    pub name: String,
+}
+
+impl Assignment {
+    /// The whole plan, including what is done already. It never holds the factory address.
+    pub fn planned(&self) -> Result<Vec<PlannedUnit>, String> {
+        if !self.uses_list {
+            let name = |address| format!("{} {address}", self.name_prefix).trim().to_owned();
+            let addresses = self
+                .first_address
+                .upwards()
+                .filter(|&it| it != self.factory_address && it.is_assignable());
+            return Ok(addresses
+                .map(|address| PlannedUnit { address, name: name(address) })
+                .collect());
+        }
+        let mut planned: Vec<PlannedUnit> = Vec::new();
+        let rows = self.list.lines().enumerate().filter(|(_, row)| !row.trim().is_empty());
+        for (position, (index, row)) in rows.enumerate() {
+            let fail = |cause: String| Err(format!("Line {}: {cause}.", index + 1));
+            let Some((number, name)) = split_row(row) else {
+                if position == 0 {
+                    continue;
+                }
+                return fail(format!("\"{}\" has no address", row.trim()));
+            };
+            let Some(address) =
+                u8::try_from(number).ok().map(UnitId).filter(|it| it.is_assignable())
+            else {
+                return fail(format!("{number} is outside 1 to 247"));
+            };
+            if address == self.factory_address {
+                return fail(format!("{address} is the factory address"));
+            }
+            if planned.iter().any(|it| it.address == address) {
+                return fail(format!("{address} is in the list twice"));
+            }
+            let name = if name.is_empty() { format!("Unit {address}") } else { name };
+            planned.push(PlannedUnit { address, name });
+        }
+        Ok(planned)
+    }
+}
+
+/// The address is the last cell that is a whole number; the other cells make the name.
+fn split_row(row: &str) -> Option<(i64, String)> {
+    let separator = ['\t', ';', ','].into_iter().find(|&it| row.contains(it));
+    let mut cells: Vec<&str> = match separator {
+        Some(separator) => row.split(separator).map(|it| it.trim().trim_matches('"')).collect(),
+        None => row.split_whitespace().collect(),
+    };
+    let at = cells.iter().rposition(|cell| cell.parse::<i64>().is_ok())?;
+    let number = cells.remove(at).parse().ok()?;
+    cells.retain(|cell| !cell.is_empty());
+    Some((number, cells.join(" ")))
+}

@@ -1,0 +1,138 @@
+//! A unit's settings at one moment, kept in the project or in a file of their own.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{UnitKey, local_time};
+use crate::device::text_file::{self, FileError};
+use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileFile, ProfileId, is_default};
+use crate::modbus::{Address, Table, UnitId};
+use crate::poller::Values;
+
+const BACKUP_FORMAT: u32 = 1;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Backup {
+    pub format: u32,
+    pub time: Timestamp,
+    pub profile: ProfileId,
+    pub order: ByteOrder,
+    pub address: UnitId,
+    pub unit: String,
+    pub unit_key: Option<UnitKey>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub simulated: bool,
+    pub settings: Vec<Setting>,
+    /// In a backup file, a profile that is not built in travels with it.
+    pub own_profile: Option<ProfileFile>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Setting {
+    pub point: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub table: Table,
+    pub address: Address,
+    /// For people. `words` are what is compared and restored.
+    pub shown: String,
+    pub words: Vec<u16>,
+}
+
+impl Backup {
+    /// The settings of `profile` that `read` holds. Those that the unit refused are left out.
+    pub fn new(profile: &Profile, address: UnitId, unit: &str, read: &[Values]) -> Self {
+        let setting = |point: &Point| {
+            let words = read.iter().find_map(|values| values.of(point)?.ok())?.to_vec();
+            let (table, address, shown) = (point.table, point.address, point.describe(&words));
+            Some(Setting { point: point.name.clone(), table, address, shown, words })
+        };
+        let now = Timestamp::now();
+        Self {
+            format: BACKUP_FORMAT,
+            time: Timestamp::from_second(now.as_second()).unwrap_or(now),
+            profile: profile.id().clone(),
+            order: profile.file().order,
+            address,
+            unit: unit.to_owned(),
+            unit_key: None,
+            simulated: false,
+            settings: profile.settings().filter_map(setting).collect(),
+            own_profile: None,
+        }
+    }
+
+    pub fn title(&self) -> String {
+        format!("{} ({}), {}", self.unit, self.address, local_time(self.time))
+    }
+
+    pub fn load(path: &Path) -> Result<Self, String> {
+        let parse = || Self::from_toml(&text_file::read(path)?);
+        parse().map_err(|error| format!("Cannot open the backup {}: {error}", path.display()))
+    }
+
+    pub fn from_toml(text: &str) -> Result<Self, FileError> {
+        text_file::parse_versioned(text, BACKUP_FORMAT)
+    }
+
+    pub fn save(&self, path: &Path, profile: &Profile) -> Result<(), String> {
+        let own_profile = (!Catalog::is_built_in(profile.id())).then(|| profile.file().clone());
+        let text = text_file::to_toml(&Self { own_profile, unit_key: None, ..self.clone() });
+        let saved = text.and_then(|text| text_file::write_atomically(path, text.as_bytes()));
+        saved.map_err(|error| format!("Cannot save {}: {error}", path.display()))
+    }
+
+    pub fn find_profile(&self, catalog: &Catalog) -> Result<Arc<Profile>, String> {
+        match (&self.own_profile, catalog.get(&self.profile)) {
+            (Some(file), _) => Profile::new(file.clone())
+                .map(Arc::new)
+                .map_err(|it| format!("The backup's profile: {it}")),
+            (None, Some(profile)) => Ok(profile.clone()),
+            (None, None) => Err(format!(
+                "The backup needs the profile \"{}\", which is not here.",
+                self.profile
+            )),
+        }
+    }
+
+    /// Each saved setting with its point. The profile, not the file, decides what may be restored.
+    pub fn settings_for(&self, profile: &Profile) -> Result<Vec<(Point, Vec<u16>)>, String> {
+        if *profile.id() != self.profile {
+            let (theirs, ours) = (&self.profile, profile.id());
+            return Err(format!(
+                "The backup is from another kind of device: {theirs}, not {ours}."
+            ));
+        }
+        let allowed: Vec<&Point> = profile.settings().collect();
+        let pair = |setting: &Setting| {
+            let is_here = |it: &&&Point| {
+                (it.table, it.address, it.registers())
+                    == (setting.table, setting.address, setting.words.len())
+            };
+            let mut here = allowed.iter().filter(is_here);
+            // By address if need be, so that a renamed point keeps its old backups.
+            let named = here.clone().find(|it| it.name == setting.point);
+            let point =
+                named.or_else(|| here.next().filter(|it| it.field.is_none())).ok_or_else(|| {
+                    let Setting { point, table, address, .. } = setting;
+                    format!(
+                        "The backup's \"{point}\" ({table} {address}) is not a setting of {}.",
+                        self.profile
+                    )
+                })?;
+            let is_ordered = point.data_type.registers() > 1;
+            if is_ordered && self.order != profile.file().order {
+                let theirs = self.order;
+                return Err(format!(
+                    "The backup is from a unit with another word order, {theirs}."
+                ));
+            }
+            Ok(((*point).clone(), setting.words.clone()))
+        };
+        self.settings.iter().map(pair).collect()
+    }
+}

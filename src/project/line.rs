@@ -1,0 +1,218 @@
+//! A project's lines and the units on them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::device::{
+    ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileId, WriteFunction,
+    is_default,
+};
+use crate::modbus::{Address, Span, Table, UnitId};
+use crate::poller::{Endpoint, LinkOptions, UnitHealth, UnitSetup};
+
+/// Names a line while the project is open.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LineKey(pub(super) u32);
+
+/// Names a unit for good, whatever its address or name becomes. 0 is not yet given.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+#[serde(transparent)]
+pub struct UnitKey(pub(super) u32);
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Line {
+    #[serde(skip)]
+    pub key: LineKey,
+    pub name: String,
+    pub link: Endpoint,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub options: LinkOptions,
+    /// In address order.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub units: Vec<Unit>,
+}
+
+impl Line {
+    pub fn unit_at(&self, address: UnitId) -> Option<&Unit> {
+        self.units.iter().find(|unit| unit.address == address)
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.link == Endpoint::Demo
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Unit {
+    #[serde(default)]
+    pub key: UnitKey,
+    pub address: UnitId,
+    pub name: String,
+    pub profile: Option<ProfileId>,
+    /// Replaces the profile's.
+    pub order: Option<ByteOrder>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub write_function: WriteFunction,
+    /// Replaces the line's.
+    pub timeout_ms: Option<u16>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub delay_ms: u16,
+    /// The user has compared an unconfirmed profile with this unit's own table.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub table_confirmed: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub favourites: BTreeSet<String>,
+    /// Poll intervals chosen for single points.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub intervals_ms: BTreeMap<String, u32>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub ranges: Vec<RawRange>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub trended: Vec<TrendedPoint>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub learned: Learned,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub last_seen: LastSeen,
+}
+
+/// What the report says about a unit that is no longer connected.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LastSeen {
+    pub time: Option<Timestamp>,
+    /// Point names with their values.
+    pub identity: Vec<(String, String)>,
+    /// `None` if its alarm points were not all read.
+    pub alarms: Option<Vec<String>>,
+    pub health: UnitHealth,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TrendedPoint {
+    pub point: String,
+    pub lower_limit: Option<f64>,
+    pub upper_limit: Option<f64>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub hidden: bool,
+}
+
+/// Consecutive values shown without names.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RawRange {
+    pub table: Table,
+    pub address: Address,
+    pub count: u16,
+    #[serde(default, rename = "type")]
+    pub data_type: DataType,
+    #[serde(default)]
+    pub order: ByteOrder,
+}
+
+impl RawRange {
+    fn first_point(&self) -> Point {
+        let point = Point::raw(self.table, self.address, self.data_type, self.order);
+        Point { length: point.data_type.has_length().then_some(self.count), ..point }
+    }
+
+    /// For text, `count` is the length of its one value.
+    pub fn span(&self) -> Result<Span, String> {
+        let first = self.first_point();
+        first.check()?;
+        let values = if first.length.is_some() { 1 } else { usize::from(self.count) };
+        Span::new(self.table, self.address, values * first.registers()).map_err(|it| it.to_string())
+    }
+
+    pub fn points(&self) -> Result<Vec<Point>, String> {
+        let first = self.first_point();
+        let suffix = match (first.data_type, self.order) {
+            (DataType::Bool, _) | (DataType::U16, ByteOrder::Abcd) => String::new(),
+            (data_type, ByteOrder::Abcd) => format!(" as {data_type}"),
+            (data_type, order) => format!(" as {data_type} {order}"),
+        };
+        let point = |address| Point {
+            name: format!("{} {address}{suffix}", self.table),
+            address,
+            ..first.clone()
+        };
+        Ok(self.span()?.addresses().step_by(first.registers()).map(point).collect())
+    }
+
+    pub fn group_name(&self) -> String {
+        self.span().map(|span| format!("Raw {span}")).unwrap_or_default()
+    }
+}
+
+impl Unit {
+    pub fn new(address: UnitId, name: &str, profile: Option<ProfileId>) -> Self {
+        Self {
+            key: UnitKey::default(),
+            address,
+            name: name.to_owned(),
+            profile,
+            order: None,
+            write_function: WriteFunction::Auto,
+            timeout_ms: None,
+            delay_ms: 0,
+            table_confirmed: false,
+            favourites: BTreeSet::new(),
+            intervals_ms: BTreeMap::new(),
+            ranges: Vec::new(),
+            trended: Vec::new(),
+            learned: Learned::default(),
+            last_seen: LastSeen::default(),
+        }
+    }
+
+    /// `AHU north (2)`
+    pub fn title(&self) -> String {
+        format!("{} ({})", self.name, self.address)
+    }
+
+    /// Its profile, with its own word order and raw ranges.
+    pub fn effective_profile(&self, catalog: &Catalog) -> Result<Arc<Profile>, String> {
+        let base = match &self.profile {
+            Some(id) => {
+                catalog.get(id).cloned().ok_or_else(|| format!("there is no profile \"{id}\""))?
+            }
+            None => Arc::default(),
+        };
+        if self.order.is_none() && self.ranges.is_empty() {
+            return Ok(base);
+        }
+        let mut names = BTreeSet::new();
+        let mut groups = Vec::new();
+        for range in &self.ranges {
+            let mut points = range.points()?;
+            points.retain(|it| base.index_of(&it.name).is_none() && names.insert(it.name.clone()));
+            groups.push(Group { name: range.group_name(), points });
+            if names.len() > crate::device::MAX_POINTS {
+                break;
+            }
+        }
+        base.adapted(self.order, groups).map(Arc::new).map_err(|error| error.to_string())
+    }
+
+    pub fn setup(&self, profile: Arc<Profile>) -> UnitSetup {
+        UnitSetup {
+            timeout: self.timeout_ms.map(|ms| Duration::from_millis(ms.max(1).into())),
+            delay: Duration::from_millis(self.delay_ms.into()),
+            write_function: self.write_function,
+            learned: self.learned.clone(),
+            ..UnitSetup::new(self.address, profile)
+        }
+    }
+
+    pub fn is_trended(&self, point: &str) -> bool {
+        self.trended.iter().any(|it| it.point == point)
+    }
+}

@@ -1,0 +1,19 @@
+//! What is kept: the project file, its journal, backups, imported maps and the report.
+
+mod assignment;
+mod backup;
+mod figure;
+mod file;
+mod journal;
+mod line;
+mod places;
+#[cfg(test)]
+mod tests;
+
+pub use assignment::{Assignment, PlannedUnit};
+pub use backup::{Backup, Setting};
+pub use figure::{Figure, FigureMarker, FigureSignal};
+pub use file::{LaneScale, PROJECT_EXTENSION, Project, TrendLayout};
+pub use journal::{EntryKind, JournalEntry, local_time};
+pub use line::{LastSeen, Line, LineKey, RawRange, TrendedPoint, Unit, UnitKey};
+pub use places::Places;

@@ -1,0 +1,19 @@
+//! Sample storage, min/max reduction, statistics, step analysis and recording.
+
+mod history;
+mod recorder;
+pub mod recording;
+mod series;
+pub mod spreadsheet;
+mod statistics;
+mod step;
+#[cfg(test)]
+mod tests;
+mod wall_time;
+
+pub use history::{History, MAX_SAMPLES, Marker, MarkerKind};
+pub use recorder::Recorder;
+pub use series::{Column, Sample, Series};
+pub use statistics::Statistics;
+pub use step::{NoStep, StepResponse};
+pub use wall_time::{Timeline, WallTime};

@@ -1,0 +1,97 @@
+//! Writes a recording on its own thread, so that a slow disk holds up nothing else.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use super::recording::{Heading, Row, RowWriter};
+use super::spreadsheet::Dialect;
+
+/// Several minutes of the fastest polling. Rows are never dropped: a full queue makes `add` wait.
+const QUEUED_ROWS: usize = 65_536;
+/// Each row reaches the system at once, which survives a kill; this often it reaches the disk.
+const SYNC_EVERY: Duration = Duration::from_millis(800);
+
+pub struct Recorder {
+    path: PathBuf,
+    rows: Option<Sender<Row>>,
+    failure: Receiver<std::io::Error>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Recorder {
+    pub fn start(
+        path: &Path,
+        headings: &[Heading],
+        on_failure: impl Fn() + Send + 'static,
+    ) -> Result<Self, String> {
+        let (rows, queue) = bounded(QUEUED_ROWS);
+        let (report, failure) = bounded(1);
+        let begin = || {
+            let (file, headings) = (File::create(path)?, headings.to_vec());
+            std::thread::Builder::new().name("recorder".into()).spawn(move || {
+                if let Err(error) = write_all(file, &headings, &queue) {
+                    let _ = report.send(error);
+                    on_failure();
+                }
+            })
+        };
+        let thread =
+            begin().map_err(|error| format!("Cannot record to {}: {error}", path.display()))?;
+        Ok(Self { path: path.to_owned(), rows: Some(rows), failure, thread: Some(thread) })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn add(&self, row: Row) {
+        // A send fails only after a failure, which `failure` reports.
+        if let Some(rows) = &self.rows {
+            let _ = rows.send(row);
+        }
+    }
+
+    /// Why recording has stopped, once.
+    pub fn failure(&self) -> Option<String> {
+        let error = self.failure.try_recv().ok()?;
+        Some(format!(
+            "Recording to {} has stopped: {error}. Polling goes on; record to another place.",
+            self.path.display()
+        ))
+    }
+
+    /// Waits until every row is written.
+    pub fn finish(&mut self) -> Option<String> {
+        self.rows = None;
+        let _ = self.thread.take()?.join();
+        self.failure()
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        self.finish();
+    }
+}
+
+fn write_all(file: File, headings: &[Heading], queue: &Receiver<Row>) -> std::io::Result<()> {
+    let mut writer = RowWriter::new(file, headings, Dialect::Commas)?;
+    writer.csv.flush()?;
+    let mut synced = Instant::now();
+    for row in queue {
+        writer.write(&row)?;
+        if queue.is_empty() {
+            writer.csv.flush()?;
+        }
+        if synced.elapsed() > SYNC_EVERY {
+            // Pipes and some network drives cannot sync, and that is no reason to stop.
+            let _ = writer.csv.get_ref().sync_data();
+            synced = Instant::now();
+        }
+    }
+    writer.csv.flush()
+}

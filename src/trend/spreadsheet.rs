@@ -1,0 +1,61 @@
+//! CSV as spreadsheets read and write it.
+
+use std::io::Write;
+
+/// Without it, Excel reads UTF-8 as the local code page.
+pub const BYTE_ORDER_MARK: &str = "\u{FEFF}";
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Dialect {
+    #[default]
+    Commas,
+    /// With decimal commas.
+    Semicolons,
+}
+
+impl Dialect {
+    pub fn writer<W: Write>(self, mut out: W) -> std::io::Result<csv::Writer<W>> {
+        out.write_all(BYTE_ORDER_MARK.as_bytes())?;
+        let delimiter = if self == Self::Commas { b',' } else { b';' };
+        Ok(csv::WriterBuilder::new().delimiter(delimiter).flexible(true).from_writer(out))
+    }
+
+    pub fn number(self, number: f64) -> String {
+        let text = number.to_string();
+        if self == Self::Commas { text } else { text.replace('.', ",") }
+    }
+}
+
+fn needs_guard(text: &str) -> bool {
+    let start = text.trim_start_matches(|c: char| c == '\'' || c.is_whitespace());
+    start.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err()
+}
+
+/// Keeps a spreadsheet from running text as a formula.
+pub fn guard(text: &str) -> String {
+    if needs_guard(text) { format!("'{text}") } else { text.to_owned() }
+}
+
+pub fn unguard(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|text| needs_guard(text)).unwrap_or(cell)
+}
+
+/// A whole file, with every cell kept from being a formula.
+pub fn to_csv(
+    header: &[&str],
+    rows: impl IntoIterator<Item = Vec<String>>,
+) -> std::io::Result<Vec<u8>> {
+    let mut writer = Dialect::Commas.writer(Vec::new())?;
+    writer.write_record(header)?;
+    for row in rows {
+        writer.write_record(row.iter().map(|cell| guard(cell)))?;
+    }
+    writer.into_inner().map_err(csv::IntoInnerError::into_error)
+}
+
+/// For the clipboard: tabs between cells, which spreadsheets paste as columns.
+pub fn to_tabbed(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let cell = |text: &String| guard(&text.replace(['\t', '\n', '\r'], " ").replace('"', "”"));
+    let line = |row: Vec<String>| row.iter().map(cell).collect::<Vec<_>>().join("\t");
+    [header.join("\t")].into_iter().chain(rows.into_iter().map(line)).map(|it| it + "\n").collect()
+}
