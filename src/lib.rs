@@ -4,6 +4,7 @@ mod names;
 
 mod cli;
 mod device;
+mod files;
 mod link;
 mod modbus;
 mod poller;

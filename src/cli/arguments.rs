@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser};
 
-use super::{Error, Result, commissioning, output, reading, records, watching, writing};
+use super::{Error, Result, commissioning, files, output, reading, records, watching, writing};
 use crate::device::{ByteOrder, Catalog, Profile, WriteFunction};
 use crate::link::EchoSetting;
 use crate::modbus::{Baud, DataBits, LineSettings, Parity, StopBits, UnitId};
@@ -44,6 +44,17 @@ pub enum Subcommand {
     Compare(records::Compare),
     /// Write the settings that differ from a backup
     Restore(records::Restore),
+    /// Turn a vendor's register map into a profile
+    Import(files::Import),
+    /// Save a profile as CSV or TOML
+    Export(files::Export),
+    /// Make the commissioning report of a project
+    Report(files::Report),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a folder
+    #[command(hide = true)]
+    ManPages { folder: std::path::PathBuf },
 }
 
 #[derive(Args)]

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod commissioning;
+mod files;
 mod output;
 mod reading;
 mod records;
@@ -46,6 +47,11 @@ pub fn run() -> ExitCode {
         Subcommand::Backup(arguments) => records::backup(&arguments),
         Subcommand::Compare(arguments) => records::compare(&arguments),
         Subcommand::Restore(arguments) => records::restore(&arguments),
+        Subcommand::Import(arguments) => files::import(&arguments),
+        Subcommand::Export(arguments) => files::export(&arguments),
+        Subcommand::Report(arguments) => files::report(&arguments),
+        Subcommand::Completions { shell } => files::completions(shell),
+        Subcommand::ManPages { folder } => files::man_pages(&folder),
     };
     let (code, message) = match result {
         Ok(()) | Err(Error::OutputClosed) => return ExitCode::SUCCESS,

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
-use super::text_file::{self, FileError};
 use super::{Profile, ProfileError, ProfileId, point_list};
+use crate::files::text_file::{self, FileError, has_extension};
 
 const BUILT_IN_TEXTS: [&str; 7] = [
     include_str!("../../assets/profiles/tac6.toml"),
@@ -99,8 +99,14 @@ impl Catalog {
     }
 }
 
-fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+/// As CSV if the name ends so, else as TOML.
+pub fn save_profile(profile: &Profile, path: &Path) -> Result<(), String> {
+    let bytes = if has_extension(path, "csv") {
+        point_list::export(profile)
+    } else {
+        profile.to_toml().map(String::into_bytes)
+    };
+    text_file::save(path, &bytes.map_err(|error| text_file::cannot_save(path, &error))?)
 }
 
 /// A TOML profile, or a plain CSV list of points.
@@ -117,5 +123,7 @@ fn every_built_in_profile_loads_and_survives_saving() {
     for text in BUILT_IN_TEXTS {
         let profile = Profile::from_toml(text).unwrap();
         assert_eq!(Profile::from_toml(&profile.to_toml().unwrap()).unwrap(), profile);
+        let csv = text_file::decode(&point_list::export(&profile).unwrap());
+        assert_eq!(point_list::parse("other", &csv).unwrap(), profile);
     }
 }

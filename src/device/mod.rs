@@ -5,16 +5,15 @@ mod encoding;
 mod notation;
 mod planner;
 mod point;
-mod point_list;
+pub mod point_list;
 mod profile;
 mod profile_file;
 #[cfg(test)]
 mod tests;
-pub mod text_file;
 mod value;
 mod write;
 
-pub use catalog::{Catalog, load_profile};
+pub use catalog::{Catalog, load_profile, save_profile};
 pub use encoding::{ByteOrder, DataType, Raw};
 pub use notation::Notation;
 pub use planner::{Block, Learned, ReadRules, runs};

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use super::profile_file::PROFILE_FORMAT;
-use super::text_file::{self, FileError};
 use super::{
     Access, ByteOrder, DataType, Flag, Group, Limits, Point, ProfileFile, ProfileId, Transport,
 };
+use crate::files::text_file::{self, FileError};
 use crate::modbus::{
     Exception, MAX_READ_BITS, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, Request, Span, Table,
 };

@@ -92,11 +92,18 @@ impl ProfileFile {
         }
     }
 
-    /// Appends the point to the group that it names, which is made if need be.
-    pub fn add_point(&mut self, point: Point) {
-        match self.groups.iter_mut().rev().find(|group| group.name == point.group) {
-            Some(group) => group.points.push(point),
-            None => self.groups.push(Group { name: point.group.clone(), points: vec![point] }),
+    /// Appends each point to the group that it names, which is made if need be.
+    pub fn add_points(&mut self, points: impl IntoIterator<Item = Point>) {
+        let named =
+            self.groups.iter().enumerate().map(|(index, group)| (group.name.clone(), index));
+        let mut places: BTreeMap<String, usize> = named.collect();
+        for mut point in points {
+            let place =
+                *places.entry(std::mem::take(&mut point.group)).or_insert_with_key(|name| {
+                    self.groups.push(Group { name: name.clone(), points: Vec::new() });
+                    self.groups.len() - 1
+                });
+            self.groups[place].points.push(point);
         }
     }
 }

@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::files::text_file;
 use crate::modbus::{Address, Request, Span, Table, UnitId};
 
 fn built_in(id: &str) -> Arc<Profile> {

@@ -60,6 +60,11 @@ impl Activity {
         }
     }
 
+    /// A lone 0x00 or 0xFF, as a driver leaves when it switches on or off.
+    pub fn is_stray_byte(&self) -> bool {
+        matches!(self.bytes[..], [0 | 0xFF])
+    }
+
     /// What the bytes say, with the names that the unit's profile gives.
     pub fn describe(&self, profile: &Profile) -> String {
         match &self.kind {

@@ -115,6 +115,9 @@ impl Ledger {
         else {
             return fit(account.last_answered.as_ref()?, Debt::AlreadyPaid);
         };
+        // For the reply time, the newest request that it fits is the likeliest.
+        let newest = account.owed.iter().rev().find_map(|owed| fit(owed, Debt::Earlier));
+        settlement.sent_until = newest.map_or(settlement.sent_until, |it| it.sent_until);
         account.owed.drain(..index);
         account.last_answered = account.owed.front().cloned();
         match account.owed.front_mut() {

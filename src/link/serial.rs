@@ -2,12 +2,15 @@
 
 use std::io::{ErrorKind, Read, Write};
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serialport::{ClearBuffer, SerialPort, SerialPortType};
 
 use super::{Connector, Link, LinkError, Medium};
 use crate::modbus::{DataBits, Framing, LineSettings, Parity, StopBits};
+
+/// A timer wakes late by more than a frame gap can spare, so the end of each wait is polled.
+const WAKE_EARLY: Duration = Duration::from_micros(if cfg!(windows) { 1500 } else { 600 });
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PortInfo {
@@ -124,6 +127,26 @@ struct SerialLink {
 }
 
 impl SerialLink {
+    fn read_within(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, LinkError> {
+        // Windows counts in whole milliseconds and gives a zero timeout a meaning of its own.
+        if cfg!(windows)
+            && wait < Duration::from_millis(1)
+            && self.port.bytes_to_read().map_err(|error| self.lost(error))? == 0
+        {
+            return Ok(0);
+        }
+        let wait = if cfg!(windows) { wait.max(Duration::from_millis(1)) } else { wait };
+        self.port.set_timeout(wait).map_err(|error| self.lost(error))?;
+        match self.port.read(buffer) {
+            Ok(0) if cfg!(unix) => Err(self.lost("hung up")),
+            Ok(count) => Ok(count),
+            Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {
+                Ok(0)
+            }
+            Err(error) => Err(self.lost(error)),
+        }
+    }
+
     fn lost(&self, error: impl ToString) -> LinkError {
         LinkError::Lost(self.name.clone(), error.to_string())
     }
@@ -138,15 +161,13 @@ impl Link for SerialLink {
     }
 
     fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, LinkError> {
-        self.port.set_timeout(wait).map_err(|error| self.lost(error))?;
-        match self.port.read(buffer) {
-            Ok(0) if cfg!(unix) => Err(self.lost("hung up")),
-            Ok(count) => Ok(count),
-            Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {
-                Ok(0)
-            }
-            Err(error) => Err(self.lost(error)),
+        let deadline = Instant::now() + wait.min(Duration::from_secs(3600));
+        let mut count = self.read_within(buffer, wait.saturating_sub(WAKE_EARLY))?;
+        while count == 0 && Instant::now() < deadline {
+            count =
+                self.read_within(buffer, (deadline - Instant::now()).saturating_sub(WAKE_EARLY))?;
         }
+        Ok(count)
     }
 
     fn set_line(&mut self, line: LineSettings) -> Result<(), LinkError> {

@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{UnitKey, local_time};
-use crate::device::text_file::{self, FileError};
 use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileFile, ProfileId, is_default};
+use crate::files::text_file::{self, FileError};
 use crate::modbus::{Address, Table, UnitId};
 use crate::poller::Values;
 
@@ -82,8 +82,10 @@ impl Backup {
     pub fn save(&self, path: &Path, profile: &Profile) -> Result<(), String> {
         let own_profile = (!Catalog::is_built_in(profile.id())).then(|| profile.file().clone());
         let text = text_file::to_toml(&Self { own_profile, unit_key: None, ..self.clone() });
-        let saved = text.and_then(|text| text_file::write_atomically(path, text.as_bytes()));
-        saved.map_err(|error| format!("Cannot save {}: {error}", path.display()))
+        text_file::save(
+            path,
+            text.map_err(|error| text_file::cannot_save(path, &error))?.as_bytes(),
+        )
     }
 
     pub fn find_profile(&self, catalog: &Catalog) -> Result<Arc<Profile>, String> {

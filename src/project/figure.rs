@@ -36,12 +36,20 @@ pub struct FigureMarker {
 pub struct FigureSignal {
     pub name: String,
     pub units: String,
+    /// Signals with the same lane share an axis.
+    pub lane: String,
     /// Unbroken stretches of seconds from the start and values.
     pub stretches: Vec<Vec<(f64, f64)>>,
 }
 
 impl FigureSignal {
-    pub fn new(name: &str, units: &str, series: &Series, range: std::ops::Range<WallTime>) -> Self {
+    pub fn new(
+        name: &str,
+        units: &str,
+        lane: &str,
+        series: &Series,
+        range: std::ops::Range<WallTime>,
+    ) -> Self {
         let mut stretches = vec![Vec::new()];
         let columns = series.reduce(range.clone(), COLUMNS);
         for column in columns.iter().filter(|it| range.contains(&it.from)) {
@@ -54,6 +62,6 @@ impl FigureSignal {
             }
         }
         stretches.retain(|stretch| !stretch.is_empty());
-        Self { name: name.to_owned(), units: units.to_owned(), stretches }
+        Self { name: name.to_owned(), units: units.to_owned(), lane: lane.to_owned(), stretches }
     }
 }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Assignment, Backup, Figure, JournalEntry, Line, LineKey, Unit, UnitKey};
-use crate::device::text_file::{self, FileError};
 use crate::device::{Catalog, Notation, Profile, ProfileFile, ProfileId, is_default};
+use crate::files::text_file::{self, FileError};
 use crate::poller::Endpoint;
 
 const PROJECT_FORMAT: u32 = 1;
@@ -239,8 +239,7 @@ impl Project {
     }
 
     pub fn save(self, path: &Path, catalog: &Catalog) -> Result<(), String> {
-        let saved =
-            self.to_toml(catalog).and_then(|it| text_file::write_atomically(path, it.as_bytes()));
-        saved.map_err(|error| format!("Cannot save {}: {error}", path.display()))
+        let text = self.to_toml(catalog).map_err(|error| text_file::cannot_save(path, &error))?;
+        text_file::save(path, text.as_bytes())
     }
 }

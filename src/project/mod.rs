@@ -4,9 +4,11 @@ mod assignment;
 mod backup;
 mod figure;
 mod file;
+pub mod import;
 mod journal;
 mod line;
 mod places;
+pub mod report;
 #[cfg(test)]
 mod tests;
 

@@ -4,7 +4,6 @@ mod history;
 mod recorder;
 pub mod recording;
 mod series;
-pub mod spreadsheet;
 mod statistics;
 mod step;
 #[cfg(test)]

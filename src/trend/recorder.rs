@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::recording::{Heading, Row, RowWriter};
-use super::spreadsheet::Dialect;
+use crate::files::spreadsheet::Dialect;
 
 /// Several minutes of the fastest polling. Rows are never dropped: a full queue makes `add` wait.
 const QUEUED_ROWS: usize = 65_536;

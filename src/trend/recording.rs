@@ -7,9 +7,9 @@ use std::path::Path;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use super::spreadsheet::{Dialect, guard, unguard};
 use super::{History, Marker, MarkerKind, Series, WallTime};
-use crate::device::text_file::{self, FileError};
+use crate::files::spreadsheet::{self, Dialect, guard, unguard};
+use crate::files::text_file::{self, FileError};
 
 const RECORDING_FORMAT: u32 = 1;
 const FORMAT_PREFIX: &str = "time (multidrop recording ";
@@ -149,8 +149,8 @@ pub fn read(mut input: impl BufRead) -> Result<Recording, FileError> {
     let (mut start, mut header) = (Vec::new(), None);
     input.by_ref().take(MAX_LINE_BYTES as u64).read_to_end(&mut start)?;
     let reader = |delimiter: u8| {
-        let mut builder = csv::ReaderBuilder::new();
-        builder.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
+        let mut builder = spreadsheet::reader(delimiter);
+        builder.trim(csv::Trim::All);
         builder
     };
     for delimiter in *b",;\t|" {

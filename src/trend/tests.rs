@@ -3,8 +3,8 @@ use std::f64::consts::PI;
 use proptest::prelude::*;
 
 use super::recording::{self, Heading, Row};
-use super::spreadsheet::{self, Dialect};
 use super::*;
+use crate::files::spreadsheet::{self, Dialect};
 use crate::link::Time;
 
 const START: WallTime = WallTime(1_772_370_000.0);

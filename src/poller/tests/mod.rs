@@ -37,14 +37,9 @@ fn profile(id: &str) -> Arc<Profile> {
 
 fn listing(addresses: impl IntoIterator<Item = u16>) -> ProfileFile {
     let mut file = ProfileFile::named("List");
-    for address in addresses {
-        file.add_point(Point::raw(
-            Table::Holding,
-            Address(address),
-            Default::default(),
-            Default::default(),
-        ));
-    }
+    let point =
+        |at| Point::raw(Table::Holding, Address(at), Default::default(), Default::default());
+    file.add_points(addresses.into_iter().map(point));
     file
 }
 

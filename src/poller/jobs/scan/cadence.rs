@@ -8,12 +8,10 @@ use std::time::Duration;
 
 use crate::link::{ADAPTER_BATCH, Medium};
 
-/// Doubt about when a frame really left.
-const SEND_SLACK: f64 = 0.000_25;
 /// How far off its beat a probe may go out without spoiling the rhythm.
-const BEAT_SLACK: f64 = 0.000_15;
+const BEAT_SLACK: f64 = 0.000_1;
 /// The silence after a read probe, in which a typical unit starts to answer.
-const READ_WINDOW: f64 = 0.015;
+const READ_WINDOW: f64 = 0.014;
 const SEARCH_STEPS: u32 = 120;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,9 +74,10 @@ impl Timing {
         self.frame(if kind == ProbeKind::Read { 5 } else { 1 })
     }
 
-    /// When a reply must start to vanish wholly under something that we sent.
+    /// When a reply must start to vanish wholly under something that we sent. A character that is
+    /// only partly covered counts as lost, which leaves room for a slow turnaround.
     pub fn hidden_by(&self, sent: Interval) -> Interval {
-        sent.widened(self.character + SEND_SLACK, self.character + SEND_SLACK - self.frame(2))
+        sent.widened(self.character, self.character - self.frame(2))
     }
 
     pub fn fastest(&self, kind: ProbeKind) -> f64 {
@@ -86,7 +85,7 @@ impl Timing {
             + match kind {
                 ProbeKind::Read => READ_WINDOW.max(self.gap() + self.frame(4) + self.character),
                 // USB can delay one frame by a millisecond and not the next.
-                ProbeKind::Short => self.gap() + 0.001_2,
+                ProbeKind::Short => self.gap() + 0.001,
             }
     }
 
@@ -97,19 +96,24 @@ impl Timing {
 
     pub fn time_per_address(&self) -> Duration {
         Duration::from_secs_f64(
-            self.fastest(ProbeKind::Read) + self.fastest(ProbeKind::Short) * 2.4,
+            self.fastest(ProbeKind::Read) + self.fastest(ProbeKind::Short) * 2.3,
         )
     }
 
+    /// When a reply must start to vanish under a probe sent at time 0, give or take our timing.
+    fn blind_spot(&self, kind: ProbeKind) -> Interval {
+        self.hidden_by(Interval { from: 0.0, to: self.length(kind) })
+            .widened(BEAT_SLACK, BEAT_SLACK)
+    }
+
     /// The parts of `delays` that probes of this kind, one every `beat`, leave unheard.
-    pub fn still_blind(
+    fn still_blind(
         &self,
         delays: &[Interval],
         kind: ProbeKind,
         beat: f64,
     ) -> impl Iterator<Item = Interval> {
-        let own = Interval { from: -self.length(kind), to: 0.0 };
-        let blind = self.hidden_by(own).widened(BEAT_SLACK, BEAT_SLACK);
+        let blind = self.blind_spot(kind).shifted(-self.length(kind));
         delays.iter().flat_map(move |delay| {
             let first = ((delay.from - blind.to) / beat).ceil().max(1.0) as u32;
             let last = ((delay.to - blind.from) / beat).floor() as u32;
@@ -118,31 +122,32 @@ impl Timing {
         })
     }
 
-    /// The beat, from `fastest` up, that leaves the least of `delays` unheard.
-    pub fn best_beat(&self, delays: &[Interval], kind: ProbeKind, fastest: f64) -> f64 {
-        let left = |&beat: &f64| self.still_blind(delays, kind, beat).count();
-        beats(fastest).min_by_key(left).unwrap_or(fastest)
-    }
-
-    /// The quickest two short passes that hear all that the first, read pass cannot.
-    pub fn short_beats(&self) -> [f64; 2] {
+    /// The beat for short probes that leaves the least of what the read pass could not hear.
+    pub fn second_beat(&self) -> f64 {
         let all = [Interval { from: 0.0, to: self.patience }];
         let first: Vec<_> =
             self.still_blind(&all, ProbeKind::Read, self.fastest(ProbeKind::Read)).collect();
         let fastest = self.fastest(ProbeKind::Short);
-        let pair = |second: f64| {
-            let left: Vec<_> = self.still_blind(&first, ProbeKind::Short, second).collect();
-            let third = self.best_beat(&left, ProbeKind::Short, fastest);
-            (self.still_blind(&left, ProbeKind::Short, third).count(), [second, third])
-        };
-        let by_cost = |a: &(usize, [f64; 2]), b: &(usize, [f64; 2])| {
-            a.0.cmp(&b.0).then((a.1[0] + a.1[1]).total_cmp(&(b.1[0] + b.1[1])))
-        };
-        beats(fastest).map(pair).min_by(by_cost).map_or([fastest; 2], |best| best.1)
+        let reach = (fastest * 0.25).max(0.002);
+        let beats = (0..SEARCH_STEPS)
+            .map(|step| fastest + reach * f64::from(step) / f64::from(SEARCH_STEPS));
+        beats
+            .min_by_key(|&beat| self.still_blind(&first, ProbeKind::Short, beat).count())
+            .unwrap_or(fastest)
     }
-}
 
-fn beats(fastest: f64) -> impl Iterator<Item = f64> {
-    let reach = (fastest * 0.6).max(0.008);
-    (0..SEARCH_STEPS).map(move |step| fastest + reach * f64::from(step) / f64::from(SEARCH_STEPS))
+    /// The first moment from `earliest` at which a probe hides no reply that starts in `awaited`.
+    /// It does not wait long: what it hides all the same stays in doubt and is asked again.
+    pub fn clear_of(&self, awaited: &[Interval], kind: ProbeKind, earliest: f64) -> f64 {
+        let blind = self.blind_spot(kind);
+        let mut at = earliest;
+        while let Some(hidden) = awaited.iter().find(|it| blind.shifted(at).common(**it).is_some())
+        {
+            at = hidden.to - blind.from + BEAT_SLACK;
+            if at > earliest + self.leisurely() {
+                return earliest;
+            }
+        }
+        at
+    }
 }

@@ -17,7 +17,6 @@ struct Probe {
 
 struct Noise {
     arrived: Interval,
-    /// A lone 0x00 or 0xFF.
     is_stray: bool,
 }
 
@@ -42,6 +41,9 @@ pub struct Doubt {
     pub needs_read: bool,
     /// How many of its probes were followed by unexplained noise at one same delay.
     pub suspicion: usize,
+    pub probes: usize,
+    /// Even the slowest reply to its last probe would have come by now.
+    pub has_had_time: bool,
 }
 
 /// Sorted intervals that do not overlap.
@@ -99,8 +101,7 @@ impl Coverage {
                     self.probes.entry(*unit).or_default().push(Probe { sent: time, kind });
                 }
                 ActivityKind::Noise => {
-                    let is_stray = matches!(activity.bytes[..], [0 | 0xFF]);
-                    self.noise.push(Noise { arrived: time, is_stray });
+                    self.noise.push(Noise { arrived: time, is_stray: activity.is_stray_byte() });
                 }
                 ActivityKind::Reply { .. } => self.frames.push(time),
                 ActivityKind::Echo | ActivityKind::Overheard { .. } => {}
@@ -136,9 +137,19 @@ impl Coverage {
     }
 
     /// Some adapters leave a stray byte after everything that they send; that is nobody.
-    fn telling_noise(&self) -> impl Iterator<Item = Interval> {
+    fn strays_are_a_habit(&self) -> bool {
         let strays = self.noise.iter().filter(|it| it.is_stray).count();
-        let is_habit = strays >= 5 && strays * 2 > self.hidden.len();
+        strays >= 5 && strays * 2 > self.hidden.len()
+    }
+
+    /// Whether there is noise among `heard` that may come from a unit.
+    pub fn is_telling(&self, heard: &[Activity]) -> bool {
+        let mut noise = heard.iter().filter(|it| it.kind == ActivityKind::Noise);
+        noise.any(|it| !it.is_stray_byte() || !self.strays_are_a_habit())
+    }
+
+    fn telling_noise(&self) -> impl Iterator<Item = Interval> {
+        let is_habit = self.strays_are_a_habit();
         self.noise.iter().filter(move |it| !(is_habit && it.is_stray)).map(|it| it.arrived)
     }
 
@@ -178,12 +189,17 @@ impl Coverage {
         let judge = |unit: UnitId| {
             let probes = self.probes.get(&unit).map_or(&[][..], Vec::as_slice);
             let (mut delays, mut read_delays, mut was_read) = (all.clone(), all.clone(), false);
+            let mut but_for_one = all.clone();
             let mut busy_until = f64::NEG_INFINITY;
             for probe in probes {
                 // A unit is deaf while it prepares an earlier reply.
                 let is_sound = probe.sent.from > busy_until && !was_spoiled(probe);
                 busy_until = probe.sent.to + timing.patience;
                 if is_sound {
+                    but_for_one = Times::new(
+                        deaf.keep(&but_for_one, probe).into_iter().chain(delays.iter().copied()),
+                    )
+                    .0;
                     delays = deaf.keep(&delays, probe);
                 }
                 if is_sound && probe.kind == ProbeKind::Read {
@@ -193,17 +209,26 @@ impl Coverage {
             let mut reads = probes.iter().filter(|it| it.kind == ProbeKind::Read);
             let needs_read =
                 !was_read || reads.any(|it| !unexplained.keep(&read_delays, it).is_empty());
-            let noisy: Vec<Interval> =
-                probes.iter().flat_map(|it| unexplained.keep(&delays, it)).collect();
+            // Any one probe may have been run over by a reply that we never heard, so where there
+            // was noise, one silence does not clear an address.
+            let heard_in = |delays: &[Interval]| -> Vec<Interval> {
+                probes.iter().flat_map(|it| unexplained.keep(delays, it)).collect()
+            };
+            let noisy = heard_in(&delays);
+            let needs_read = needs_read || delays.is_empty() && !heard_in(&but_for_one).is_empty();
             let overlaps = |it: &Interval| {
                 noisy.iter().filter(|other| other.from <= it.from && it.from < other.to).count()
             };
             let suspicion = noisy.iter().map(overlaps).max().unwrap_or(0);
-            (needs_read || !delays.is_empty()).then_some(Doubt {
+            let (probes, has_had_time) = (probes.len(), busy_until < future.from);
+            let is_clear = has_had_time && !needs_read && delays.is_empty();
+            (!is_clear).then_some(Doubt {
                 unit,
                 delays,
                 needs_read,
                 suspicion,
+                probes,
+                has_had_time,
             })
         };
         units.filter_map(judge).collect()

@@ -14,6 +14,8 @@ use crate::poller::jobs::census::SLOWEST_REPLY;
 pub struct ScanPlan {
     /// In the order to try them.
     pub units: Vec<UnitId>,
+    /// Those where a unit is expected, which are given longer to answer.
+    pub likely: Vec<UnitId>,
     /// Empty for the link's own settings.
     pub lines: Vec<LineSettings>,
     pub thorough: bool,
@@ -27,10 +29,11 @@ pub struct ScanPlan {
 impl ScanPlan {
     /// Puts the known addresses and the profiles' factory addresses first.
     pub fn new(mut units: Vec<UnitId>, known: &[UnitId], profiles: &[Arc<Profile>]) -> Self {
-        let is_factory = |unit| profiles.iter().any(|it| it.file().factory_unit == Some(unit));
-        units.sort_by_key(|&unit| (!known.contains(&unit) && !is_factory(unit), unit));
+        let factory = profiles.iter().filter_map(|it| it.file().factory_unit);
+        let likely: Vec<UnitId> = factory.chain(known.iter().copied()).collect();
+        units.sort_by_key(|unit| (!likely.contains(unit), *unit));
         units.dedup();
-        Self { units, profiles: profiles.to_vec(), ..Self::default() }
+        Self { units, likely, profiles: profiles.to_vec(), ..Self::default() }
     }
 
     /// How long one line setting should take.

@@ -1,17 +1,17 @@
-//! The fast scan of a serial line: passes of probes until every address is settled.
+//! The fast scan of a serial line: two passes on a beat, then probes wherever doubt is left.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::Scanner;
 use super::cadence::{Interval, ProbeKind, Timing};
 use super::coverage::{Coverage, Doubt};
-use crate::link::{Activity, ActivityKind, Failure, Mode, Transaction};
+use crate::link::{Activity, ActivityKind, Cause, Failure, Mode, Time, Transaction};
 use crate::modbus::{Request, UnitId};
 use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
 
-/// After this many extra passes, what is left is asked one address at a time.
-const MOST_EXTRA_PASSES: u32 = 12;
+/// An address still in doubt after this many probes is asked alone.
+const MOST_PROBES: usize = 14;
 /// Up to this many addresses, one leisurely pass is quicker than several brisk ones.
 const FEW: usize = 24;
 /// More suspects than this are chance coincidences on a crowded line.
@@ -22,6 +22,8 @@ struct Survey<'a, 'b> {
     scanner: &'a mut Scanner<'b>,
     timing: Timing,
     coverage: Coverage,
+    /// Times at which a reply that is still unaccounted for would start.
+    listening_for: Vec<Interval>,
     examined: BTreeSet<UnitId>,
     roll_called: BTreeSet<UnitId>,
     is_too_noisy: bool,
@@ -29,10 +31,15 @@ struct Survey<'a, 'b> {
 
 pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let timing = Timing::new(scanner.bus.medium(), scanner.patience);
-    let (examined, roll_called) = Default::default();
-    let coverage = Coverage::new(timing);
-    let mut survey =
-        Survey { scanner, timing, coverage, examined, roll_called, is_too_noisy: false };
+    let mut survey = Survey {
+        scanner,
+        timing,
+        coverage: Coverage::new(timing),
+        listening_for: Vec::new(),
+        examined: BTreeSet::new(),
+        roll_called: BTreeSet::new(),
+        is_too_noisy: false,
+    };
     survey.opening_passes().await?;
     survey.go_back_over_doubts().await?;
     while let Some(&unit) = survey.scanner.unconfirmed().first().filter(|_| !survey.is_over()) {
@@ -46,81 +53,41 @@ impl Survey<'_, '_> {
         self.is_too_noisy || self.scanner.bus.is_cancelled()
     }
 
+    fn now(&self) -> f64 {
+        self.scanner.bus.now().seconds()
+    }
+
     fn open_units(&self) -> impl Iterator<Item = UnitId> {
         let is_open =
             |it: &UnitId| !self.scanner.finds.contains_key(it) && !self.examined.contains(it);
         self.scanner.plan.units.iter().copied().filter(is_open)
     }
 
+    fn expect(&mut self, seconds: f64) {
+        self.scanner.report_progress(Duration::from_secs_f64(seconds) + self.scanner.patience * 2);
+    }
+
     async fn opening_passes(&mut self) -> Result<(), Failure> {
         let timing = self.timing;
-        let [second, third] = timing.short_beats();
-        let units: Vec<UnitId> = self.open_units().collect();
+        let mut units: Vec<UnitId> = self.open_units().collect();
+        let short = timing.fastest(ProbeKind::Short);
         if units.len() <= FEW {
-            self.pass(&units, ProbeKind::Read, timing.leisurely(), 0.0).await?;
-            return self.wait_for_stragglers().await;
+            return self.pass(&units, ProbeKind::Read, timing.leisurely(), 0.0).await;
         }
-        self.pass(&units, ProbeKind::Read, timing.fastest(ProbeKind::Read), second + third).await?;
-        for (beat, still_to_come, reversed) in [(second, third, true), (third, 0.0, false)] {
-            self.name_quick_units().await;
-            let mut units: Vec<UnitId> = self.open_units().collect();
-            let half = units.len().div_ceil(2).max(1);
-            // Another order sets an address apart from its neighbours. By halves, so that each
-            // has had time to answer before it is asked again.
-            if reversed {
-                units.chunks_mut(half).for_each(<[UnitId]>::reverse);
-            }
-            if (half as f64 - 1.0) * second.min(third) < timing.patience {
-                self.wait_for_stragglers().await?;
-            }
-            self.pass(&units, ProbeKind::Short, beat, still_to_come).await?;
+        self.pass(&units, ProbeKind::Read, timing.fastest(ProbeKind::Read), short * 2.3).await?;
+        self.name_quick_units().await;
+        units = self.open_units().collect();
+        // Another order sets an address apart from its neighbours. By halves, so that each has
+        // had time to answer before it is asked again.
+        let half = units.len().div_ceil(2).max(1);
+        units.chunks_mut(half).for_each(<[UnitId]>::reverse);
+        if (half as f64 - 1.0) * short < timing.patience {
+            self.wait_for_stragglers().await?;
         }
-        self.wait_for_stragglers().await
+        self.pass(&units, ProbeKind::Short, timing.second_beat(), short * 1.2).await
     }
 
-    async fn go_back_over_doubts(&mut self) -> Result<(), Failure> {
-        let mut passes = 0;
-        while !self.is_over() {
-            let now = self.scanner.bus.now().seconds();
-            let doubts = self.coverage.doubts(self.open_units(), now);
-            let Some(likeliest) = doubts.iter().max_by_key(|it| it.suspicion) else { break };
-            let suspects = doubts.iter().filter(|it| it.suspicion >= 2).count();
-            let stands_out =
-                likeliest.suspicion >= 2 && suspects <= MOST_SUSPECTS || likeliest.suspicion >= 4;
-            if stands_out || doubts.len() == 1 || passes >= MOST_EXTRA_PASSES {
-                self.examine(likeliest.unit).await?;
-            } else {
-                self.extra_pass(doubts, passes).await?;
-                passes += 1;
-            }
-        }
-        Ok(())
-    }
-
-    async fn extra_pass(&mut self, mut doubts: Vec<Doubt>, number: u32) -> Result<(), Failure> {
-        let timing = self.timing;
-        let to_read = doubts.iter().filter(|it| it.needs_read || it.suspicion > 0).count();
-        let (kind, fastest) = if doubts.len() - to_read > FEW * 2 {
-            (ProbeKind::Short, timing.fastest(ProbeKind::Short))
-        } else if doubts.iter().any(|it| it.suspicion > 0) {
-            (ProbeKind::Read, timing.leisurely())
-        } else {
-            (ProbeKind::Read, timing.fastest(ProbeKind::Read))
-        };
-        if number % 2 == 0 {
-            doubts.reverse();
-        }
-        let delays: Vec<Interval> = (doubts.iter().step_by(doubts.len() / 12 + 1))
-            .flat_map(|it| it.delays.iter().copied())
-            .collect();
-        // No two passes alike, or a reply that was run over once would be run over again.
-        let fastest = fastest * (1.0 + f64::from(number * 3 % 7) * 0.04);
-        let units: Vec<UnitId> = doubts.iter().map(|it| it.unit).collect();
-        self.pass(&units, kind, timing.best_beat(&delays, kind, fastest), 0.0).await?;
-        self.wait_for_stragglers().await
-    }
-
-    /// `still_to_come` is the time per address of the passes known to follow.
+    /// `still_to_come` is the time per address of the passes that will follow.
     async fn pass(
         &mut self,
         units: &[UnitId],
@@ -128,38 +95,130 @@ impl Survey<'_, '_> {
         beat: f64,
         still_to_come: f64,
     ) -> Result<(), Failure> {
-        let bus = self.scanner.bus.clone();
-        let request =
-            if kind == ProbeKind::Read { FIRST_REGISTER } else { Request::ExceptionStatus };
-        // Holding the line for the window keeps polling from running over a quick reply.
-        let window = match kind {
-            ProbeKind::Read => beat - self.timing.length(kind) - self.timing.character - 0.002,
-            ProbeKind::Short => 0.0,
-        };
-        let window = Duration::from_secs_f64(window.max(0.0));
-        let start = bus.now() + bus.medium().frame_gap();
+        let start = self.now() + self.timing.gap();
         let mut slot = 0.0_f64;
-        for (index, &unit) in units.iter().enumerate() {
+        // Each with whether it gets several beats to answer in.
+        let likely =
+            |unit: &UnitId| kind == ProbeKind::Read && self.scanner.plan.likely.contains(unit);
+        let mut queue: VecDeque<(UnitId, bool)> =
+            units.iter().map(|it| (*it, likely(it))).collect();
+        let mut recent: Vec<UnitId> = Vec::new();
+        while let Some((unit, at_leisure)) = queue.pop_front().filter(|_| !self.is_over()) {
+            let beats =
+                if at_leisure { (self.timing.leisurely() / beat).round().max(1.0) } else { 1.0 };
+            // After a hold-up, wait for the next beat: off the beat, other delays would hide.
+            slot = slot.max(((self.now() - start) / beat).ceil());
+            let heard = self.probe(unit, kind, start + slot * beat, beats * beat).await?;
+            slot += 1.0;
+            recent.extend((!at_leisure).then_some(unit));
+            // Noise is most often a quick reply that the next probe ran into: go straight back.
+            if kind == ProbeKind::Read && !at_leisure && self.coverage.is_telling(&heard) {
+                let again = recent
+                    .drain(..)
+                    .rev()
+                    .take(3)
+                    .filter(|it| !self.scanner.finds.contains_key(it));
+                again.for_each(|unit| queue.push_front((unit, true)));
+            }
+            if queue.len().is_multiple_of(8) {
+                self.expect(queue.len() as f64 * beat + units.len() as f64 * still_to_come);
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends one probe at `at`. A read probe holds the line for most of `turn`, so that polling
+    /// does not run over a quick reply.
+    async fn probe(
+        &mut self,
+        unit: UnitId,
+        kind: ProbeKind,
+        at: f64,
+        turn: f64,
+    ) -> Result<Vec<Activity>, Failure> {
+        let (bus, timing) = (self.scanner.bus.clone(), self.timing);
+        let (request, window) = match kind {
+            ProbeKind::Read => {
+                (FIRST_REGISTER, turn - timing.length(kind) - timing.character - 0.002)
+            }
+            ProbeKind::Short => (Request::ExceptionStatus, 0.0),
+        };
+        let probe =
+            bus.transaction(unit, request, Mode::Probe, Duration::from_secs_f64(window.max(0.0)));
+        let not_before = Time::START + Duration::from_secs_f64(at);
+        let result = bus.transact(Transaction { not_before, ..probe }).await;
+        let heard = bus.take_heard();
+        self.absorb(&heard);
+        match result {
+            Err(failure) if failure.is_link_failure() => return Err(failure),
+            Err(failure) if failure.cause == Cause::LineBusy => self.examine(unit).await?,
+            _ => {}
+        }
+        Ok(heard)
+    }
+
+    async fn go_back_over_doubts(&mut self) -> Result<(), Failure> {
+        let (mut knocked, mut backwards) = (BTreeSet::new(), false);
+        while !self.is_over() {
+            let all = self.coverage.doubts(self.open_units(), self.now());
+            let (mut ripe, waiting): (Vec<_>, Vec<_>) =
+                all.into_iter().partition(|it| it.has_had_time);
+            let is_suspect = |it: &&Doubt| it.suspicion >= 2 && it.probes >= 3;
+            let suspects = ripe.iter().filter(is_suspect).count();
+            let likeliest = ripe.iter().filter(is_suspect).max_by_key(|it| it.suspicion);
+            let stands_out = likeliest.filter(|it| suspects <= MOST_SUSPECTS || it.suspicion >= 4);
+            let stubborn = ripe.iter().find(|it| it.probes >= MOST_PROBES);
+            if let Some(unit) = stands_out.map(|it| it.unit).filter(|&it| knocked.insert(it)) {
+                // One answer explains its noise, and the next roll call confirms it.
+                let bus = self.scanner.bus.clone();
+                census::knock(&bus, unit, &FIRST_REGISTER, self.scanner.patience).await?;
+                self.absorb(&bus.take_heard());
+            } else if let Some(unit) = stands_out.or(stubborn).map(|it| it.unit) {
+                self.examine(unit).await?;
+            } else if !ripe.is_empty() {
+                if backwards {
+                    ripe.reverse();
+                }
+                backwards = !backwards;
+                self.probe_doubts(&ripe).await?;
+            } else if !waiting.is_empty()
+                || self.scanner.unconfirmed().iter().any(|it| !self.roll_called.contains(it))
+            {
+                self.wait_for_stragglers().await?;
+            } else {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Times each probe so that it hides none of the delays that earlier ones are out to settle.
+    async fn probe_doubts(&mut self, doubts: &[Doubt]) -> Result<(), Failure> {
+        let timing = self.timing;
+        let mut free_from = self.now() + timing.fastest(ProbeKind::Short);
+        for (index, doubt) in doubts.iter().enumerate() {
             if self.is_over() {
                 break;
             }
-            // After a hold-up, wait for the next beat: off the beat, other delays would hide.
-            slot = slot.max(((bus.now() - start).as_secs_f64() / beat - 0.02).ceil());
-            let not_before = start + Duration::from_secs_f64(slot * beat);
-            slot += 1.0;
-            let probe = bus.transaction(unit, request.clone(), Mode::Probe, window);
-            match bus.transact(Transaction { not_before, ..probe }).await {
-                Err(failure) if failure.is_link_failure() => return Err(failure),
-                Err(Failure { cause: crate::link::Cause::LineBusy, .. }) => {
-                    self.examine(unit).await?
-                }
-                _ => {}
-            }
-            self.absorb(&bus.take_heard());
+            // Short probes first: they often show whose the noise was, at half the cost.
+            let is_noisy = doubt.suspicion > 0;
+            let reads = if is_noisy { doubt.probes >= 3 } else { doubt.needs_read };
+            let kind = if reads { ProbeKind::Read } else { ProbeKind::Short };
+            // No two turns alike, or a reply that was run over once would be run over again.
+            let leisurely = timing.leisurely() * (1.0 + (doubt.probes * 3 % 7) as f64 * 0.04);
+            let turn = if reads && is_noisy { leisurely } else { timing.fastest(kind) };
+            let earliest = free_from.max(self.now() + 0.000_5);
+            self.listening_for.retain(|it| it.to > earliest - timing.character);
+            let at = timing.clear_of(&self.listening_for, kind, earliest);
+            let heard = self.probe(doubt.unit, kind, at, turn).await?;
+            let sent = heard.iter().find(|it| matches!(it.kind, ActivityKind::Sent { mode: Mode::Probe, unit, .. } if unit == doubt.unit));
+            let (from, until) = sent.map_or((at, at), |it| (it.from.seconds(), it.until.seconds()));
+            free_from = from + turn;
+            let is_narrow = |it: &&Interval| it.to - it.from < timing.length(ProbeKind::Read);
+            self.listening_for
+                .extend(doubt.delays.iter().filter(is_narrow).map(|it| it.shifted(until)));
             if index % 8 == 0 {
-                let left = (units.len() - index) as f64 * beat + units.len() as f64 * still_to_come;
-                self.scanner
-                    .report_progress(Duration::from_secs_f64(left) + self.scanner.patience * 3);
+                self.expect((doubts.len() - index) as f64 * turn);
             }
         }
         Ok(())

@@ -26,6 +26,13 @@ impl Dialect {
     }
 }
 
+/// Takes rows of any length, and treats none as a header.
+pub fn reader(separator: u8) -> csv::ReaderBuilder {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(separator).has_headers(false).flexible(true);
+    builder
+}
+
 fn needs_guard(text: &str) -> bool {
     let start = text.trim_start_matches(|c: char| c == '\'' || c.is_whitespace());
     start.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err()

@@ -95,8 +95,21 @@ pub fn to_toml(value: &impl Serialize) -> Result<String, FileError> {
     toml::to_string(value).map_err(|error| FileError::Invalid(error.to_string()))
 }
 
+/// `write_atomically`, with an error that names the file.
+pub fn save(path: &Path, contents: &[u8]) -> Result<(), String> {
+    write_atomically(path, contents).map_err(|error| cannot_save(path, &error))
+}
+
+pub fn cannot_save(path: &Path, error: &dyn std::fmt::Display) -> String {
+    format!("Cannot save {}: {error}", path.display())
+}
+
+pub fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}
+
 /// After a crash at any moment, the path holds either the old contents or the new, whole.
-pub fn write_atomically(path: &Path, contents: &[u8]) -> Result<(), FileError> {
+fn write_atomically(path: &Path, contents: &[u8]) -> Result<(), FileError> {
     // Saving through a link must change its target, not replace the link.
     let path = &std::fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let existing = std::fs::metadata(path).ok();

@@ -1,0 +1,4 @@
+//! How users' files are read and written, whatever they hold.
+
+pub mod spreadsheet;
+pub mod text_file;
