@@ -1,4 +1,6 @@
-#![allow(dead_code, unused_imports)]
+//! Multidrop commissions Modbus devices. This library exists for its two programs, and their
+//! entry points are all that it offers. `docs/architecture.md` describes the modules.
+
 #[macro_use]
 mod names;
 
@@ -11,5 +13,7 @@ mod poller;
 mod project;
 mod sim;
 mod trend;
+mod ui;
 
 pub use cli::run as run_cli;
+pub use ui::run as run_window;

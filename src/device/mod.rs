@@ -17,11 +17,11 @@ pub use catalog::{Catalog, load_profile, save_profile};
 pub use encoding::{ByteOrder, DataType, Raw};
 pub use notation::Notation;
 pub use planner::{Block, Learned, ReadRules, runs};
-pub use point::{Access, BitField, Flag, Point, Repeat, is_default};
+pub use point::{Access, BitField, Flag, Point, RAW_GROUP_PREFIX, is_default};
 pub use profile::{MAX_POINTS, PointIndex, Profile, ProfileError};
 pub use profile_file::{
-    AddressChange, ExtendedServices, Gaps, Group, IdentityCheck, Limits, ProfileFile, ProfileId,
-    Transport, Watchdog,
+    AddressChange, ExtendedServices, Gaps, Group, Limits, ProfileFile, ProfileId, Transport,
+    Watchdog,
 };
 pub use value::{Reading, Value, ValueError, parse_number};
 pub use write::{Addressee, WriteFunction, WritePlan, WriteRefusal, raw_consequences};

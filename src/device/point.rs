@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::{ByteOrder, DataType};
 use crate::modbus::{Address, MAX_READ_REGISTERS, Span, Table};
 
+pub const RAW_GROUP_PREFIX: &str = "Raw ";
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Access {
     #[default]
@@ -139,6 +141,11 @@ impl Point {
         }
     }
 
+    /// Whether it stands for an address of a raw range, and not for something that a profile names.
+    pub fn is_unnamed(&self) -> bool {
+        self.group.starts_with(RAW_GROUP_PREFIX) && self.name.starts_with(self.table.name())
+    }
+
     pub fn registers(&self) -> usize {
         if self.data_type.has_length() {
             self.length.unwrap_or(1).into()
@@ -185,6 +192,25 @@ impl Point {
 
     pub fn is_bit_writable(&self, bit: u8) -> bool {
         self.is_writable() && self.writable_mask.is_none_or(|mask| bit < 16 && mask >> bit & 1 == 1)
+    }
+
+    /// One bit as a point of its own, so that writing it keeps the others as the unit has them.
+    pub fn bit(&self, bit: u8) -> Self {
+        let label = self.bits.get(&bit).cloned().unwrap_or_else(|| format!("bit {bit}"));
+        let first = self.field.map_or(0, |field| field.first) + bit;
+        let width = self.data_type.integer_bits();
+        let unsigned =
+            DataType::ALL.iter().find(|it| it.integer_bits() == width && !it.is_signed_integer());
+        Self {
+            name: format!("{}: {label}", self.name),
+            data_type: unsigned.copied().unwrap_or(self.data_type),
+            field: Some(BitField { first, count: 1 }),
+            names: [(0, "Off".into()), (1, "On".into())].into(),
+            bits: BTreeMap::new(),
+            min: None,
+            max: None,
+            ..self.clone()
+        }
     }
 
     /// Says what is wrong with the description, if anything.

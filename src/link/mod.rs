@@ -19,5 +19,5 @@ pub use master::{ADAPTER_BATCH, Master, Step};
 pub use serial::{PortInfo, SerialConnector, list_ports};
 pub use sniffer::Sniffer;
 pub use stream::{Connector, Link, LinkError, Medium};
-pub use tcp::{HostAddress, TcpConnector};
+pub use tcp::TcpConnector;
 pub use transaction::{Answer, Cause, Failure, Mode, Transaction};

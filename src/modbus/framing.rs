@@ -143,6 +143,14 @@ impl Framing {
     }
 }
 
+impl Request {
+    /// The function code and its data.
+    pub fn pdu(&self) -> Vec<u8> {
+        let frame = Framing::Tcp.encode(TransactionId::default(), UnitId::FIRST, self).ok();
+        frame.and_then(|bytes| Framing::Tcp.unwrap(&bytes)).map(|it| it.pdu).unwrap_or_default()
+    }
+}
+
 /// Whether a sound request-sized RTU frame stands anywhere in `bytes`.
 pub fn holds_rtu_frame(bytes: &[u8]) -> bool {
     bytes.windows(8).any(|window| Framing::Rtu.unwrap(window).is_some())

@@ -16,7 +16,6 @@ mod tests;
 mod thread;
 mod watchdog;
 
-pub use advice::Hint;
 pub use endpoint::{Endpoint, LinkOptions};
 pub use health::{Health, UnitHealth};
 pub use jobs::assign::{AssignEvent, AssignPlan, AssignProblem, AssignStage};

@@ -8,8 +8,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::device::{
-    ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileId, WriteFunction,
-    is_default,
+    ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileId, RAW_GROUP_PREFIX,
+    WriteFunction, is_default,
 };
 use crate::modbus::{Address, Span, Table, UnitId};
 use crate::poller::{Endpoint, LinkOptions, UnitHealth, UnitSetup};
@@ -105,6 +105,13 @@ pub struct TrendedPoint {
     pub hidden: bool,
 }
 
+impl TrendedPoint {
+    pub fn is_outside_limits(&self, value: f64) -> bool {
+        self.lower_limit.is_some_and(|it| value < it)
+            || self.upper_limit.is_some_and(|it| value > it)
+    }
+}
+
 /// Consecutive values shown without names.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -119,6 +126,13 @@ pub struct RawRange {
 }
 
 impl RawRange {
+    /// Plain registers or bits.
+    pub fn covering(span: Span) -> Self {
+        let (data_type, order) = Default::default();
+        let count = u16::try_from(span.count()).unwrap_or(u16::MAX);
+        Self { table: span.table(), address: span.first(), count, data_type, order }
+    }
+
     fn first_point(&self) -> Point {
         let point = Point::raw(self.table, self.address, self.data_type, self.order);
         Point { length: point.data_type.has_length().then_some(self.count), ..point }
@@ -148,7 +162,7 @@ impl RawRange {
     }
 
     pub fn group_name(&self) -> String {
-        self.span().map(|span| format!("Raw {span}")).unwrap_or_default()
+        self.span().map(|span| format!("{RAW_GROUP_PREFIX}{span}")).unwrap_or_default()
     }
 }
 

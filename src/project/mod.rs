@@ -13,9 +13,9 @@ pub mod report;
 mod tests;
 
 pub use assignment::{Assignment, PlannedUnit};
-pub use backup::{Backup, Setting};
+pub use backup::Backup;
 pub use figure::{Figure, FigureMarker, FigureSignal};
 pub use file::{LaneScale, PROJECT_EXTENSION, Project, TrendLayout};
 pub use journal::{EntryKind, JournalEntry, local_time};
-pub use line::{LastSeen, Line, LineKey, RawRange, TrendedPoint, Unit, UnitKey};
+pub use line::{Line, LineKey, RawRange, TrendedPoint, Unit, UnitKey};
 pub use places::Places;

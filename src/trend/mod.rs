@@ -10,7 +10,7 @@ mod step;
 mod tests;
 mod wall_time;
 
-pub use history::{History, MAX_SAMPLES, Marker, MarkerKind};
+pub use history::{History, Marker, MarkerKind};
 pub use recorder::Recorder;
 pub use series::{Column, Sample, Series};
 pub use statistics::Statistics;

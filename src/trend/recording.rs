@@ -7,7 +7,7 @@ use std::path::Path;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use super::{History, Marker, MarkerKind, Series, WallTime};
+use super::{History, Marker, MarkerKind, Sample, Series, WallTime};
 use crate::files::spreadsheet::{self, Dialect, guard, unguard};
 use crate::files::text_file::{self, FileError};
 
@@ -88,31 +88,55 @@ impl<W: Write> RowWriter<W> {
     }
 }
 
-/// Part of a history as a recording.
-pub fn export(
-    signals: &[(Heading, &Series)],
-    markers: &[Marker],
-    range: Range<WallTime>,
-    dialect: Dialect,
-) -> std::io::Result<Vec<u8>> {
-    let headings: Vec<_> = signals.iter().map(|it| it.0.clone()).collect();
-    let mut writer = RowWriter::new(Vec::new(), &headings, dialect)?;
-    let mut streams: Vec<_> =
-        signals.iter().map(|it| it.1.between(range.clone()).peekable()).collect();
-    let mut markers = markers.iter().filter(|it| range.contains(&it.time)).peekable();
-    loop {
-        let next = streams.iter_mut().filter_map(|it| Some(it.peek()?.time.0)).reduce(f64::min);
-        while let Some(marker) = markers.next_if(|it| next.is_none_or(|next| it.time.0 <= next)) {
-            writer.write(&Row::Marker(marker.clone()))?;
+/// A copy of part of a history, which can be saved while the history goes on growing.
+pub struct Excerpt {
+    headings: Vec<Heading>,
+    samples: Vec<Vec<Sample>>,
+    markers: Vec<Marker>,
+}
+
+impl Excerpt {
+    pub fn new<'a>(
+        signals: impl Iterator<Item = (Heading, &'a Series)>,
+        markers: &[Marker],
+        range: &Range<WallTime>,
+    ) -> Self {
+        let (headings, samples) = signals
+            .map(|(heading, series)| (heading, series.between(range.clone()).collect()))
+            .unzip();
+        Self {
+            headings,
+            samples,
+            markers: markers.iter().filter(|it| range.contains(&it.time)).cloned().collect(),
         }
-        let Some(time) = next.map(WallTime) else { break };
-        let due = streams.iter_mut().enumerate().filter_map(|(column, stream)| {
-            let value = stream.next_if(|it| it.time == time)?.value;
-            Some((column, (!value.is_nan()).then_some(value)))
-        });
-        writer.write(&Row::Samples(time, due.collect()))?;
     }
-    writer.csv.into_inner().map_err(csv::IntoInnerError::into_error)
+
+    pub fn save(&self, path: &Path, dialect: Dialect) -> Result<(), String> {
+        text_file::save(
+            path,
+            &self.to_csv(dialect).map_err(|error| text_file::cannot_save(path, &error))?,
+        )
+    }
+
+    pub(super) fn to_csv(&self, dialect: Dialect) -> std::io::Result<Vec<u8>> {
+        let mut writer = RowWriter::new(Vec::new(), &self.headings, dialect)?;
+        let mut streams: Vec<_> = self.samples.iter().map(|it| it.iter().peekable()).collect();
+        let mut markers = self.markers.iter().peekable();
+        loop {
+            let next = streams.iter_mut().filter_map(|it| Some(it.peek()?.time.0)).reduce(f64::min);
+            while let Some(marker) = markers.next_if(|it| next.is_none_or(|next| it.time.0 <= next))
+            {
+                writer.write(&Row::Marker(marker.clone()))?;
+            }
+            let Some(time) = next.map(WallTime) else { break };
+            let due = streams.iter_mut().enumerate().filter_map(|(column, stream)| {
+                let value = stream.next_if(|it| it.time == time)?.value;
+                Some((column, (!value.is_nan()).then_some(value)))
+            });
+            writer.write(&Row::Samples(time, due.collect()))?;
+        }
+        writer.csv.into_inner().map_err(csv::IntoInnerError::into_error)
+    }
 }
 
 pub struct Recording {

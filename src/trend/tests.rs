@@ -231,9 +231,13 @@ fn an_export_reopens_in_either_dialect() {
     };
     let signals: Vec<_> = recording.headings.iter().enumerate().map(with_series).collect();
     for (dialect, cell) in [(Dialect::Commas, ",412.5,"), (Dialect::Semicolons, ";412,5;")] {
-        let bytes =
-            recording::export(&signals, recording.history.markers(), START..START + 9.0, dialect)
-                .unwrap();
+        let bytes = recording::Excerpt::new(
+            signals.iter().cloned(),
+            recording.history.markers(),
+            &(START..START + 9.0),
+        )
+        .to_csv(dialect)
+        .unwrap();
         let text = String::from_utf8_lossy(&bytes);
         assert!(text.contains(cell) && text.contains("'=1+1"), "{text}");
         assert_eq!(summary(&bytes), summary(SAMPLE.as_bytes()));

@@ -69,7 +69,7 @@ impl Meaning {
     }
 
     /// Meanings that answer the same question share a role, and only one column gets it.
-    fn role(self) -> Self {
+    pub(super) fn role(self) -> Self {
         match self {
             Self::HexAddress => Self::Address,
             Self::Function => Self::Table,

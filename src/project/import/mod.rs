@@ -104,7 +104,28 @@ pub enum ImportError {
     Invalid(String),
 }
 
+impl From<Profile> for RegisterMap {
+    fn from(profile: Profile) -> Self {
+        let (sheets, notes) = Default::default();
+        Self { name: profile.name().to_owned(), sheets, exported: Some(profile), notes }
+    }
+}
+
 impl RegisterMap {
+    /// Takes the meaning from any other column that had it or one like it.
+    pub fn set_meaning(&mut self, sheet: usize, column: usize, meaning: Meaning) {
+        let Some(sheet) = self.sheets.get_mut(sheet) else { return };
+        for (index, own) in sheet.meanings.iter_mut().enumerate() {
+            if index == column {
+                *own = meaning;
+            } else if own.role() == meaning.role() {
+                *own = Meaning::Ignore;
+            }
+        }
+        // What was said about the guess no longer holds.
+        self.notes.retain(|note| note.is_skipped_row);
+    }
+
     pub fn open(path: &Path) -> Result<Self, String> {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let read = text_file::read_bytes(path).and_then(|bytes| Self::from_bytes(&name, &bytes));
@@ -122,11 +143,7 @@ impl RegisterMap {
             if point_list::is_export(&text) {
                 let profile = point_list::parse(name, &text)
                     .map_err(|it| FileError::Invalid(it.to_string()))?;
-                return Ok(Self {
-                    name: profile.name().to_owned(),
-                    exported: Some(profile),
-                    ..map
-                });
+                return Ok(profile.into());
             }
             vec![(String::new(), sheets::from_text(&text)?)]
         };

@@ -1,0 +1,155 @@
+//! Every command, defined once for the menus, the keyboard, the palette and the shortcut list.
+
+use eframe::egui::{self, Key, KeyboardShortcut, Modifiers, ThemePreference};
+
+use super::dialogs::Dialog;
+use super::state::{
+    Action, FileAction, FileKind, FileUse, LinkAction, PathRequest, SettingsAction, State, Tab,
+    TrendAction, WindowAction, WriteAction,
+};
+use super::widgets::Icon;
+use crate::project::TrendLayout;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Menu {
+    File,
+    Device,
+    View,
+    Help,
+}
+
+named_variants!(Menu, "menu", { File => "File", Device => "Device", View => "View", Help => "Help" });
+
+pub struct Command {
+    pub menu: Menu,
+    /// Commands with different numbers have a line between them.
+    pub section: u8,
+    pub label: &'static str,
+    pub shortcut: Option<KeyboardShortcut>,
+    /// `None` while it cannot be used.
+    pub action: fn(&State) -> Option<Action>,
+}
+
+const fn ctrl(key: Key) -> Option<KeyboardShortcut> {
+    Some(KeyboardShortcut::new(Modifiers::COMMAND, key))
+}
+
+const fn ctrl_shift(key: Key) -> Option<KeyboardShortcut> {
+    Some(KeyboardShortcut::new(Modifiers::COMMAND.plus(Modifiers::SHIFT), key))
+}
+
+const fn plain(key: Key) -> Option<KeyboardShortcut> {
+    Some(KeyboardShortcut::new(Modifiers::NONE, key))
+}
+
+const fn command(
+    (menu, section): (Menu, u8),
+    label: &'static str,
+    shortcut: Option<KeyboardShortcut>,
+    action: fn(&State) -> Option<Action>,
+) -> Command {
+    Command { menu, section, label, shortcut, action }
+}
+
+fn always(action: impl Into<Action>) -> Option<Action> {
+    Some(action.into())
+}
+
+pub const TABS: [(Tab, Icon, &str, Key); 9] = [
+    (Tab::Scan, Icon::Radar, "Scan", Key::Num1),
+    (Tab::Registers, Icon::Table2, "Registers", Key::Num2),
+    (Tab::Trend, Icon::ChartLine, "Trend", Key::Num3),
+    (Tab::Addresses, Icon::Hash, "Addresses", Key::Num4),
+    (Tab::Settings, Icon::GitCompareArrows, "Settings", Key::Num5),
+    (Tab::Traffic, Icon::ArrowLeftRight, "Traffic", Key::Num6),
+    (Tab::Console, Icon::Terminal, "Console", Key::Num7),
+    (Tab::Journal, Icon::ScrollText, "Journal", Key::Num8),
+    (Tab::Report, Icon::FileText, "Report", Key::Num9),
+];
+
+/// Keys that belong to one panel, which handles them itself.
+pub const PANEL_KEYS: [(&str, &str); 9] = [
+    ("Ctrl+1 to Ctrl+9", "Go to a tab"),
+    ("↑ ↓ PgUp PgDn Home End", "Move in the grid"),
+    ("Enter or F2", "Edit the value"),
+    ("Space", "Add the point to the trend, or take it off"),
+    ("F", "Mark the point as a favourite"),
+    ("Ctrl+F", "Filter the grid"),
+    ("Ctrl+C", "Copy the grid as a table"),
+    ("L", "Return the trend to live"),
+    ("Drag, wheel", "Pan and zoom the trend"),
+];
+
+pub fn open_recording() -> PathRequest {
+    PathRequest::to_open("Open a recording", FileKind::CSV, FileUse::OpenRecording)
+}
+
+pub fn toggle_connection(state: &State) -> LinkAction {
+    let line = state.line().key;
+    if state.session.links.connection(line).has_poller() {
+        LinkAction::Disconnect(line)
+    } else {
+        LinkAction::Connect(line)
+    }
+}
+
+fn toggle_docked_trend(state: &State) -> Option<Action> {
+    let layout = &state.project.trend;
+    let docked_percent =
+        if layout.docked_percent == 0 { TrendLayout::default().docked_percent } else { 0 };
+    always(TrendAction::SetLayout(TrendLayout { docked_percent, ..layout.clone() }))
+}
+
+#[rustfmt::skip]
+pub static COMMANDS: [Command; 32] = {
+    use Menu::{Device, File, Help, View};
+    [
+        command((File, 0), "New project", ctrl(Key::N), |_| always(FileAction::New)),
+        command((File, 0), "Open project…", ctrl(Key::O), |_| always(FileAction::Open)),
+        command((File, 1), "Open the demo site", None, |_| always(FileAction::Demo)),
+        command((File, 1), "Open a recording…", None, |_| always(open_recording())),
+        command((File, 2), "Save", ctrl(Key::S), |_| always(FileAction::Save { then: None })),
+        command((File, 2), "Save as…", ctrl_shift(Key::S), |_| always(FileAction::SaveAs)),
+        command((File, 2), "Save the report…", ctrl(Key::P), |_| always(FileAction::SaveReport)),
+        command((File, 3), "Type paths instead of file dialogs, or stop", None, |_| always(WindowAction::ToggleTypedPaths)),
+        command((File, 3), "Quit", ctrl(Key::Q), |_| always(FileAction::Quit)),
+        command((Device, 0), "Connect or disconnect", plain(Key::F5), |state| always(toggle_connection(state))),
+        command((Device, 0), "Lock or unlock writes", ctrl(Key::L), |state| always(WriteAction::SetUnlocked(!state.session.writes.is_unlocked))),
+        command((Device, 0), "Undo the last write…", ctrl_shift(Key::U), |state| always(WriteAction::Undo(state.project.journal.iter().rposition(|it| it.can_be_undone())?))),
+        command((Device, 1), "Add a unit…", ctrl(Key::U), |state| always(Dialog::add_unit(state.line()))),
+        command((Device, 1), "Add a line", None, |_| always(LinkAction::Add)),
+        command((Device, 2), "Unit settings…", None, |state| always(Dialog::edit_unit(state.selected_unit()?.0))),
+        command((Device, 2), "Change the unit's address…", None, |state| always(Dialog::move_unit(state.selected_unit()?.0, String::new()))),
+        command((Device, 2), "Show a raw range…", ctrl(Key::R), |state| always(Dialog::add_range(state.selected_unit()?.0))),
+        command((Device, 2), "Back up the unit's settings", ctrl(Key::B), |state| state.selected_unit().filter(|it| it.1.profile.settings().next().is_some()).and_then(|it| always(SettingsAction::BackUp(it.0.key)))),
+        command((Device, 3), "Profiles…", None, |_| always(Dialog::Profiles)),
+        command((Device, 3), "Import a register map…", ctrl(Key::I), |_| always(Dialog::import(""))),
+        command((View, 0), "Show or hide the trend under the grid", ctrl(Key::T), toggle_docked_trend),
+        command((View, 0), "Start or stop recording", ctrl_shift(Key::R), |_| always(TrendAction::ToggleRecording)),
+        command((View, 1), "Light theme", None, |_| always(WindowAction::SetTheme(ThemePreference::Light))),
+        command((View, 1), "Dark theme", None, |_| always(WindowAction::SetTheme(ThemePreference::Dark))),
+        command((View, 1), "Theme of the system", None, |_| always(WindowAction::SetTheme(ThemePreference::System))),
+        command((View, 2), "Zoom in", ctrl(Key::Plus), |_| always(WindowAction::Zoom(0.1))),
+        command((View, 2), "Zoom out", ctrl(Key::Minus), |_| always(WindowAction::Zoom(-0.1))),
+        command((View, 2), "Actual size", ctrl(Key::Num0), |_| always(WindowAction::ResetZoom)),
+        command((Help, 0), "Find a command…", ctrl(Key::K), |_| always(Dialog::palette())),
+        command((Help, 0), "Keyboard shortcuts", plain(Key::F1), |_| always(Dialog::Shortcuts)),
+        command((Help, 1), "Show the log", None, |state| always(Dialog::log(&state.places.log()))),
+        command((Help, 1), "About Multidrop", None, |_| always(Dialog::about())),
+    ]
+};
+
+/// The action of a shortcut that was just pressed.
+pub fn pressed(context: &egui::Context, state: &State) -> Option<Action> {
+    let consume = |shortcut: Option<KeyboardShortcut>| {
+        shortcut.is_some_and(|it| context.input_mut(|input| input.consume_shortcut(&it)))
+    };
+    if let Some((tab, ..)) = TABS.iter().find(|tab| consume(ctrl(tab.3))) {
+        return always(WindowAction::Show(*tab));
+    }
+    // Those with Shift first, since a shortcut also matches with Shift held.
+    let has_shift = |it: &&Command| it.shortcut.is_some_and(|it| it.modifiers.shift);
+    let command =
+        COMMANDS.iter().filter(has_shift).chain(&COMMANDS).find(|it| consume(it.shortcut))?;
+    (command.action)(state)
+}

@@ -1,0 +1,270 @@
+//! Modal dialogs. Each holds its own draft and hands over an action when it is accepted.
+
+mod help;
+mod import;
+mod point_form;
+mod profiles;
+mod unit;
+
+use std::path::PathBuf;
+
+use eframe::egui::{self, Label, Ui};
+
+use super::state::{Action, Actions, FileAction, ImportAction, LinkAction, PathRequest, State};
+use super::theme::{GAP, Tone};
+use super::widgets::{self, Icon};
+use crate::device::Point;
+use crate::project::{LineKey, RawRange, Unit, UnitKey, local_time};
+
+pub enum Dialog {
+    Confirm {
+        tone: Tone,
+        title: String,
+        text: String,
+        verb: String,
+        then: Option<Action>,
+    },
+    /// With what to do once the changes are saved or given up.
+    Unsaved(Option<Action>),
+    Message {
+        title: String,
+        lines: Vec<String>,
+    },
+    Recover {
+        copy: PathBuf,
+        origin: Option<PathBuf>,
+        time: jiff::Timestamp,
+    },
+    TypedPath(Option<PathRequest>, String),
+    RenameLine(LineKey, String),
+    /// A new unit if the line is given.
+    Unit(Option<LineKey>, Unit),
+    MoveUnit(UnitKey, String),
+    AddRange(UnitKey, RawRange),
+    NamePoint(UnitKey, Point),
+    Profiles,
+    EditProfile(profiles::Editor),
+    Import(import::Draft),
+    Palette(help::Search),
+    Shortcuts,
+    Log(PathBuf, String),
+}
+
+/// Whether a dialog stays up after this frame.
+#[derive(Clone, Copy, PartialEq)]
+enum Then {
+    Stay,
+    Close,
+}
+
+impl Dialog {
+    pub fn question(title: &str, text: String, verb: &str, then: impl Into<Action>) -> Self {
+        Self::Confirm {
+            tone: Tone::Accent,
+            title: title.into(),
+            text,
+            verb: verb.into(),
+            then: Some(then.into()),
+        }
+    }
+
+    /// A question whose yes can do harm.
+    pub fn warning(title: &str, text: String, verb: &str, then: impl Into<Action>) -> Self {
+        Self::Confirm {
+            tone: Tone::Danger,
+            title: title.into(),
+            text,
+            verb: verb.into(),
+            then: Some(then.into()),
+        }
+    }
+
+    fn width(&self) -> f32 {
+        match self {
+            Self::Import(_) | Self::EditProfile(_) => 1120.0,
+            Self::Profiles | Self::Shortcuts | Self::Log(..) => 760.0,
+            _ => 460.0,
+        }
+    }
+
+    fn contents(&mut self, ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
+        match self {
+            Self::Confirm { tone, title, text, verb, then } => {
+                text_under(ui, title, std::slice::from_ref(text));
+                let icon = if *tone == Tone::Danger { Icon::TriangleAlert } else { Icon::Check };
+                footer(ui, |ui| {
+                    accept(widgets::filled(ui, *tone, icon, verb).clicked(), out, || then.take())
+                })
+            }
+            Self::Unsaved(then) => unsaved(ui, state, then, out),
+            Self::Message { title, lines } => {
+                text_under(ui, title, lines);
+                close_button(ui)
+            }
+            Self::Recover { copy, origin, time } => {
+                recover(ui, (copy, origin.as_ref(), *time), out)
+            }
+            Self::TypedPath(request, path) => typed_path(ui, request, path, out),
+            Self::RenameLine(line, name) => {
+                ui.heading("Rename the line");
+                let field = first_field(ui, "Line name", name, ui.available_width());
+                footer(ui, |ui| {
+                    let is_accepted = widgets::primary(ui, Icon::Check, "Rename").clicked()
+                        || widgets::was_entered(ui, &field);
+                    accept(is_accepted && !name.trim().is_empty(), out, || {
+                        Some(LinkAction::Rename(*line, name.trim().to_owned()).into())
+                    })
+                })
+            }
+            Self::Unit(line, draft) => unit::settings(ui, state, *line, draft, out),
+            Self::MoveUnit(key, to) => unit::move_to(ui, state, *key, to, out),
+            Self::AddRange(key, range) => unit::add_range(ui, *key, range, out),
+            Self::NamePoint(key, point) => profiles::name_point(ui, state, *key, point, out),
+            Self::Profiles => profiles::list(ui, state, out),
+            Self::EditProfile(editor) => editor.show(ui, state, out),
+            Self::Import(draft) => draft.show(ui, state, out),
+            Self::Palette(search) => search.show(ui, state, out),
+            Self::Shortcuts => help::shortcuts(ui),
+            Self::Log(path, text) => help::log(ui, path, text),
+        }
+    }
+}
+
+/// Shows the dialog in front.
+pub fn show(context: &egui::Context, state: &mut State, out: &mut Actions) {
+    let Some(mut dialog) = state.dialogs.pop() else { return };
+    let id = egui::Id::unique(("dialog", std::mem::discriminant(&dialog)));
+    let had_popup = egui::Popup::is_any_open(context);
+    let frame = egui::Frame::window(&context.global_style()).inner_margin(20);
+    let modal = egui::Modal::new(id).frame(frame).show(context, |ui| {
+        ui.set_width(dialog.width().min(context.content_rect().width() - 80.0));
+        ui.set_max_height(context.content_rect().height() - 80.0);
+        dialog.contents(ui, state, out)
+    });
+    // A click beside a dialog does not close it, and Escape spares a long draft.
+    let is_draft = matches!(dialog, Dialog::EditProfile(_));
+    let escapes = !had_popup
+        && !is_draft
+        && context.input_mut(|input| input.consume_key(egui::Modifiers::NONE, egui::Key::Escape));
+    if modal.inner == Then::Stay && !escapes {
+        return state.dialogs.push(dialog);
+    }
+    if matches!(dialog, Dialog::Import(_)) {
+        out.push(ImportAction::Close);
+    }
+    context.request_repaint();
+}
+
+fn text_under(ui: &mut Ui, title: &str, lines: &[String]) {
+    ui.add(Label::new(egui::RichText::new(title).heading()).wrap());
+    egui::ScrollArea::vertical().max_height(320.0).min_scrolled_height(0.0).show(ui, |ui| {
+        lines
+            .iter()
+            .take(500)
+            .for_each(|line| drop(ui.add(Label::new(line).wrap().selectable(true))));
+    });
+}
+
+fn button_row(ui: &mut Ui, buttons: impl FnOnce(&mut Ui) -> Then) -> Then {
+    ui.add_space(GAP);
+    ui.horizontal(|ui| widgets::right(ui, buttons)).inner
+}
+
+/// The dialog's own buttons, from the right, and then Cancel.
+fn footer(ui: &mut Ui, buttons: impl FnOnce(&mut Ui) -> Then) -> Then {
+    button_row(ui, |ui| {
+        let then = buttons(ui);
+        if ui.button("Cancel").clicked() { Then::Close } else { then }
+    })
+}
+
+fn close_button(ui: &mut Ui) -> Then {
+    button_row(ui, |ui| if ui.button("Close").clicked() { Then::Close } else { Then::Stay })
+}
+
+fn accept(is_accepted: bool, out: &mut Actions, action: impl FnOnce() -> Option<Action>) -> Then {
+    if !is_accepted {
+        return Then::Stay;
+    }
+    out.0.extend(action());
+    Then::Close
+}
+
+/// A field that has the focus unless something else has taken it.
+fn first_field(ui: &mut Ui, name: &str, text: &mut String, width: f32) -> egui::Response {
+    let field = widgets::field(ui, name, text, width);
+    if ui.memory(|memory| memory.focused().is_none())
+        && !field.lost_focus()
+        && !egui::Popup::is_any_open(ui.ctx())
+    {
+        field.request_focus();
+    }
+    field
+}
+
+fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<Action>, out: &mut Actions) -> Then {
+    text_under(
+        ui,
+        "Save the changes?",
+        &[format!("\"{}\" has changes that are not saved.", state.project_name())],
+    );
+    footer(ui, |ui| {
+        let (saves, discards) =
+            (widgets::primary(ui, Icon::Save, "Save").clicked(), ui.button("Don't save").clicked());
+        accept(saves || discards, out, || {
+            if saves { Some(FileAction::Save { then: then.take() }.into()) } else { then.take() }
+        })
+    })
+}
+
+fn recover(
+    ui: &mut Ui,
+    (copy, origin, time): (&PathBuf, Option<&PathBuf>, jiff::Timestamp),
+    out: &mut Actions,
+) -> Then {
+    let what =
+        origin.map_or("a project that was never saved".into(), |path| path.display().to_string());
+    let text = format!(
+        "Multidrop did not close properly. It kept your work on {what} as of {}, with its journal.",
+        local_time(time)
+    );
+    text_under(ui, "Recover unsaved work?", &[text]);
+    button_row(ui, |ui| {
+        let recovers = widgets::primary(ui, Icon::RotateCcw, "Recover").clicked();
+        let (waits, discards) =
+            (ui.button("Ask next time").clicked(), ui.button("Discard").clicked());
+        let action = if recovers {
+            FileAction::Recover(copy.clone())
+        } else {
+            FileAction::DiscardRecovery(copy.clone())
+        };
+        accept(recovers || waits || discards, out, || (!waits).then(|| action.into()))
+    })
+}
+
+fn typed_path(
+    ui: &mut Ui,
+    request: &mut Option<PathRequest>,
+    path: &mut String,
+    out: &mut Actions,
+) -> Then {
+    let Some(asked) = request.as_ref() else { return Then::Close };
+    let verb = if asked.saves() { "Save" } else { "Open" };
+    ui.heading(&asked.title);
+    ui.label(widgets::quiet("Type the file's path."));
+    let field = first_field(ui, "Path", path, ui.available_width());
+    footer(ui, |ui| {
+        let is_accepted =
+            widgets::primary(ui, Icon::Check, verb).clicked() || widgets::was_entered(ui, &field);
+        let typed = path.trim().trim_matches('"');
+        let in_home =
+            typed.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+        let path = in_home.unwrap_or_else(|| typed.into());
+        accept(is_accepted && !typed.is_empty(), out, || {
+            Some(
+                FileAction::PathChosen { request: request.take()?, path, may_replace: false }
+                    .into(),
+            )
+        })
+    })
+}

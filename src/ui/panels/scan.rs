@@ -1,0 +1,226 @@
+//! The bus scan: what to cover, its progress, and what it has found.
+
+use eframe::egui::Ui;
+
+use super::offer_to_connect;
+use crate::modbus::{Baud, Parity};
+use crate::poller::{Find, FindStatus, line_sweep, parse_units};
+use crate::ui::state::{Actions, ScanAction, ScanRequest, State};
+use crate::ui::theme::Tone;
+use crate::ui::widgets::{self, Icon, REST, number_cell, quiet, text_cell};
+
+pub struct View {
+    units: String,
+    all_bauds: bool,
+    all_parities: bool,
+    thorough: bool,
+}
+
+impl Default for View {
+    fn default() -> Self {
+        Self { units: "1-247".into(), all_bauds: false, all_parities: false, thorough: false }
+    }
+}
+
+impl View {
+    fn request(&self, state: &State) -> Result<ScanRequest, String> {
+        let own = state.line().link.medium().line();
+        let lines = own.map(|own| {
+            let bauds =
+                [own.baud].into_iter().chain(Baud::COMMON.into_iter().filter(|_| self.all_bauds));
+            let parities = if self.all_parities { Parity::ALL } else { &[own.parity] };
+            line_sweep(own, &bauds.collect::<Vec<_>>(), parities)
+        });
+        Ok(ScanRequest {
+            units: parse_units(&self.units)?,
+            lines: lines.unwrap_or_default(),
+            thorough: self.thorough,
+            despite_other_master: false,
+        })
+    }
+}
+
+pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
+    widgets::body(ui, |ui| {
+        let scan = &state.session.scan;
+        ui.horizontal(|ui| controls(ui, state, view, out));
+        if scan.is_running {
+            ui.horizontal(|ui| {
+                widgets::progress(ui, "Scan progress", scan.fraction, 320.0);
+                let trying = scan.trying.map(|line| format!("Trying {line}. ")).unwrap_or_default();
+                let left = scan.remaining.map(|it| {
+                    format!(
+                        "About {} left.",
+                        widgets::duration_text(it.max(std::time::Duration::from_secs(1)))
+                            .replace(".0", "")
+                    )
+                });
+                ui.label(quiet(trying + &left.unwrap_or_default()));
+            });
+        }
+        scan.problems.iter().for_each(|problem| widgets::callout(ui, Tone::Danger, problem));
+        if scan.has_other_master {
+            other_master(ui, state, view, out);
+        }
+        match scan.heard {
+            _ if !scan.finds.is_empty() => finds(ui, state, out),
+            Some(heard) => {
+                let (what, checks) = heard.checklist(state.line().link.medium());
+                widgets::empty(ui, Icon::SearchX, "No unit was found", what, |ui| {
+                    ui.vertical(|ui| {
+                        checks.iter().for_each(|check| {
+                            drop(ui.label(widgets::with_icon(Icon::Square, check)))
+                        })
+                    });
+                });
+            }
+            None if scan.is_running => widgets::empty(
+                ui,
+                Icon::Radar,
+                "Nobody yet",
+                "Units appear here as they answer.",
+                |_| {},
+            ),
+            None if scan.has_other_master => {}
+            None => {
+                let text = "A scan asks every address who is there, and names the devices it knows. It only reads.";
+                widgets::empty(ui, Icon::Radar, "Find what is on the line", text, |_| {});
+            }
+        }
+    });
+}
+
+fn controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
+    let scan = &state.session.scan;
+    let medium = state.line().link.medium();
+    let mut was_entered = false;
+    ui.add_enabled_ui(!scan.is_running, |ui| {
+        ui.label(quiet("Addresses"));
+        let field = widgets::hinted_field(ui, "Addresses to scan", "1-10, 32", &mut view.units, 110.0);
+        was_entered = widgets::was_entered(ui, &field);
+        if medium.line().is_some() {
+            ui.checkbox(&mut view.all_bauds, "All baud rates");
+            ui.checkbox(&mut view.all_parities, "All parities");
+        }
+        ui.checkbox(&mut view.thorough, "Thorough").on_hover_text("Waits the full timeout and tries several functions and registers, for units that stay silent on a register they lack.");
+    });
+    if scan.is_running {
+        return out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || ScanAction::Cancel);
+    }
+    match view.request(state) {
+        Err(problem) => drop(widgets::status(ui, Tone::Danger, &widgets::sentence(&problem))),
+        Ok(request) if offer_to_connect(ui, state, out) => {
+            let add = if scan.finds.iter().any(|find| state.can_add(find)) {
+                widgets::button
+            } else {
+                widgets::primary
+            };
+            let plan = state.scan_plan(&request);
+            let each =
+                request.lines.iter().map(|&line| plan.estimate(medium.with_line(Some(line))));
+            let estimate =
+                if request.lines.is_empty() { plan.estimate(medium) } else { each.sum() };
+            if add(ui, Icon::Radar, "Scan").clicked() || was_entered {
+                out.push(ScanAction::Start(request));
+            }
+            ui.label(quiet(format!("About {}", widgets::duration_text(estimate))));
+        }
+        Ok(_) => {}
+    }
+}
+
+fn other_master(ui: &mut Ui, state: &State, view: &View, out: &mut Actions) {
+    let text = "Another master is talking on this line, and a scan disturbs it. Stop it first, or choose Listen only under the line options.";
+    widgets::callout(ui, Tone::Warning, text);
+    if let (false, Ok(request)) = (state.session.scan.is_running, view.request(state)) {
+        out.on_click(&widgets::button(ui, Icon::Radar, "Scan anyway"), || {
+            ScanAction::Start(ScanRequest { despite_other_master: true, ..request })
+        });
+    }
+}
+
+fn finds(ui: &mut Ui, state: &State, out: &mut Actions) {
+    let scan = &state.session.scan;
+    ui.separator();
+    ui.horizontal(|ui| {
+        let found = scan.finds.iter().filter(|it| it.status != FindStatus::Gone).count();
+        let ending = if scan.is_running {
+            " so far"
+        } else if scan.heard.is_none() {
+            " before the scan was stopped"
+        } else {
+            ""
+        };
+        widgets::section(ui, &format!("{} found{ending}", widgets::counted(found, "unit")));
+        widgets::right(ui, |ui| {
+            if scan.finds.iter().any(|find| state.can_add(find)) {
+                out.on_click(&widgets::primary(ui, Icon::Plus, "Add all to the project"), || {
+                    ScanAction::Add(None)
+                });
+            }
+            out.on_click(&widgets::button(ui, Icon::Download, "Export CSV"), || ScanAction::Export);
+        });
+    });
+    let headings = [
+        ("Address ", 56.0),
+        ("", 4.0),
+        ("Status", 100.0),
+        ("Device", REST),
+        ("Line settings", 100.0),
+        ("Reply time ", 80.0),
+        ("", 4.0),
+        ("", 210.0),
+    ];
+    widgets::table(ui, "finds", &headings, scan.finds.len(), |index, row| {
+        let find = &scan.finds[index];
+        let tone = match find.status {
+            FindStatus::Checking => Tone::Neutral,
+            FindStatus::Found => Tone::Good,
+            FindStatus::Conflict => Tone::Danger,
+            FindStatus::Gone => Tone::Warning,
+        };
+        number_cell(row, widgets::bold(find.unit.to_string()));
+        text_cell(row, "");
+        widgets::status_cell(row, tone, &widgets::sentence(find.status.name()));
+        text_cell(
+            row,
+            match (find.description.as_str(), find.status) {
+                ("", FindStatus::Found) => quiet("Unknown device"),
+                ("", FindStatus::Gone) => quiet("Answered once, but not again"),
+                (description, _) => description.into(),
+            },
+        );
+        text_cell(row, find.line.map(|it| it.to_string()).unwrap_or_default());
+        number_cell(
+            row,
+            find.reply_delay.map(|it| format!("{} ms", it.as_millis())).unwrap_or_default(),
+        );
+        text_cell(row, "");
+        row.col(|ui| next_step(ui, state, find, out));
+    });
+}
+
+fn next_step(ui: &mut Ui, state: &State, find: &Find, out: &mut Actions) {
+    let Some(line) = state.session.scan.line.and_then(|key| state.project.line(key)) else {
+        return;
+    };
+    if state.can_add(find) {
+        let add = widgets::button(ui, Icon::Plus, "Add")
+            .accessible_name(format!("Add unit {}", find.unit));
+        return out.on_click(&add, || ScanAction::Add(Some(find.unit)));
+    }
+    match find.line.filter(|&it| Some(it) != line.link.medium().line()) {
+        _ if find.status == FindStatus::Conflict => {
+            drop(ui.label(quiet("Connect them one at a time")))
+        }
+        Some(settings) if !state.session.scan.is_running && !line.is_simulated() => {
+            let switch =
+                widgets::button(ui, Icon::SlidersHorizontal, &format!("Switch to {settings}"));
+            out.on_click(&switch, || {
+                crate::ui::state::LinkAction::SwitchSettings(line.key, settings)
+            });
+        }
+        None if line.unit_at(find.unit).is_some() => drop(ui.label(quiet("In the project"))),
+        _ => {}
+    }
+}

@@ -1,0 +1,357 @@
+//! Backups, and comparing and cloning the settings of units of one kind.
+
+use std::collections::BTreeSet;
+
+use eframe::egui::{self, Label, Ui};
+
+use super::offer_to_connect;
+use crate::device::ProfileId;
+use crate::project::{Backup, Unit, UnitKey, local_time};
+use crate::ui::dialogs::Dialog;
+use crate::ui::state::{Actions, FileKind, FileUse, PathRequest, Reference, SettingsAction, State};
+use crate::ui::theme::{Tone, palette};
+use crate::ui::widgets::{self, Icon, REST, counted, number_cell, quiet, text_cell};
+
+#[derive(Default)]
+pub struct View {
+    reference: Option<Reference>,
+    left_out: BTreeSet<UnitKey>,
+    backup_count: usize,
+}
+
+pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
+    let backups = state.project.backups.len();
+    // Positions shift when a backup goes, and a new one is what the user wants next.
+    if std::mem::replace(&mut view.backup_count, backups) != backups {
+        view.reference = backups.checked_sub(1).map(Reference::Backup);
+    }
+    widgets::side_panel(ui, egui::Panel::left("backups"), 260.0, |ui| {
+        backup_list(ui, state, view, out)
+    });
+    widgets::body(ui, |ui| comparison(ui, state, view, out));
+}
+
+fn has_settings(state: &State, unit: &Unit) -> bool {
+    unit.profile.is_some()
+        && state
+            .session
+            .live
+            .get(&unit.key)
+            .is_some_and(|it| it.profile.settings().next().is_some())
+}
+
+fn backup_list(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
+    widgets::section(ui, "Backups");
+    if let Some((unit, _)) = state.selected_unit().filter(|it| has_settings(state, it.0)) {
+        let can_read = state.obstacle(state.line().key).is_none()
+            && !state.session.settings.progress.contains_key(&unit.key);
+        let button =
+            egui::Button::new(widgets::with_icon(Icon::Save, format!("Back up {}", unit.title())))
+                .truncate();
+        out.on_click(
+            &ui.add_enabled(can_read, button).accessible_name(format!("Back up {}", unit.title())),
+            || SettingsAction::BackUp(unit.key),
+        );
+    }
+    let open = widgets::button(ui, Icon::FolderOpen, "Open a backup file");
+    out.on_click(&open, || {
+        PathRequest::to_open("Open a backup", FileKind::BACKUP, FileUse::LoadBackup)
+    });
+    if state.project.backups.is_empty() {
+        ui.label(quiet("A backup holds a unit's settings, without its address, clock, commands or outputs. It is kept in the project."));
+    }
+    for (index, backup) in state.project.backups.iter().enumerate().rev() {
+        let tone = if view.reference == Some(Reference::Backup(index)) {
+            Tone::Accent
+        } else {
+            Tone::Neutral
+        };
+        widgets::card(ui, tone).show(ui, |ui| {
+            ui.spacing_mut().item_spacing.y = 0.0;
+            ui.horizontal(|ui| {
+                widgets::right(ui, |ui| {
+                    let remove = widgets::row_icon(
+                        ui,
+                        Icon::Trash,
+                        &format!("Delete backup {}", index + 1),
+                        palette(ui).quiet,
+                    );
+                    out.on_click(&remove.on_hover_text("Delete"), || {
+                        Dialog::warning(
+                            "Delete the backup?",
+                            backup.title(),
+                            "Delete",
+                            SettingsAction::Remove(index),
+                        )
+                    });
+                    let save = widgets::row_icon(
+                        ui,
+                        Icon::Download,
+                        &format!("Save backup {} to a file", index + 1),
+                        palette(ui).quiet,
+                    );
+                    out.on_click(&save.on_hover_text("Save to a file"), || {
+                        SettingsAction::SaveToFile(index)
+                    });
+                    ui.with_layout(egui::Layout::left_to_right(egui::Align::Center), |ui| {
+                        let title = egui::Button::new(widgets::bold(format!(
+                            "{} ({})",
+                            backup.unit, backup.address
+                        )))
+                        .frame(false)
+                        .truncate();
+                        view.reference = ui
+                            .add(title)
+                            .clicked()
+                            .then_some(Reference::Backup(index))
+                            .or(view.reference);
+                    });
+                });
+            });
+            let simulated = if backup.simulated { ", simulated" } else { "" };
+            ui.label(
+                quiet(format!(
+                    "{}\n{}{simulated}",
+                    local_time(backup.time),
+                    counted(backup.settings.len(), "setting")
+                ))
+                .small(),
+            );
+        });
+    }
+}
+
+fn kind_of(state: &State, reference: Reference) -> Option<&ProfileId> {
+    match reference {
+        Reference::Backup(index) => state.project.backups.get(index).map(|it| &it.profile),
+        Reference::Unit(key) => state.project.unit(key)?.1.profile.as_ref(),
+    }
+}
+
+fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
+    let units = || state.project.units().map(|it| it.1).filter(|unit| has_settings(state, unit));
+    let fallback = units()
+        .find(|it| Some(it.key) == state.session.selected_unit)
+        .or(units().next())
+        .map(|it| Reference::Unit(it.key));
+    let Some(mut reference) =
+        view.reference.filter(|&it| kind_of(state, it).is_some()).or(fallback)
+    else {
+        let text =
+            "Add a unit whose profile has settings, then back it up, compare it or clone it here.";
+        return widgets::empty(ui, Icon::GitCompareArrows, "No settings to compare", text, |_| {});
+    };
+    let backups = state
+        .project
+        .backups
+        .iter()
+        .enumerate()
+        .rev()
+        .map(|(index, it)| (Reference::Backup(index), format!("Backup of {}", it.title())));
+    let references = backups
+        .chain(units().map(|it| (Reference::Unit(it.key), format!("{} as it is now", it.title()))));
+    ui.horizontal(|ui| {
+        ui.label(quiet("Compare with"));
+        if widgets::choice(ui, ("Reference", 380.0), &mut reference, references) {
+            view.reference = Some(reference);
+        }
+    });
+    let same_kind: Vec<&Unit> = units()
+        .filter(|it| {
+            it.profile.as_ref() == kind_of(state, reference) && Reference::Unit(it.key) != reference
+        })
+        .collect();
+    if same_kind.is_empty() {
+        let text = "The project has no other unit of this kind. Back this one up to compare it with itself later.";
+        return widgets::empty(
+            ui,
+            Icon::GitCompareArrows,
+            "Nothing to compare it with",
+            text,
+            |_| {},
+        );
+    }
+    egui::ScrollArea::vertical().id_salt("compared").max_height(90.0).show(ui, |ui| {
+        ui.horizontal_wrapped(|ui| {
+            for unit in &same_kind {
+                if ui.checkbox(&mut !view.left_out.contains(&unit.key), unit.title()).changed()
+                    && !view.left_out.remove(&unit.key)
+                {
+                    view.left_out.insert(unit.key);
+                }
+            }
+        });
+    });
+    let chosen: Vec<&Unit> =
+        same_kind.into_iter().filter(|it| !view.left_out.contains(&it.key)).collect();
+    let read: Vec<&Unit> = chosen
+        .iter()
+        .copied()
+        .filter(|it| state.reference_settings(Reference::Unit(it.key)).is_some())
+        .collect();
+    let wanted = state.reference_settings(reference).filter(|_| !read.is_empty());
+    ui.horizontal(|ui| controls(ui, state, reference, (&chosen, &read), out));
+    results(ui, state, reference, &chosen);
+    match wanted {
+        Some(wanted) => differences(ui, state, wanted, &read),
+        None if state.session.settings.progress.is_empty() => {
+            widgets::empty(
+                ui,
+                Icon::GitCompareArrows,
+                "Not compared yet",
+                "Read the units to see where their settings differ. Nothing is written.",
+                |_| {},
+            );
+        }
+        None => {}
+    }
+}
+
+fn keys(units: &[&Unit]) -> Vec<UnitKey> {
+    units.iter().map(|unit| unit.key).collect()
+}
+
+fn controls(
+    ui: &mut Ui,
+    state: &State,
+    reference: Reference,
+    (chosen, read): (&[&Unit], &[&Unit]),
+    out: &mut Actions,
+) {
+    let progress = &state.session.settings.progress;
+    if !progress.is_empty() {
+        if widgets::button(ui, Icon::Square, "Cancel").clicked() {
+            out.push(SettingsAction::CancelRestore);
+            out.push(SettingsAction::CancelReading);
+        }
+        return widgets::progress(
+            ui,
+            "Settings progress",
+            progress.values().sum::<f32>() / progress.len() as f32,
+            300.0,
+        );
+    }
+    if !offer_to_connect(ui, state, out) {
+        return;
+    }
+    let differs = |unit: &&&Unit| {
+        state
+            .reference_settings(reference)
+            .is_some_and(|it| state.differences(it, &[unit.key]).is_ok_and(|it| !it.is_empty()))
+    };
+    let targets: Vec<UnitKey> = read.iter().filter(differs).map(|unit| unit.key).collect();
+    let add = if targets.is_empty() { widgets::primary } else { widgets::button };
+    let source = if let Reference::Unit(key) = reference { Some(key) } else { None };
+    out.on_click(&add(ui, Icon::RefreshCw, "Read and compare"), || {
+        SettingsAction::Read(source.into_iter().chain(keys(chosen)).collect())
+    });
+    if !targets.is_empty() {
+        let write = widgets::primary(
+            ui,
+            Icon::Copy,
+            &format!("Write the differences to {}…", counted(targets.len(), "unit")),
+        );
+        out.on_click(&write, || SettingsAction::AskToRestore(reference, targets));
+    }
+}
+
+fn results(ui: &mut Ui, state: &State, reference: Reference, chosen: &[&Unit]) {
+    let settings = &state.session.settings;
+    let source = if let Reference::Unit(key) = reference {
+        state.project.unit(key).map(|it| it.1)
+    } else {
+        None
+    };
+    if chosen
+        .first()
+        .and_then(|it| state.session.live.get(&it.key))
+        .is_some_and(|it| !it.profile.marks_settings())
+    {
+        widgets::callout(
+            ui,
+            Tone::Warning,
+            "This profile marks no settings, so every writable holding register counts as one. Check the list for live outputs.",
+        );
+    }
+    egui::ScrollArea::vertical()
+        .id_salt("results")
+        .max_height(130.0)
+        .min_scrolled_height(0.0)
+        .show(ui, |ui| {
+            for unit in source.iter().chain(chosen) {
+                match (settings.restores.get(&unit.key), settings.snapshots.get(&unit.key)) {
+                    (Some((written, Some(Ok(())))), _) => {
+                        widgets::message(
+                            ui,
+                            Tone::Good,
+                            &format!(
+                                "{}: {} written and read back.",
+                                unit.title(),
+                                counted(written.len(), "setting")
+                            ),
+                        );
+                    }
+                    (Some((written, Some(Err(error)))), _) => {
+                        let written =
+                            if written.is_empty() { "nothing".into() } else { written.join(", ") };
+                        widgets::message(
+                            ui,
+                            Tone::Danger,
+                            &format!("{}: {error} Written: {written}.", unit.title()),
+                        );
+                    }
+                    (_, Some(Err(error))) => widgets::message(
+                        ui,
+                        Tone::Danger,
+                        &format!("{} was not read. {error}", unit.title()),
+                    ),
+                    _ => {}
+                }
+            }
+        });
+}
+
+fn differences(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]) {
+    let rows = match state.differences(wanted, &keys(units)) {
+        Ok(rows) if rows.is_empty() => {
+            let text = format!("All {} are the same.", counted(wanted.settings.len(), "setting"));
+            return widgets::empty(ui, Icon::CircleCheck, "No differences", &text, |_| {});
+        }
+        Ok(rows) => rows,
+        Err(error) => return widgets::callout(ui, Tone::Danger, &error),
+    };
+    widgets::section(
+        ui,
+        &format!("{} of {} differ", rows.len(), counted(wanted.settings.len(), "setting")),
+    );
+    let titles: Vec<String> = units.iter().map(|unit| format!("{} ", unit.title())).collect();
+    let is_wide = 400.0 + 128.0 * units.len() as f32 > ui.available_width();
+    let fixed = [("Setting", if is_wide { 240.0 } else { REST }), ("Reference ", 120.0)];
+    let headings: Vec<_> =
+        fixed.into_iter().chain(titles.iter().map(|title| (title.as_str(), 120.0))).collect();
+    let table = |ui: &mut Ui| {
+        widgets::table(
+            ui,
+            &format!("differences {}", units.len()),
+            &headings,
+            rows.len(),
+            |index, row| {
+                let difference = &rows[index];
+                text_cell(row, &difference.point.name);
+                number_cell(row, difference.point.describe(&difference.wanted));
+                for (column, held) in difference.held.iter().enumerate() {
+                    row.col(|ui| {
+                        let text = match held {
+                            None => widgets::toned(ui, Tone::Danger, "refused"),
+                            Some(_) if !difference.differs_in(column) => quiet("same"),
+                            Some(words) => widgets::bold(difference.point.describe(words))
+                                .color(palette(ui).warning),
+                        };
+                        widgets::right(ui, |ui| ui.add(Label::new(text).truncate()));
+                    });
+                }
+            },
+        );
+    };
+    if is_wide { drop(egui::ScrollArea::horizontal().show(ui, table)) } else { table(ui) }
+}

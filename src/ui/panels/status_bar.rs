@@ -1,0 +1,78 @@
+//! The line's state and load, running jobs, recording, and whether the project is saved.
+
+use eframe::egui::{Button, Ui};
+
+use crate::ui::state::{Actions, Connection, State, Tab, WindowAction};
+use crate::ui::theme::Tone;
+use crate::ui::widgets::{self, Icon, counted, quiet, toned, with_icon};
+
+pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
+    let (line, session) = (state.line(), &state.session);
+    let mut link_to = |ui: &mut Ui, tab, tone, text: String| {
+        let response = ui.add(Button::new(toned(ui, tone, text)).frame(false));
+        out.on_click(&response, || WindowAction::Show(tab));
+    };
+    ui.horizontal(|ui| {
+        ui.spacing_mut().item_spacing.x = 20.0;
+        let (tone, text) = match session.links.connection(line.key) {
+            Connection::Open if line.options.listen_only => (Tone::Accent, "Listening only"),
+            Connection::Open if line.is_simulated() => (Tone::Good, "Connected to the simulator"),
+            Connection::Open => (Tone::Good, "Connected"),
+            Connection::Opening => (Tone::Neutral, "Connecting"),
+            Connection::Lost(_) => (Tone::Danger, "Reconnecting"),
+            Connection::Closing | Connection::Closed | Connection::Failed(_) => {
+                (Tone::Neutral, "Not connected")
+            }
+        };
+        widgets::status(ui, tone, text);
+        if let Some(health) = session
+            .links
+            .get(line.key)
+            .filter(|_| session.links.is_open(line.key))
+            .map(|it| &it.health)
+        {
+            ui.label(quiet(format!("{:.0} requests/s", health.requests_per_second)));
+            health
+                .bus_load
+                .into_iter()
+                .for_each(|load| drop(ui.label(quiet(format!("Bus load {:.0} %", load * 100.0)))));
+            let errors: u64 = health.units.values().map(|it| it.errors()).sum();
+            link_to(
+                ui,
+                Tab::Traffic,
+                if errors > 0 { Tone::Warning } else { Tone::Neutral },
+                counted(errors as usize, "error"),
+            );
+            if health.echoes == Some(true) {
+                ui.label(quiet("Adapter echo removed"));
+            }
+        }
+        if session.scan.is_running {
+            link_to(
+                ui,
+                Tab::Scan,
+                Tone::Accent,
+                format!("Scanning {:.0} %", session.scan.fraction * 100.0),
+            );
+        }
+        if session.assign.is_running() {
+            link_to(ui, Tab::Addresses, Tone::Warning, "Assigning addresses".into());
+        }
+        widgets::right(ui, |ui| {
+            ui.label(quiet(match (state.document.is_dirty(), &state.document.path) {
+                (true, _) => "Unsaved changes",
+                (false, Some(_)) => "Saved",
+                (false, None) => "No changes",
+            }));
+            if let Some(recorder) = session.trend.recorder() {
+                let name = recorder.path().file_name().unwrap_or_default().to_string_lossy();
+                link_to(
+                    ui,
+                    Tab::Trend,
+                    Tone::Danger,
+                    with_icon(Icon::Disc, format!("Recording to {name}")),
+                );
+            }
+        });
+    });
+}

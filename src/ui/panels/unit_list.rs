@@ -1,0 +1,201 @@
+//! The project's lines and units, each with its state.
+
+use eframe::egui::{self, Align2, FontId, Sense, Ui, vec2};
+
+use crate::poller::Presence;
+use crate::project::{Line, Unit};
+use crate::ui::dialogs::Dialog;
+use crate::ui::state::{Actions, LinkAction, Live, SettingsAction, State, UnitAction};
+use crate::ui::theme::{self, RADIUS, Tone, palette};
+use crate::ui::widgets::{self, Icon, glyph};
+
+const ROW_HEIGHT: f32 = 40.0;
+
+enum Row<'a> {
+    Line(&'a Line),
+    Unit(&'a Line, &'a Unit),
+    Add(&'a Line),
+}
+
+pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
+    let mut rows = Vec::new();
+    for line in &state.project.lines {
+        rows.push(Row::Line(line));
+        rows.extend(line.units.iter().map(|unit| Row::Unit(line, unit)));
+        rows.push(Row::Add(line));
+    }
+    ui.spacing_mut().item_spacing.y = 0.0;
+    egui::ScrollArea::vertical().auto_shrink(false).show_rows(
+        ui,
+        ROW_HEIGHT,
+        rows.len(),
+        |ui, range| {
+            for row in &rows[range] {
+                match *row {
+                    Row::Line(line) => line_row(ui, state, line, out),
+                    Row::Unit(line, unit) => unit_row(ui, state, line, unit, out),
+                    Row::Add(line) => {
+                        let size = vec2(ui.available_width(), ROW_HEIGHT);
+                        ui.allocate_ui_with_layout(
+                            size,
+                            egui::Layout::left_to_right(egui::Align::Center),
+                            |ui| {
+                                ui.set_min_height(ROW_HEIGHT);
+                                let button = egui::Button::new(widgets::quiet(widgets::with_icon(
+                                    Icon::Plus,
+                                    "Add unit",
+                                )))
+                                .frame_when_inactive(false);
+                                out.on_click(
+                                    &ui.add(button)
+                                        .accessible_name(format!("Add unit to {}", line.name)),
+                                    || Dialog::add_unit(line),
+                                );
+                            },
+                        );
+                    }
+                }
+            }
+        },
+    );
+}
+
+pub fn condition(state: &State, line: &Line, live: &Live) -> (Tone, Icon, &'static str) {
+    match &live.presence {
+        _ if !state.session.links.is_open(line.key) => {
+            (Tone::Neutral, Icon::CircleDashed, "Not connected")
+        }
+        Presence::Unknown => (Tone::Neutral, Icon::CircleDashed, "Waiting"),
+        Presence::Offline(_) => (Tone::Danger, Icon::CircleX, "Offline"),
+        Presence::Faulty(_) => (Tone::Warning, Icon::TriangleAlert, "Errors"),
+        Presence::Online if !live.alarms().is_empty() => (Tone::Danger, Icon::BellRing, "Alarm"),
+        Presence::Online => (Tone::Good, Icon::CircleCheck, "Online"),
+    }
+}
+
+/// Two lines of text after an icon, with the row's menu button at the right.
+fn two_lines(
+    ui: &mut Ui,
+    is_selected: bool,
+    (tone, icon): (Tone, Icon),
+    [title, detail]: [&str; 2],
+    menu: impl Fn(&mut Ui, &mut Actions),
+    out: &mut Actions,
+) -> egui::Response {
+    let palette = palette(ui);
+    let (rect, response) =
+        ui.allocate_exact_size(vec2(ui.available_width(), ROW_HEIGHT), Sense::click());
+    response.widget_info(|| {
+        egui::WidgetInfo::selected(
+            egui::accesskit::Role::Button,
+            true,
+            is_selected,
+            format!("{title}, {detail}"),
+        )
+    });
+    let is_lit = ui.rect_contains_pointer(rect) || response.has_focus();
+    if is_selected || is_lit {
+        ui.painter().rect_filled(
+            rect,
+            RADIUS,
+            if is_selected { ui.visuals().selection.bg_fill } else { palette.control },
+        );
+    }
+    ui.painter().text(
+        rect.left_center() + vec2(15.0, 0.0),
+        Align2::CENTER_CENTER,
+        glyph(icon),
+        FontId::proportional(14.0),
+        palette.tone(tone),
+    );
+    for (text, font, colour, y) in [
+        (title, theme::strong(13.0), palette.text, 4.0),
+        (detail, FontId::proportional(11.5), palette.quiet, 21.0),
+    ] {
+        let mut job = egui::text::LayoutJob::simple_singleline(text.to_owned(), font, colour);
+        job.wrap = egui::text::TextWrapping::truncate_at_width(
+            rect.width() - if is_lit || is_selected { 58.0 } else { 34.0 },
+        );
+        ui.painter().galley(rect.min + vec2(30.0, y), ui.painter().layout_job(job), colour);
+    }
+    response.context_menu(|ui| widgets::menu_items(ui, |ui| menu(ui, out)));
+    let corner =
+        egui::Rect::from_center_size(rect.right_center() - vec2(16.0, 0.0), vec2(26.0, 26.0));
+    let mut corner = ui.new_child(egui::UiBuilder::new().max_rect(corner).id_salt(response.id));
+    corner.spacing_mut().button_padding.x = 5.0;
+    corner.set_opacity(if is_lit || is_selected { 1.0 } else { 0.0 });
+    widgets::menu(&mut corner, Icon::Ellipsis, &format!("More for {title}"), |ui| menu(ui, out));
+    response
+}
+
+fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
+    let connection = state.session.links.connection(line.key);
+    let is_open = state.session.links.is_open(line.key);
+    let look = if is_open { (Tone::Accent, Icon::Cable) } else { (Tone::Neutral, Icon::Unplug) };
+    let menu = |ui: &mut Ui, out: &mut Actions| {
+        if connection.has_poller() {
+            out.on_click(&ui.button("Disconnect this line"), || LinkAction::Disconnect(line.key));
+        } else {
+            out.on_click(&ui.button("Connect this line"), || LinkAction::Connect(line.key));
+        }
+        out.on_click(&ui.button("Rename…"), || Dialog::RenameLine(line.key, line.name.clone()));
+        out.on_click(&ui.button("Add another line"), || LinkAction::Add);
+        let remove = ui.add_enabled(
+            state.project.lines.len() > 1 && !connection.has_poller(),
+            egui::Button::new("Remove…"),
+        );
+        let text = format!(
+            "It leaves the project with its {}.",
+            widgets::counted(line.units.len(), "unit")
+        );
+        out.on_click(&remove, || {
+            Dialog::warning(
+                &format!("Remove {}?", line.name),
+                text,
+                "Remove",
+                LinkAction::Remove(line.key),
+            )
+        });
+    };
+    let is_selected = state.project.lines.len() > 1
+        && state.line().key == line.key
+        && state.session.selected_unit.is_none();
+    let link = line.link.to_string();
+    let detail =
+        link.rsplit(['/', '\\']).next().filter(|it| !it.starts_with(',')).unwrap_or("Not set up");
+    let response = two_lines(ui, is_selected, look, [&line.name, detail], menu, out);
+    out.on_click(&response, || LinkAction::Select(line.key));
+}
+
+fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Actions) {
+    let Some(live) = state.session.live.get(&unit.key) else { return };
+    let (tone, icon, word) = condition(state, line, live);
+    let menu = |ui: &mut Ui, out: &mut Actions| {
+        out.on_click(&ui.button("Rename or set up…"), || Dialog::edit_unit(unit));
+        out.on_click(&ui.button("Change address…"), || Dialog::move_unit(unit, String::new()));
+        let back_up = ui.add_enabled(
+            live.profile.settings().next().is_some(),
+            egui::Button::new("Back up settings"),
+        );
+        out.on_click(&back_up, || SettingsAction::BackUp(unit.key));
+        ui.separator();
+        out.on_click(&ui.button("Remove…"), || {
+            let watchdog = state.watchdog_warning(unit).map(|it| format!("\n\n{it}")).unwrap_or_default();
+            let text = format!("It is no longer polled, and its trend is lost. Its journal entries and backups stay.{watchdog}");
+            Dialog::warning(&format!("Remove {}?", unit.title()), text, "Remove", UnitAction::Remove(unit.key))
+        });
+    };
+    let is_selected = state.session.selected_unit == Some(unit.key);
+    let response = two_lines(
+        ui,
+        is_selected,
+        (tone, icon),
+        [&unit.name, &format!("{} · {word}", unit.address)],
+        menu,
+        out,
+    );
+    out.on_click(&response, || UnitAction::Select(unit.key));
+    if response.double_clicked() {
+        out.push(Dialog::edit_unit(unit));
+    }
+}
