@@ -3,6 +3,7 @@
 mod activity;
 mod clock;
 mod echo;
+mod fine_timer;
 mod ledger;
 mod master;
 mod receiver;
@@ -15,6 +16,7 @@ mod transaction;
 pub use activity::{Activity, ActivityKind, Timeliness, describe_reply};
 pub use clock::{Clock, Time};
 pub use echo::EchoSetting;
+pub use fine_timer::FineTimer;
 pub use master::{ADAPTER_BATCH, Master, Step};
 pub use serial::{PortInfo, SerialConnector, list_ports};
 pub use sniffer::Sniffer;

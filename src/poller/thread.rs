@@ -7,7 +7,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TrySendError, bounde
 
 use super::engine::Engine;
 use super::{Command, Event, Job, JobId, LinkOptions};
-use crate::link::{Clock, Connector};
+use crate::link::{Clock, Connector, FineTimer};
 
 const CHANNEL_CAPACITY: usize = 1024;
 /// How soon an idle poller notices a pulled adapter or stray bytes.
@@ -41,7 +41,7 @@ impl Poller {
         let (commands, inbox) = bounded(CHANNEL_CAPACITY);
         let (outbox, events) = bounded(CHANNEL_CAPACITY);
         let run = move || {
-            let wake = WakeOnDrop(wake);
+            let (wake, _timer) = (WakeOnDrop(wake), FineTimer::start());
             serve(Engine::new(connector, options, Clock::Real), &inbox, outbox, &wake.0);
         };
         let spawned = std::thread::Builder::new().name("poller".into()).spawn(run);

@@ -124,13 +124,11 @@ pub fn parsed_field<T: PartialEq>(
             egui::StrokeKind::Inside,
         );
     }
-    ui.data_mut(|data| {
-        if response.has_focus() {
-            data.insert_temp(id, text);
-        } else {
-            data.remove::<String>(id)
-        }
-    });
+    if response.has_focus() {
+        ui.data_mut(|data| data.insert_temp(id, text));
+    } else {
+        ui.data_mut(|data| data.remove::<String>(id));
+    }
     let changed = parsed.filter(|parsed| response.changed() && parsed != value);
     changed.map(|parsed| *value = parsed).is_some()
 }
