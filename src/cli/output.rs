@@ -104,7 +104,10 @@ impl Output {
         };
         let cells = self.columns.iter().map(cell).collect();
         match &mut self.held {
-            Some(held) => Ok(held.push(cells)),
+            Some(held) => {
+                held.push(cells);
+                Ok(())
+            }
             None => self.print_cells(&cells),
         }
     }

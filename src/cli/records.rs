@@ -44,6 +44,8 @@ pub struct Restore {
     common: Common,
 }
 
+/// A point, its saved words, and what the unit holds unless it refused.
+type Difference<'a> = (&'a Point, &'a [u16], Option<Vec<u16>>);
 type Settings = Vec<(Point, Vec<u16>)>;
 
 fn snapshot<'a>(
@@ -108,7 +110,7 @@ fn differences<'a>(
     session: &mut Session,
     unit: UnitId,
     settings: &'a Settings,
-) -> Result<Vec<(&'a Point, &'a [u16], Option<Vec<u16>>)>> {
+) -> Result<Vec<Difference<'a>>> {
     let read = snapshot(session, unit, settings.iter().map(|it| &it.0))?;
     let differs = |(point, saved): &'a (Point, Vec<u16>)| {
         let live = read.iter().find_map(|values| values.of(point)?.ok());

@@ -319,7 +319,7 @@ impl Master {
             unit if unit == transaction.unit => {
                 transaction.request.check_reply(&frame.pdu).err()?
             }
-            UnitId(other) => BadReply::WrongUnit(other),
+            UnitId(other) => BadReply::Unit(other),
         }))
     }
 

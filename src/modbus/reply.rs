@@ -18,13 +18,13 @@ pub enum Reply {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum BadReply {
     #[error("it came from unit {0}")]
-    WrongUnit(u8),
+    Unit(u8),
     #[error("it has function code {0}")]
-    WrongFunction(u8),
+    Function(u8),
     #[error("it has the wrong length")]
-    WrongLength,
+    Length,
     #[error("it does not repeat what was sent")]
-    WrongEcho,
+    Echo,
 }
 
 /// What the first bytes of a PDU say about it as the reply to a request.
@@ -92,20 +92,20 @@ impl Request {
     }
 
     pub fn check_reply(&self, pdu: &[u8]) -> Result<Reply, BadReply> {
-        let (&code, data) = pdu.split_first().ok_or(BadReply::WrongLength)?;
+        let (&code, data) = pdu.split_first().ok_or(BadReply::Length)?;
         let function = self.function();
         if code != function.0 && code != function.refused() {
-            return Err(BadReply::WrongFunction(code));
+            return Err(BadReply::Function(code));
         }
         if ![ReplyLength::Exactly(pdu.len()), ReplyLength::Open].contains(&self.reply_length(pdu)) {
-            return Err(BadReply::WrongLength);
+            return Err(BadReply::Length);
         }
         if let (true, &[exception]) = (code == function.refused(), data) {
             return Ok(Reply::Refused(Exception(exception)));
         }
         let counted = data.get(1..).unwrap_or_default();
         let echoes = |first: u16, second: u16, reply: Reply| {
-            (words_from_bytes(data) == [first, second]).then_some(reply).ok_or(BadReply::WrongEcho)
+            (words_from_bytes(data) == [first, second]).then_some(reply).ok_or(BadReply::Echo)
         };
         match self {
             Self::Read(span) if span.table().holds_bits() => {
@@ -117,10 +117,10 @@ impl Request {
             Self::WriteMany(span, _) => echoes(span.first().0, span.count() as u16, Reply::Written),
             Self::Loopback(word) => echoes(0, *word, Reply::Data(data.to_vec())),
             Self::ServerId => Ok(Reply::Data(counted.to_vec())),
-            Self::DeviceId if data.first() != Some(&DEVICE_ID) => Err(BadReply::WrongEcho),
+            Self::DeviceId if data.first() != Some(&DEVICE_ID) => Err(BadReply::Echo),
             Self::DeviceId => identification(pdu)
                 .map(|(objects, _)| Reply::Identification(objects))
-                .ok_or(BadReply::WrongLength),
+                .ok_or(BadReply::Length),
             Self::ExceptionStatus | Self::Raw(..) => Ok(Reply::Data(data.to_vec())),
         }
     }

@@ -57,16 +57,16 @@ fn replies_that_do_not_fit_their_request_are_rejected() {
     let two_registers = read(Table::Holding, 0, 2);
     let set = Request::WriteRegister(Address(5), 9);
     for (request, pdu, fault) in [
-        (&two_registers, "03 00", BadReply::WrongLength),
-        (&two_registers, "03 02 00 07", BadReply::WrongLength),
-        (&two_registers, "03 04 00 01 00", BadReply::WrongLength),
-        (&two_registers, "03 06 00 01 00 02 00 03", BadReply::WrongLength),
-        (&two_registers, "04 04 00 01 00 02", BadReply::WrongFunction(4)),
-        (&two_registers, "84 02", BadReply::WrongFunction(0x84)),
-        (&two_registers, "83 02 00", BadReply::WrongLength),
-        (&set, "06 00 05 00 08", BadReply::WrongEcho),
-        (&set, "06 00 06 00 09", BadReply::WrongEcho),
-        (&write(Table::Holding, 1, &[1, 2]), "10 00 01 00 01", BadReply::WrongEcho),
+        (&two_registers, "03 00", BadReply::Length),
+        (&two_registers, "03 02 00 07", BadReply::Length),
+        (&two_registers, "03 04 00 01 00", BadReply::Length),
+        (&two_registers, "03 06 00 01 00 02 00 03", BadReply::Length),
+        (&two_registers, "04 04 00 01 00 02", BadReply::Function(4)),
+        (&two_registers, "84 02", BadReply::Function(0x84)),
+        (&two_registers, "83 02 00", BadReply::Length),
+        (&set, "06 00 05 00 08", BadReply::Echo),
+        (&set, "06 00 06 00 09", BadReply::Echo),
+        (&write(Table::Holding, 1, &[1, 2]), "10 00 01 00 01", BadReply::Echo),
     ] {
         assert_eq!(request.check_reply(&bytes(pdu)), Err(fault), "{pdu}");
     }
@@ -77,7 +77,7 @@ fn device_identification_lists_its_objects() {
     let pdu = bytes("2B 0E 01 01 00 00 02 00 02 41 42 01 01 43");
     let objects = vec![(0, b"AB".to_vec()), (1, b"C".to_vec())];
     assert_eq!(Request::DeviceId.check_reply(&pdu), Ok(Reply::Identification(objects)));
-    assert_eq!(Request::DeviceId.check_reply(&pdu[..13]), Err(BadReply::WrongLength));
+    assert_eq!(Request::DeviceId.check_reply(&pdu[..13]), Err(BadReply::Length));
 }
 
 #[test]

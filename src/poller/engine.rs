@@ -402,6 +402,9 @@ impl Engine {
             |rank: Rank| rank.weight().map(|_| usage.get(&rank).map_or(floor, |&it| it.max(floor)));
         let chosen =
             ready.min_by_key(|slot| (used(slot.borrow().rank), slot.borrow().rank))?.clone();
+        // Tasks of one rank take turns.
+        let place = self.tasks.iter().position(|task| Rc::ptr_eq(&task.slot, &chosen))?;
+        self.tasks[place..].rotate_left(1);
         let rank = chosen.borrow().rank;
         if let Some(used) = used(rank) {
             self.usage_floor = used;

@@ -108,7 +108,10 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
         // In turn, since a unit may stay silent on one register and answer the next.
         let turn = schedule.probes as usize % schedule.blocks.len().max(1);
         let span = unit.rules.cover(schedule.blocks.get(turn)?.block.values.get(..1)?)?;
-        return Some(Turn::Probe { span, patient: schedule.probes % PATIENT_PROBE_EVERY == 0 });
+        return Some(Turn::Probe {
+            span,
+            patient: schedule.probes.is_multiple_of(PATIENT_PROBE_EVERY),
+        });
     }
     unit.schedule.probes = 0;
     let blocks = unit.schedule.blocks.iter_mut().filter(|it| it.interest == interest);

@@ -67,7 +67,7 @@ impl Backup {
     }
 
     pub fn title(&self) -> String {
-        format!("{} ({}), {}", self.unit, self.address, local_time(self.time))
+        format!("{}, {}", super::line::unit_title(&self.unit, self.address), local_time(self.time))
     }
 
     pub fn load(path: &Path) -> Result<Self, String> {

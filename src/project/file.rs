@@ -219,7 +219,7 @@ impl Project {
     }
 
     /// With every profile that it uses and that is not built in.
-    pub fn to_toml(mut self, catalog: &Catalog) -> Result<String, FileError> {
+    pub fn into_toml(mut self, catalog: &Catalog) -> Result<String, FileError> {
         let of_units = self.units().filter_map(|(_, unit)| unit.profile.as_ref());
         let of_backups = self.backups.iter().map(|backup| &backup.profile);
         let used: BTreeSet<_> =
@@ -239,7 +239,7 @@ impl Project {
     }
 
     pub fn save(self, path: &Path, catalog: &Catalog) -> Result<(), String> {
-        let text = self.to_toml(catalog).map_err(|error| text_file::cannot_save(path, &error))?;
+        let text = self.into_toml(catalog).map_err(|error| text_file::cannot_save(path, &error))?;
         text_file::save(path, text.as_bytes())
     }
 }

@@ -189,7 +189,7 @@ impl Unit {
 
     /// `AHU north (2)`
     pub fn title(&self) -> String {
-        format!("{} ({})", self.name, self.address)
+        unit_title(&self.name, self.address)
     }
 
     /// Its profile, with its own word order and raw ranges.
@@ -228,5 +228,14 @@ impl Unit {
 
     pub fn is_trended(&self, point: &str) -> bool {
         self.trended.iter().any(|it| it.point == point)
+    }
+}
+
+/// A name with its address, unless the name ends with that already.
+pub(super) fn unit_title(name: &str, address: UnitId) -> String {
+    if name.ends_with(&format!(" {address}")) {
+        name.to_owned()
+    } else {
+        format!("{name} ({address})")
     }
 }

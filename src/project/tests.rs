@@ -1,1 +1,132 @@
+use super::*;
+use crate::device::{Catalog, ProfileId};
+use crate::modbus::UnitId;
 
+const PROJECT: &str = include_str!("../../tests/samples/project-format-1.multidrop");
+const BACKUP: &str = include_str!("../../tests/samples/backup-format-1.backup");
+
+fn open(text: &str) -> Result<(Project, Catalog), String> {
+    Project::from_toml(text, &Catalog::default()).map_err(|error| error.to_string())
+}
+
+#[test]
+fn a_project_of_format_1_opens_whole_and_survives_saving() {
+    let (project, catalog) = open(PROJECT).unwrap();
+    assert_eq!(project.site, "Plant room 7");
+    assert_eq!(project.units().count(), 9);
+    assert_eq!((project.journal.len(), project.backups.len(), project.figures.len()), (14, 1, 1));
+    assert!(project.lines[0].units[0].is_trended("Supply airflow"));
+    let own = ProfileId("zone-controller".into());
+    assert!(Catalog::default().get(&own).is_none());
+
+    let (again, carried) = open(&project.clone().into_toml(&catalog).unwrap()).unwrap();
+    assert_eq!(again, project);
+    assert_eq!(carried.get(&own).unwrap(), catalog.get(&own).unwrap());
+}
+
+#[test]
+fn a_backup_of_format_1_opens_and_fits_only_its_own_kind() {
+    let (backup, catalog) = (Backup::from_toml(BACKUP).unwrap(), Catalog::default());
+    let settings = backup.settings_for(&catalog.resolve("remio").unwrap()).unwrap();
+    let named: Vec<_> = settings.iter().map(|(point, words)| (&*point.name, words[0])).collect();
+    assert_eq!(named, [("Watchdog time-out", 2000), ("Command word", 2048)]);
+    assert!(backup.settings_for(&catalog.resolve("tac6").unwrap()).is_err());
+}
+
+#[test]
+fn a_damaged_project_gives_its_line_and_cause() {
+    let damaged = PROJECT.replacen("baud = 9600", "baud = \"fast\"", 1);
+    assert!(open(&damaged).unwrap_err().contains("line "));
+    let line = PROJECT.lines().position(|it| it == "name = \"REMIO 11\"").unwrap() + 1;
+    let error = open(&PROJECT.replacen("\naddress = 11\n", "\naddress = 10\n", 1)).unwrap_err();
+    assert!(error.contains(&format!("line {line}")), "{error}");
+    assert!(error.contains("another unit at address 10"), "{error}");
+}
+
+#[test]
+fn a_newer_format_says_so_even_with_unknown_keys() {
+    let newer = |text: &str| text.replacen("format = 1", "format = 2\nfuture = true", 1);
+    assert!(open(&newer(PROJECT)).unwrap_err().contains("newer"));
+    assert!(Backup::from_toml(&newer(BACKUP)).unwrap_err().to_string().contains("newer"));
+}
+
+#[test]
+fn an_own_profile_outlives_a_built_in_one_of_the_same_id() {
+    let (project, catalog) = open(&PROJECT.replace("\"zone-controller\"", "\"sdm120\"")).unwrap();
+    let names = project.units().map(|(_, unit)| unit.effective_profile(&catalog).unwrap());
+    assert!(names.into_iter().any(|profile| profile.name() == "Zone controller"));
+}
+
+#[test]
+fn users_text_stays_text_in_the_report() {
+    let attack = "<script>alert(1)</script>";
+    let mut text = PROJECT.to_owned();
+    for name in ["Plant room 7", "REMIO 10", "Line A", "Supply fan 1 flow", "Zone controller"] {
+        text = text.replace(name, &format!("{name} {attack}"));
+    }
+    let (mut project, catalog) = open(&text).unwrap();
+    (project.notes, project.engineer) = (attack.into(), attack.into());
+    let html = report::render(&project, &catalog, jiff::Timestamp::UNIX_EPOCH).unwrap();
+    assert!(!html.contains("<script"));
+    for expected in ["Plant room 7 &lt;script&gt;", "REMIO 10 &lt;script&gt;", "<svg", "24.7 %"] {
+        assert!(html.contains(expected), "{expected}");
+    }
+}
+
+fn planned(plan: &Assignment) -> Result<Vec<(u8, String)>, String> {
+    Ok(plan.planned()?.into_iter().map(|it| (it.address.0, it.name)).collect())
+}
+
+#[test]
+fn counting_passes_over_the_factory_address() {
+    let (factory_address, first_address) = (UnitId(246), UnitId(245));
+    let plan = Assignment { factory_address, first_address, ..Assignment::default() };
+    assert_eq!(planned(&plan).unwrap(), [(245, "Unit 245".into()), (247, "Unit 247".into())]);
+}
+
+#[test]
+fn a_pasted_list_is_read_and_checked() {
+    let list = |list: &str| {
+        planned(&Assignment { uses_list: true, list: list.into(), ..Assignment::default() })
+    };
+    let expected = [(12, "Oven 3".to_owned()), (14, "Dryer".to_owned())];
+    assert_eq!(list("Oven 3\t12\r\n\r\nDryer\t14\r\n").unwrap(), expected);
+    for bad in ["Oven\t12\nDryer\t12", "Oven\t248", "Oven\t1", "Oven\t0"] {
+        assert!(list(bad).is_err(), "{bad}");
+    }
+}
+
+/// Runs itself in a second process, which saves two projects by turns until it is killed.
+#[test]
+fn a_kill_during_a_save_leaves_the_old_or_the_new_project() {
+    let (old, catalog) = open(PROJECT).unwrap();
+    let mut new = old.clone();
+    new.notes = "A long note. ".repeat(20_000);
+    if let Some(path) = std::env::var_os("SAVE_UNTIL_KILLED") {
+        for project in [&old, &new].into_iter().cycle().take(2000) {
+            project.clone().save(path.as_ref(), &catalog).unwrap();
+        }
+        return;
+    }
+    for round in 0..12 {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("job.multidrop");
+        old.clone().save(&path, &catalog).unwrap();
+        let before = path.metadata().unwrap().len();
+        let mut saver = std::process::Command::new(std::env::current_exe().unwrap())
+            .arg("a_kill_during_a_save")
+            .env("SAVE_UNTIL_KILLED", &path)
+            .stdout(std::process::Stdio::null())
+            .spawn()
+            .unwrap();
+        // The first sign of a save: a second file, or on odd rounds a change to this one.
+        let has_second = || round % 2 == 0 && folder.path().read_dir().unwrap().count() > 1;
+        while !has_second() && path.metadata().unwrap().len() == before {
+            assert!(saver.try_wait().unwrap().is_none());
+        }
+        saver.kill().unwrap();
+        saver.wait().unwrap();
+        let (left, _) = Project::open(&path, &Catalog::default()).unwrap();
+        assert!(left == old || left == new);
+    }
+}

@@ -228,6 +228,7 @@ impl Connector for SimLine {
         Ok(Box::new(self.clone()))
     }
 
+    #[expect(clippy::misnamed_getters, reason = "`medium` changes while a scan tries others")]
     fn medium(&self) -> Medium {
         self.wire().home
     }

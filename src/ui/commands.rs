@@ -111,7 +111,7 @@ pub static COMMANDS: [Command; 32] = {
         command((File, 2), "Save", ctrl(Key::S), |_| always(FileAction::Save { then: None })),
         command((File, 2), "Save as…", ctrl_shift(Key::S), |_| always(FileAction::SaveAs)),
         command((File, 2), "Save the report…", ctrl(Key::P), |_| always(FileAction::SaveReport)),
-        command((File, 3), "Type paths instead of file dialogs, or stop", None, |_| always(WindowAction::ToggleTypedPaths)),
+        command((File, 3), "Switch between file dialogs and typed paths", None, |_| always(WindowAction::ToggleTypedPaths)),
         command((File, 3), "Quit", ctrl(Key::Q), |_| always(FileAction::Quit)),
         command((Device, 0), "Connect or disconnect", plain(Key::F5), |state| always(toggle_connection(state))),
         command((Device, 0), "Lock or unlock writes", ctrl(Key::L), |state| always(WriteAction::SetUnlocked(!state.session.writes.is_unlocked))),

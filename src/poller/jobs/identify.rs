@@ -54,7 +54,10 @@ pub async fn require(bus: &Bus, unit: UnitId) -> Result<(), String> {
     }
     let profile = bus.profile(unit);
     match matches(bus, unit, &profile, &mut Seen::new()).await {
-        Ok(true) => Ok(bus.with_unit(unit, |it| it.identity_checked = true).unwrap_or_default()),
+        Ok(true) => {
+            bus.with_unit(unit, |it| it.identity_checked = true);
+            Ok(())
+        }
         Ok(false) => Err(format!(
             "Unit {unit} does not identify itself as a {} (profile {}). Check its address and profile.",
             profile.name(),

@@ -162,3 +162,14 @@ fn discovery_maps_the_addresses_that_answer() {
         .filter_map(|it| if let JobEvent::Discovered(span) = it { Some(*span) } else { None });
     assert_eq!((crate::device::runs(found), result), (vec![holding(3000, 24)], Ok(())));
 }
+
+#[test]
+fn a_long_job_does_not_hold_up_a_short_one() {
+    let mut bench = Bench::new(vec![numbered(1, 0..4)]);
+    bench.set_up(1, &Arc::default());
+    let began = bench.clock.now();
+    bench.start(Job::Discover(UnitId(1), holding(100, 5000)));
+    let (_, result) = bench.run(Job::Read(UnitId(1), vec![holding(0, 4)]));
+    assert_eq!(result, Ok(()));
+    assert!(bench.clock.now() - began < ms(1000));
+}

@@ -172,14 +172,14 @@ impl Editor {
             ui.set_height(height);
             match &mut self.source {
                 Some(text) => {
-                    drop(egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+                    egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
                         ui.add(
                             egui::TextEdit::multiline(text)
                                 .code_editor()
                                 .desired_width(f32::INFINITY),
                         )
                         .accessible_name("Profile text");
-                    }))
+                    });
                 }
                 None => self.form(ui),
             }

@@ -31,7 +31,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             });
         });
         let headings = [
-            ("Time", 136.0),
+            ("Time", 152.0),
             ("Unit", 140.0),
             ("Point", 170.0),
             ("Old ", 80.0),

@@ -20,24 +20,16 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
         widgets::form(ui, "job", |ui| {
             form_row(ui, "Site", |ui| widgets::field(ui, "Site", &mut site, width));
             form_row(ui, "Engineer", |ui| widgets::field(ui, "Engineer", &mut engineer, width));
-            form_row(ui, "Notes", |ui| {
-                egui::ScrollArea::vertical().min_scrolled_height(200.0).max_height(200.0).show(
-                    ui,
-                    |ui| {
-                        let edit = egui::TextEdit::multiline(&mut notes)
-                            .desired_rows(11)
-                            .desired_width(width)
-                            .margin(6);
-                        ui.add(edit).accessible_name("Notes");
-                    },
-                );
-            });
-            form_row(ui, "", |ui| {
-                out.on_click(&widgets::primary(ui, Icon::FileText, "Save the report…"), || {
-                    FileAction::SaveReport
-                })
-            });
         });
+        ui.add_space(GAP);
+        widgets::section(ui, "Notes");
+        egui::ScrollArea::vertical().max_height(200.0).show(ui, |ui| {
+            let edit = egui::TextEdit::multiline(&mut notes).desired_rows(10).margin(6);
+            ui.add(edit.desired_width(width + 70.0)).accessible_name("Notes");
+        });
+        ui.add_space(GAP);
+        let save = widgets::primary(ui, Icon::FileText, "Save the report…");
+        out.on_click(&save, || FileAction::SaveReport);
         if (&site, &engineer, &notes) != (&project.site, &project.engineer, &project.notes) {
             out.push(WindowAction::DescribeJob { site, engineer, notes });
         }

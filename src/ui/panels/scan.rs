@@ -49,11 +49,8 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                 widgets::progress(ui, "Scan progress", scan.fraction, 320.0);
                 let trying = scan.trying.map(|line| format!("Trying {line}. ")).unwrap_or_default();
                 let left = scan.remaining.map(|it| {
-                    format!(
-                        "About {} left.",
-                        widgets::duration_text(it.max(std::time::Duration::from_secs(1)))
-                            .replace(".0", "")
-                    )
+                    let whole = std::time::Duration::from_secs(it.as_secs() + 1);
+                    format!("About {} left.", widgets::duration_text(whole).replace(".0", ""))
                 });
                 ui.label(quiet(trying + &left.unwrap_or_default()));
             });

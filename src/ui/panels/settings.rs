@@ -314,7 +314,11 @@ fn results(ui: &mut Ui, state: &State, reference: Reference, chosen: &[&Unit]) {
 fn differences(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]) {
     let rows = match state.differences(wanted, &keys(units)) {
         Ok(rows) if rows.is_empty() => {
-            let text = format!("All {} are the same.", counted(wanted.settings.len(), "setting"));
+            let text = format!(
+                "{} read: all {} are the same.",
+                counted(units.len(), "unit"),
+                counted(wanted.settings.len(), "setting")
+            );
             return widgets::empty(ui, Icon::CircleCheck, "No differences", &text, |_| {});
         }
         Ok(rows) => rows,
@@ -353,5 +357,5 @@ fn differences(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]) {
             },
         );
     };
-    if is_wide { drop(egui::ScrollArea::horizontal().show(ui, table)) } else { table(ui) }
+    if is_wide { egui::ScrollArea::horizontal().show(ui, table).inner } else { table(ui) }
 }

@@ -69,7 +69,7 @@ fn health(ui: &mut Ui, state: &State, health: &Health, out: &mut Actions) {
             Some(known) => drop(ui.add(Label::new(known.title()).truncate())),
             None => {
                 ui.label(format!("Unit {address}"));
-                if unit.replies > 0 {
+                if unit.replies > 0 && state.line().options.listen_only {
                     let add = widgets::button(ui, Icon::Plus, "Add")
                         .accessible_name(format!("Add unit {address}"));
                     out.on_click(&add, || TrafficAction::Adopt(address));

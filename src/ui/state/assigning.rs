@@ -330,7 +330,7 @@ impl State {
         match event {
             JobEvent::Assign(AssignEvent::Stage(stage, to)) => self.enter_stage(stage, to),
             JobEvent::Assign(AssignEvent::Taken(address)) => {
-                drop(self.session.assign.taken.insert((line, address)))
+                self.session.assign.taken.insert((line, address));
             }
             JobEvent::Assign(AssignEvent::Verified(to)) => self.unit_moved(errand, line, to),
             JobEvent::Assign(AssignEvent::Failed(problem)) => self.assignment_failed(&problem),

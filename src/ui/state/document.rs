@@ -46,6 +46,7 @@ pub enum Origin {
     Recovered(PathBuf),
 }
 
+#[expect(clippy::large_enum_variant, reason = "`Action` boxes it")]
 pub enum FileAction {
     New,
     Demo,

@@ -353,6 +353,7 @@ impl State {
             Event::Watchdog(address, period) => {
                 let key = live(self, address).unwrap_or_default();
                 self.session.live.entry(key).and_modify(|it| it.watchdog = period);
+                self.session.watching.outdate(key);
             }
             Event::Learned(address, learned) => {
                 if let Some(unit) =
@@ -363,7 +364,7 @@ impl State {
             }
             Event::Traffic { activity, dropped } => self.log_traffic(line, activity, dropped),
             Event::Health(health) => {
-                drop(self.session.links.by_line.entry(line).and_modify(|it| it.health = *health))
+                self.session.links.by_line.entry(line).and_modify(|it| it.health = *health);
             }
             Event::Job(job, event) => {
                 let Some(link) = self.session.links.by_line.get_mut(&line) else { return };

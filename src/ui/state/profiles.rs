@@ -68,7 +68,12 @@ impl State {
             self.refresh_all_units();
         }
         if let Some(key) = unit {
-            self.change_unit(key, |unit| unit.profile = Some(id.clone()));
+            self.change_unit(key, |unit| {
+                // Named points take the place of the range that the unit started with.
+                if unit.profile.replace(id.clone()).is_none() && profile.points().len() > 1 {
+                    unit.ranges.retain(|range| *range != super::units::FIRST_RANGE);
+                }
+            });
             self.apply(UnitAction::Select(key));
         }
         let folder = self.places.profiles();

@@ -30,8 +30,10 @@ pub struct Settings {
     /// Of the units being read or written.
     pub progress: BTreeMap<UnitKey, f32>,
     /// What was written to each unit, and how that ended.
-    pub restores: BTreeMap<UnitKey, (Vec<String>, Option<Result<(), String>>)>,
+    pub restores: BTreeMap<UnitKey, (Vec<String>, Option<Ending>)>,
 }
+
+type Ending = Result<(), String>;
 
 /// A setting that differs somewhere: the reference's words, and each unit's if they were read.
 pub struct Difference {

@@ -8,7 +8,7 @@ use crate::project::{LineKey, RawRange, Unit, UnitKey};
 use crate::ui::theme::Tone;
 
 /// So that a unit without a profile has something to show, and to tell that it is there.
-const FIRST_RANGE: RawRange = RawRange {
+pub(super) const FIRST_RANGE: RawRange = RawRange {
     table: Table::Holding,
     address: Address(0),
     count: 10,

@@ -70,6 +70,7 @@ impl State {
         let trend_interval = Duration::from_millis(self.project.trend.interval_ms.into());
         // Any one point shows whether the unit is there.
         let mut lacks_heartbeat = live.alarm_points.is_empty();
+        let heartbeat = live.watchdog.map_or(ALARMS, |period| ALARMS.min(period / 3));
         let mut wants = Vec::new();
         for (index, (point, cell)) in live.profile.points().iter().zip(&mut live.cells).enumerate()
         {
@@ -82,7 +83,7 @@ impl State {
                     Some((Interest::OnScreen, ON_SCREEN))
                 }
                 () if point.has(Flag::Alarm) || lacks_heartbeat || own.is_some() => {
-                    Some((Interest::Background, ALARMS))
+                    Some((Interest::Background, heartbeat))
                 }
                 () if point.has(Flag::Identity) => Some((Interest::Background, IDENTITY)),
                 () => is_selected.then_some((Interest::Background, OFF_SCREEN)),

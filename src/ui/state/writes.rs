@@ -26,6 +26,7 @@ pub struct Writes {
     unsettled: BTreeMap<usize, WritePlan>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "`Action` boxes it")]
 pub enum WriteAction {
     SetUnlocked(bool),
     Request {

@@ -42,10 +42,16 @@ pub fn show(
     ui.label(quiet("Click the reading that makes sense to give it a name.").small());
     ui.spacing_mut().item_spacing.y = 0.0;
     ui.spacing_mut().button_padding = egui::vec2(4.0, 2.0);
-    let shown = DataType::ALL
-        .iter()
-        .filter(|it| !matches!(it, DataType::Bool | DataType::U48 | DataType::I48));
-    for &data_type in shown {
+    let all = DataType::ALL.iter().copied();
+    let mut shown: Vec<_> =
+        all.filter(|it| !matches!(it, DataType::Bool | DataType::U48 | DataType::I48)).collect();
+    // The likeliest first.
+    shown.sort_by_key(|it| match it {
+        DataType::U16 | DataType::I16 | DataType::U32 | DataType::I32 | DataType::F32 => 0,
+        DataType::U64 | DataType::I64 | DataType::F64 => 1,
+        _ => 2,
+    });
+    for data_type in shown {
         let is_wide = data_type.registers() > 1;
         for &order in ByteOrder::ALL
             .iter()

@@ -162,6 +162,7 @@ fn draw(
                     Line::new("", points(stretch, holds))
                         .color(palette.series(colour))
                         .width(1.6)
+                        .allow_band(false)
                         .allow_hover(false),
                 );
             }
@@ -188,9 +189,12 @@ fn value_marks((low, high): (f64, f64), height: f32, are_whole: bool) -> Vec<Gri
         .unwrap_or(decade);
     let step = if are_whole { step.max(1.0) } else { step };
     let values = (0..60).map(|index| ((low / step).ceil() + f64::from(index)) * step);
+    // A label at the very edge would be cut in half.
+    let edge = (high - low) * 6.0 / f64::from(height.max(40.0));
     // The plot hides labels by their step, which has been chosen to fit already.
     values
-        .take_while(|&value| value <= high)
+        .take_while(|&value| value <= high - edge)
+        .filter(|&value| value >= low + edge)
         .map(|value| GridMark { value: value + 0.0, step_size: high - low })
         .collect()
 }

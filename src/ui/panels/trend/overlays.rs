@@ -44,6 +44,7 @@ impl Canvas<'_> {
         let galley =
             self.painter.layout_no_wrap(text.to_owned(), FontId::proportional(11.0), colour);
         let rect = anchor.anchor_size(at, galley.size() + vec2(6.0, 2.0));
+        let rect = rect.translate(vec2((self.frame().left() - rect.left()).max(0.0), 0.0));
         self.painter.rect_filled(rect, 3.0, self.palette.field.gamma_multiply(0.85));
         self.painter.galley(rect.min + vec2(3.0, 1.0), galley, colour);
         rect
@@ -97,7 +98,7 @@ fn markers(canvas: &Canvas<'_>, state: &State, view: &View, has_labels: bool) {
     let all = state.session.trend.markers();
     let [from, to] = [canvas.transform.bounds().min()[0], canvas.transform.bounds().max()[0]]
         .map(|x| all.partition_point(|it| it.time.0 < x));
-    let mut free_until = canvas.frame().right();
+    let mut labels = Vec::new();
     for marker in all[from..to].iter().rev().take(MOST_MARKERS) {
         let is_chosen = view.analysis.step.as_ref().is_some_and(|step| step.time == marker.time);
         let colour = match marker.kind {
@@ -107,11 +108,13 @@ fn markers(canvas: &Canvas<'_>, state: &State, view: &View, has_labels: bool) {
         };
         let ends = canvas.upright(marker.time);
         canvas.dashed(ends, colour);
+        labels.extend(has_labels.then_some((ends[0], &marker.text, colour)));
+    }
+    let mut free_until = canvas.frame().right();
+    for (top, text, colour) in labels {
         // To the left of its line, where the response to it is not.
-        if has_labels && ends[0].x <= free_until {
-            free_until = canvas
-                .tag(ends[0] + vec2(-2.0, 3.0), Align2::RIGHT_TOP, &marker.text, colour)
-                .left();
+        if top.x <= free_until {
+            free_until = canvas.tag(top + vec2(-2.0, 3.0), Align2::RIGHT_TOP, text, colour).left();
         }
     }
 }

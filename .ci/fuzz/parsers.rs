@@ -1,0 +1,94 @@
+//! Feeds arbitrary bytes to the parser that the `PARSER` variable names.
+//! The modules are compiled in directly: they are private, and the window is not needed.
+
+#![no_main]
+#![allow(dead_code, unused_imports)]
+
+#[macro_use]
+#[path = "../../src/names.rs"]
+mod names;
+#[path = "../../src/device/mod.rs"]
+mod device;
+#[path = "../../src/files/mod.rs"]
+mod files;
+#[path = "../../src/link/mod.rs"]
+mod link;
+#[path = "../../src/modbus/mod.rs"]
+mod modbus;
+#[path = "../../src/poller/mod.rs"]
+mod poller;
+#[path = "../../src/project/mod.rs"]
+mod project;
+#[path = "../../src/sim/mod.rs"]
+mod sim;
+#[path = "../../src/trend/mod.rs"]
+mod trend;
+
+use std::sync::LazyLock;
+
+use device::{Catalog, Notation, Profile};
+use link::{Medium, Sniffer, Time};
+use modbus::{Framing, LineSettings, Request};
+use project::import::{Choices, RegisterMap, modbusscope};
+use project::{Assignment, Backup, Project};
+
+static CATALOG: LazyLock<Catalog> = LazyLock::new(Catalog::default);
+static PARSER: LazyLock<fn(&[u8])> = LazyLock::new(|| match std::env::var("PARSER").as_deref() {
+    Ok("frames") => frames,
+    Ok("maps") => maps,
+    Ok("stored") => stored,
+    Ok("typed") => typed,
+    _ => panic!("set PARSER to frames, maps, stored or typed"),
+});
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| PARSER(bytes));
+
+fn frames(bytes: &[u8]) {
+    let Some((&piece, bytes)) = bytes.split_first() else { return };
+    let (asked, answered) = bytes.split_at(usize::from(piece).min(bytes.len()));
+    for framing in [Framing::Rtu, Framing::Ascii, Framing::Tcp] {
+        let _ = framing.unwrap(bytes);
+        if let Ok(request) = Request::from_pdu(asked) {
+            let _ = request.check_reply(answered);
+            let _ = framing.cut(answered, |_, pdu| vec![request.reply_length(pdu)]);
+        }
+        let mut sniffer = Sniffer::new(Medium::Serial(framing, LineSettings::default()));
+        for piece in bytes.chunks(usize::from(piece) + 1).chain([&[][..]]) {
+            sniffer.hear(piece, Time::START);
+        }
+    }
+}
+
+fn maps(bytes: &[u8]) {
+    if let Ok(map) = RegisterMap::from_bytes("map", bytes) {
+        for numbering in [None, Some(Notation::Modicon)] {
+            let _ = map.import(Choices { numbering, table: None });
+        }
+    }
+    let text = files::text_file::decode(bytes);
+    let _ = device::point_list::parse("list", &text);
+    let _ = modbusscope::convert(&text, &CATALOG);
+}
+
+fn stored(bytes: &[u8]) {
+    let _ = trend::recording::read(bytes);
+    let text = files::text_file::decode(bytes);
+    let _ = Backup::from_toml(&text);
+    let _ = Profile::from_toml(&text);
+    if let Ok((project, catalog)) = Project::from_toml(&text, &CATALOG) {
+        let _ = project::report::render(&project, &catalog, jiff::Timestamp::UNIX_EPOCH);
+    }
+}
+
+fn typed(bytes: &[u8]) {
+    static EVERY_KIND: LazyLock<Profile> = LazyLock::new(|| {
+        Profile::from_toml(include_str!("../../tests/samples/profile-format-1.toml")).unwrap()
+    });
+    let text = String::from_utf8_lossy(bytes);
+    for point in EVERY_KIND.points() {
+        let _ = point.parse(&text).and_then(|value| point.encode(&value));
+        point.describe(&modbus::words_from_bytes(bytes));
+    }
+    let _ = modbus::hex::parse(&text);
+    let _ = Assignment { uses_list: true, list: text.into(), ..Assignment::default() }.planned();
+}

@@ -1,0 +1,91 @@
+//! Measurements for `docs/performance.md`. They print times, and assert only what was measured.
+
+use super::*;
+use crate::device::{Catalog, Point, Profile, ProfileFile};
+use crate::modbus::{Address, Table, UnitId};
+use crate::project::{Project, TrendedPoint, Unit};
+use crate::trend::WallTime;
+
+/// Opens a project file, and says how long it took until its first frame.
+fn open_site(home: &Path, units: u8, points: u16, trended: usize) -> (Window, Duration) {
+    let mut file = ProfileFile::named("Large");
+    file.add_points((0..points).map(|at| Point {
+        units: format!("u{}", at % 4),
+        ..Point::raw(Table::Holding, Address(at), Default::default(), Default::default())
+    }));
+    let profile = std::sync::Arc::new(Profile::new(file).unwrap());
+    let (mut project, mut catalog) = (Project::default(), Catalog::default());
+    catalog.insert(profile.clone()).unwrap();
+    for address in 1..=units {
+        let mut unit = Unit::new(UnitId(address), "Unit", Some(profile.id().clone()));
+        let trend = |it: &Point| TrendedPoint { point: it.name.clone(), ..Default::default() };
+        unit.trended = profile.points()[..trended].iter().map(trend).collect();
+        project.add_unit(project.lines[0].key, unit).unwrap();
+    }
+    project.trend.window_seconds = 8 * 3600;
+    let path = home.join("large.multidrop");
+    project.save(&path, &catalog).unwrap();
+
+    let mut window = Window::new(home);
+    let began = Instant::now();
+    window.apply(FileAction::Load(path));
+    window.wait("the project", |it| it.project.units().count() == usize::from(units));
+    let took = began.elapsed();
+    (window, took)
+}
+
+/// The median of laying a frame out and turning it into triangles.
+fn frame_time(window: &mut Window) -> Duration {
+    let mut frame = || {
+        let began = Instant::now();
+        window.0.step();
+        assert!(!window.0.ctx.tessellate(window.0.output().shapes.clone(), 1.0).is_empty());
+        began.elapsed()
+    };
+    let mut times: Vec<_> = (0..101).map(|_| frame()).collect();
+    times.sort();
+    times[50]
+}
+
+fn resident_megabytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find(|line| line.starts_with("VmRSS"))?;
+    Some(line.split_whitespace().nth(1)?.parse::<u64>().ok()? * 1024 / 1_000_000)
+}
+
+#[test]
+#[ignore = "a benchmark"]
+fn large_projects() {
+    for (units, points) in [(247, 200), (1, 10_000)] {
+        let home = home();
+        let (mut window, took) = open_site(home.path(), units, points, 0);
+        let frame = frame_time(&mut window);
+        println!("{units} units of {points} points: opens in {took:.0?}, frame {frame:.1?}");
+    }
+}
+
+#[test]
+#[ignore = "a benchmark"]
+fn eight_hours_of_32_signals() {
+    for samples in [28_800, 288_000] {
+        let home = home();
+        let (mut window, _) = open_site(home.path(), 1, 32, 32);
+        let unit = window.state().line().units[0].clone();
+        let start = WallTime::from(jiff::Timestamp::now()) + -28_800.0;
+        let history = window.0.state_mut().state.session.trend.history_mut();
+        let mut noise = fastrand::Rng::with_seed(1);
+        for (index, signal) in unit.trended.iter().enumerate() {
+            let key = (unit.key, signal.point.clone());
+            for sample in 0..samples {
+                let seconds = f64::from(sample) * 28_800.0 / f64::from(samples);
+                let value = (seconds / 900.0 + index as f64).sin() * 50.0 + noise.f64();
+                history.push(&key, start + seconds, Some(value));
+            }
+        }
+        let kept = history.extent().unwrap();
+        assert_eq!(kept.0, start);
+        window.apply(WindowAction::Show(Tab::Trend));
+        let (frame, memory) = (frame_time(&mut window), resident_megabytes().unwrap_or(0));
+        println!("32 signals of {samples} samples: frame {frame:.1?}, process {memory} MB");
+    }
+}

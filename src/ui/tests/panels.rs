@@ -1,0 +1,164 @@
+use super::*;
+use crate::poller::Outcome;
+
+const SET_POINT: &str = "Supply airflow";
+
+fn ended(state: &State, writes: usize) -> bool {
+    let confirmed = state.project.journal.iter().filter(|it| it.outcome == Outcome::Confirmed);
+    confirmed.count() == writes
+}
+
+#[test]
+fn a_scan_finds_and_identifies_the_units() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    window.see("Simulated site");
+    window.apply(UnitAction::Remove(unit_at(window.state(), 7).unwrap()));
+    window.click("Scan tab");
+    window.enter("Addresses to scan", "1-8");
+    window.click("Scan");
+    window.wait("end", |it| !it.session.scan.is_running && it.session.scan.finds.len() == 2);
+    window.click("Add all to the project");
+    let (_, added) = window.state().project.unit(unit_at(window.state(), 7).unwrap()).unwrap();
+    assert_eq!(added.profile.as_ref().unwrap().0, "multiload2");
+}
+
+#[test]
+fn nothing_is_written_while_locked_or_out_of_range() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    assert!(!window.state().session.writes.is_unlocked);
+    window.ask_to_set(SET_POINT, "450");
+    window.see("Unlock and continue");
+    window.click("Cancel");
+    window.ask_to_set(SET_POINT, "99999");
+    window.see("Not sent");
+    assert!(window.state().project.journal.is_empty());
+}
+
+#[test]
+fn a_write_is_journalled_marked_analysed_and_undone() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    let before = shown(window.state(), 2, SET_POINT);
+    window.set(SET_POINT, " 0x1C2 ");
+    window.wait("confirmation", |it| ended(it, 1));
+    assert_eq!(window.state().session.trend.markers()[0].target().unwrap().0, 450.0);
+
+    window.click("Trend tab");
+    window.see("Overshoot");
+    window.click("Add to report");
+    assert_eq!(window.state().project.figures.len(), 1);
+
+    window.click("Journal tab");
+    window.click("Undo write 1");
+    window.agree();
+    window.wait("the old value", |it| ended(it, 2) && shown(it, 2, SET_POINT) == before);
+}
+
+#[test]
+fn a_ticked_point_is_recorded_and_the_recording_reopens() {
+    let home = home();
+    let path = home.path().join("run.csv");
+    let mut window = Window::with_demo(home.path());
+    window.enter("Filter", "T1 ");
+    let name = window.texts().into_iter().find(|it| it.starts_with("Trend T1 ")).unwrap();
+    window.click(&name);
+    window.click("Trend tab");
+    window.click("Record");
+    window.choose_path(&path);
+    window.wait("rows", |_| std::fs::read_to_string(&path).is_ok_and(|it| it.lines().count() > 20));
+    window.click("Stop recording");
+    window.apply(FileAction::Take(path));
+    window.see("Close the recording");
+    let signals = window.state().signals();
+    assert_eq!(signals.len(), 4);
+    assert!(signals.iter().any(|it| it.name.contains("T1 ") && it.series.is_some()));
+}
+
+#[test]
+fn new_units_get_their_addresses_hands_free() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    window.click("Addresses tab");
+    window.click("Device to address");
+    let remio = window.state().catalog.resolve("remio").unwrap();
+    window.click(remio.name());
+    window.click("Hands-free: go on without a click");
+    window.click("Start");
+    window.agree();
+    for address in [10, 11] {
+        window.click("Plug in a simulated new unit");
+        window.wait("the new unit", |it| unit_at(it, address).is_some());
+    }
+    window.click("Stop");
+    window.wait("the end of the run", |it| !it.session.assign.is_running());
+    assert!(ended(window.state(), 2));
+    window.click("Undo the last");
+    window.agree();
+    window.wait("the unit to leave", |it| unit_at(it, 11).is_none());
+}
+
+#[test]
+fn a_changed_setting_is_found_and_restored() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    window.click("Settings tab");
+    window.click("Back up AHU north (2)");
+    window.wait("the backup", |it| it.project.backups.len() == 1);
+    window.set("Post-heat set point", "21,5");
+    window.wait("confirmation", |it| ended(it, 1));
+    window.click("Settings tab");
+    window.click("Read and compare");
+    window.see("21.5 °C");
+    window.click("Write the differences to 1 unit…");
+    window.agree();
+    window.see("1 setting written and read back");
+    assert_eq!(window.state().project.journal[1].new, "19.0 °C");
+}
+
+#[test]
+fn the_console_names_an_exception_and_the_traffic_names_points() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    window.click("Console tab");
+    window.enter("Request in hex", "03 FF F0 00 01");
+    window.click("Send");
+    window.see("illegal data address");
+    window.click("Traffic tab");
+    window.enter("Filter frames", SET_POINT);
+    window.click("Pause");
+    window.until("a decoded frame", |window| {
+        window.texts().iter().any(|it| it.contains(SET_POINT) && it.len() > SET_POINT.len() + 4)
+    });
+}
+
+#[test]
+fn an_ambiguous_map_asks_before_it_becomes_a_profile() {
+    let home = home();
+    let path = home.path().join("meter.csv");
+    std::fs::write(&path, "Name;Adresse;Typ\nSpannung;40001;float\nStrom;40003;float\n").unwrap();
+    let mut window = Window::new(home.path());
+    window.apply(FileAction::Take(path));
+    window.see("How are the addresses numbered?");
+    assert!(window.control("Save as a profile").is_none());
+    let modicon = window.texts().into_iter().find(|it| it.contains("40001") && it.contains("xxxx"));
+    window.click(&modicon.unwrap());
+    window.click("Save as a profile");
+    let profile = window.state().catalog.resolve("meter").unwrap();
+    assert_eq!(profile.point_named("Strom").unwrap().span().first().0, 2);
+}
+
+#[test]
+fn the_report_is_saved_and_marked_as_simulated() {
+    let home = home();
+    let path = home.path().join("report.html");
+    let mut window = Window::with_demo(home.path());
+    window.click("Report tab");
+    window.enter("Notes", "Filters changed");
+    window.click("Save the report…");
+    window.choose_path(&path);
+    window.wait("the file", |_| path.exists());
+    let html = std::fs::read_to_string(path).unwrap();
+    assert!(html.contains("Filters changed") && html.to_lowercase().contains("simulated data"));
+}
