@@ -48,7 +48,7 @@ pub fn read(path: &Path) -> Result<String, FileError> {
     Ok(decode(&read_bytes(path)?))
 }
 
-/// Text by its byte-order mark; without one UTF-16 or UTF-8 if it is that, else Windows-1252.
+/// Text by its byte-order mark; without one UTF-16 or UTF-8 if it is that, else a code page.
 pub fn decode(bytes: &[u8]) -> String {
     let start = &bytes[..bytes.len().min(200)];
     let zeros = |from: usize| start.iter().skip(from).step_by(2).filter(|&&byte| byte == 0).count();
@@ -56,12 +56,33 @@ pub fn decode(bytes: &[u8]) -> String {
         encoding_rs::UTF_16LE
     } else if zeros(0) > start.len() / 4 {
         encoding_rs::UTF_16BE
-    } else if str::from_utf8(bytes).is_ok() {
+    } else if is_mostly_utf8(bytes) {
         encoding_rs::UTF_8
     } else {
-        encoding_rs::WINDOWS_1252
+        code_page(bytes)
     };
     encoding.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// One damaged byte must not spoil every accent in the file.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let (mut sound, mut broken) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk.valid().chars().filter(|it| !it.is_ascii()).count();
+        broken += chunk.invalid().len();
+    }
+    sound >= broken * 2
+}
+
+/// Only whole words of another script are evidence: "m³" alone would pass for Polish.
+fn code_page(bytes: &[u8]) -> &'static encoding_rs::Encoding {
+    let start = &bytes[..bytes.len().min(100_000)];
+    if !start.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii())) {
+        return encoding_rs::WINDOWS_1252;
+    }
+    let mut detector = chardetng::EncodingDetector::new(chardetng::Iso2022JpDetection::Deny);
+    detector.feed(start, start.len() == bytes.len());
+    detector.guess(None, chardetng::Utf8Detection::Deny)
 }
 
 pub fn check_format(found: u32, known: u32) -> Result<(), FileError> {
@@ -131,4 +152,25 @@ fn write_atomically(path: &Path, contents: &[u8]) -> Result<(), FileError> {
     file.as_file().sync_all()?;
     file.persist(path).map_err(|error| error.error)?;
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::decode;
+
+    #[test]
+    fn code_pages_are_told_apart() {
+        for (text, encoding) in [
+            ("Außenluft;m³/h;°C", encoding_rs::WINDOWS_1252),
+            ("Температура приточного воздуха;10", encoding_rs::WINDOWS_1251),
+            ("送风温度设定值;10\n回风温度;11", encoding_rs::GBK),
+        ] {
+            assert_eq!(decode(&encoding.encode(text).0), text);
+        }
+    }
+
+    #[test]
+    fn a_stray_byte_spoils_only_itself() {
+        assert_eq!(decode(&["Débit réglé ".as_bytes(), &[0xEB]].concat()), "Débit réglé \u{FFFD}");
+    }
 }

@@ -67,7 +67,8 @@ impl FromStr for Address {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        parse_unsigned(text)
+        // Spreadsheets and scripts write whole numbers as 203.0.
+        parse_unsigned(text.trim().strip_suffix(".0").unwrap_or(text))
             .map(Self)
             .ok_or_else(|| format!("\"{}\" is not a wire address (0 to 65535)", text.trim()))
     }
