@@ -81,7 +81,9 @@ impl StepResponse {
             Some((index, share)) => crossing(&smooth, index + 1, 1.0 + band.copysign(share - 1.0)),
             None => Some(smooth[0].0),
         };
-        let settling_time = settling_time.filter(|&it| has_come_to_rest(&shares, it, band, noise));
+        // The last digit flipping once is not creep.
+        let drift = (band / 4.0).max(quantum / change.abs() * 1.001).min(band / 2.0);
+        let settling_time = settling_time.filter(|&it| has_come_to_rest(&shares, it, drift, noise));
         let settling_time = settling_time.ok_or(NoStep::NotSettled)?;
         let gaps = series.between(step..step + settling_time).filter(|it| it.value.is_nan());
         let is_long = |gap: super::Sample| {
@@ -190,11 +192,10 @@ fn crossing(curve: &Curve, index: usize, level: f64) -> Option<f64> {
 }
 
 /// Inside the band for half as long again as it took to get there, and no longer creeping.
-fn has_come_to_rest(shares: &Curve, settling_time: f64, band: f64, noise: f64) -> bool {
+fn has_come_to_rest(shares: &Curve, settling_time: f64, drift: f64, noise: f64) -> bool {
     let watched = shares.last().map_or(0.0, |it| it.0);
     let last_third = &shares[shares.len() * 2 / 3..];
     let (earlier, later) = last_third.split_at(last_third.len() / 2);
     let chance = 3.0 * noise * (2.0 / earlier.len() as f64).sqrt();
-    watched >= settling_time * 1.5
-        && (mean(later) - mean(earlier)).abs() <= (band / 4.0).max(chance)
+    watched >= settling_time * 1.5 && (mean(later) - mean(earlier)).abs() <= drift.max(chance)
 }

@@ -152,6 +152,14 @@ fn noise_and_quantisation_move_the_figures_only_a_little() {
 }
 
 #[test]
+fn a_settled_signal_in_whole_numbers_keeps_its_figures() {
+    for watched in 19..40 {
+        let step = respond(second_order, 150.0, watched.into(), f64::round);
+        assert_near(step.unwrap().overshoot, 0.254, 0.01);
+    }
+}
+
+#[test]
 fn an_unsettled_signal_gets_no_number() {
     for watched in 3..24 {
         assert_eq!(

@@ -104,7 +104,7 @@ fn encoding(ui: &mut Ui, point: &mut Point) {
             ends.map(|(first, last)| Some(BitField { first, count: last - first + 1 }))
         }
     };
-    widgets::parsed_field(ui, ("Bits", "Bits, as 4-7", 80.0), &mut point.field, show, parse);
+    widgets::parsed_field(ui, ("Bits", "Bits, as 4-7", 96.0), &mut point.field, show, parse);
 }
 
 fn labels<Key: Copy + Ord + Display + FromStr>(

@@ -390,6 +390,12 @@ impl State {
         }
     }
 
+    /// What marks an export as simulated.
+    pub fn simulated_note(&self, time: WallTime) -> Option<Marker> {
+        let note = || Marker { time, kind: MarkerKind::Note, text: SIMULATED_NOTE.into() };
+        self.is_trend_simulated().then(note)
+    }
+
     /// Whether the signals now shown come from the simulator.
     pub fn is_trend_simulated(&self) -> bool {
         match &self.session.trend.opened {

@@ -67,12 +67,13 @@ fn large_projects() {
 #[test]
 #[ignore = "a benchmark"]
 fn eight_hours_of_32_signals() {
-    for samples in [28_800, 288_000] {
+    for samples in [288_000, 28_800] {
         let home = home();
         let (mut window, _) = open_site(home.path(), 1, 32, 32);
         let unit = window.state().line().units[0].clone();
         let start = WallTime::from(jiff::Timestamp::now()) + -28_800.0;
         let history = window.0.state_mut().state.session.trend.history_mut();
+        let before = resident_megabytes().unwrap_or(0);
         let mut noise = fastrand::Rng::with_seed(1);
         for (index, signal) in unit.trended.iter().enumerate() {
             let key = (unit.key, signal.point.clone());
@@ -86,6 +87,6 @@ fn eight_hours_of_32_signals() {
         assert_eq!(kept.0, start);
         window.apply(WindowAction::Show(Tab::Trend));
         let (frame, memory) = (frame_time(&mut window), resident_megabytes().unwrap_or(0));
-        println!("32 signals of {samples} samples: frame {frame:.1?}, process {memory} MB");
+        println!("32 signals of {samples} samples: frame {frame:.1?}, {before} to {memory} MB");
     }
 }

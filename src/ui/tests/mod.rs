@@ -16,7 +16,7 @@ use super::state::*;
 use crate::project::{Places, UnitKey};
 
 /// Only ends a test that hangs; nothing is timed.
-const PATIENCE: Duration = Duration::from_secs(25);
+const PATIENCE: Duration = Duration::from_secs(180);
 
 struct Window(Harness<'static, App>);
 

@@ -210,6 +210,10 @@ pub fn step_panel(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut
                 ui.end_row();
             }
         });
+    if let Some(before) = step.previous.filter(|it| it.band != response.band) {
+        let note = format!("The step before was timed in a band of ±{:.0} %.", before.band * 100.0);
+        ui.label(quiet(note).small());
+    }
     if !step.previous_curve.is_empty() {
         ui.label(quiet("The dashed curve is the step before, scaled to this one.").small());
     }

@@ -22,9 +22,12 @@ pub fn menu(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &View, out
         ("As CSV with semicolons and decimal commas…", Dialect::Semicolons),
     ] {
         out.on_click(&ui.button(label), || {
+            let markers = state.session.trend.markers().iter().cloned();
+            let markers: Vec<_> =
+                state.simulated_note(range.start).into_iter().chain(markers).collect();
             let excerpt = Excerpt::new(
                 visible(signals).map(|(signal, series)| (signal.heading(), series)),
-                state.session.trend.markers(),
+                &markers,
                 &range,
             );
             let write = move |path: &std::path::Path| excerpt.save(path, dialect);

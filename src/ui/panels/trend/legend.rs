@@ -23,6 +23,7 @@ pub fn show(
     ui.spacing_mut().button_padding.y = 2.0;
     let heading = match (view.pointer, &state.session.trend.opened) {
         (Some(time), _) => time.format("At %H:%M:%S%.1f"),
+        (None, _) if state.is_trend_simulated() => "Simulated values".into(),
         (None, Some(_)) => "Last values".into(),
         (None, None) => "Live values".into(),
     };

@@ -44,7 +44,9 @@ impl Canvas<'_> {
         let galley =
             self.painter.layout_no_wrap(text.to_owned(), FontId::proportional(11.0), colour);
         let rect = anchor.anchor_size(at, galley.size() + vec2(6.0, 2.0));
-        let rect = rect.translate(vec2((self.frame().left() - rect.left()).max(0.0), 0.0));
+        // The lane's title has the top left corner.
+        let leftmost = self.frame().left() + if anchor == Align2::RIGHT_TOP { 60.0 } else { 0.0 };
+        let rect = rect.translate(vec2((leftmost - rect.left()).max(0.0), 0.0));
         self.painter.rect_filled(rect, 3.0, self.palette.field.gamma_multiply(0.85));
         self.painter.galley(rect.min + vec2(3.0, 1.0), galley, colour);
         rect
