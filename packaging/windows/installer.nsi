@@ -1,5 +1,5 @@
 ; Installs for the current user, so that it needs no administrator. build.sh defines the names.
-Unicode true
+Target amd64-unicode
 !include MUI2.nsh
 !define UNINSTALL "Software\Microsoft\Windows\CurrentVersion\Uninstall\Multidrop"
 !define MUI_ICON "${ICON}"

@@ -22,6 +22,7 @@ struct Owed {
     sent_until: Time,
     /// The same request sent several times running.
     copies: u32,
+    is_fence: bool,
 }
 
 #[derive(Default)]
@@ -82,6 +83,7 @@ impl Ledger {
                 transaction,
                 sent_until: until,
                 copies: 1,
+                is_fence: false,
             }),
         }
         if owed.len() > MOST_OWED {
@@ -120,6 +122,10 @@ impl Ledger {
         settlement.sent_until = newest.map_or(settlement.sent_until, |it| it.sent_until);
         account.owed.drain(..index);
         account.last_answered = account.owed.front().cloned();
+        // A unit that answers a fence late is slow, and waiting for it would not be safe.
+        if account.owed.front().is_some_and(|it| it.is_fence) {
+            account.ignored_fences = 0;
+        }
         match account.owed.front_mut() {
             Some(owed) if owed.copies > 1 => owed.copies -= 1,
             _ => drop(account.owed.pop_front()),
@@ -145,9 +151,13 @@ impl Ledger {
         let is_new = |fence: &Request| {
             account.owed.iter().all(|owed| fence.reply_differs_from(&owed.request))
         };
-        let fresh = account.good_reads.iter().cloned().chain(other_functions(request)).find(is_new);
+        let address = if let Request::Read(span) = request { span.first() } else { Address(0) };
+        let fresh =
+            account.good_reads.iter().cloned().chain(harmless_requests(address)).find(is_new);
         // With every shape used up, repeating one still clears all that was owed before it.
-        let repeated = || other_functions(request).find(|it| it.function() != request.function());
+        // Always the same one, so that a long stall cannot push older debts out of the ledger.
+        let repeated =
+            || harmless_requests(Address(0)).find(|it| it.function() != request.function());
         Preparation::Fence(fresh.or_else(repeated).unwrap_or(Request::ExceptionStatus))
     }
 
@@ -159,6 +169,16 @@ impl Ledger {
             account.ignored_fences += 1;
         }
         account.heard_since_fence = answered;
+        if let (false, Some(fence)) = (answered, account.owed.back_mut()) {
+            fence.is_fence = true;
+        }
+    }
+
+    /// Waiting settles nothing if the unit answered a fence meanwhile.
+    pub fn guard_ended(&mut self, unit: UnitId) {
+        if self.accounts.entry(unit).or_default().ignored_fences >= IGNORED_FENCES_TOLERATED {
+            self.write_off(unit);
+        }
     }
 
     pub fn write_off(&mut self, unit: UnitId) {
@@ -177,9 +197,8 @@ impl Account {
     }
 }
 
-/// Harmless requests that a conforming unit answers, if only with an exception.
-fn other_functions(request: &Request) -> impl Iterator<Item = Request> {
-    let address = if let Request::Read(span) = request { span.first() } else { Address(0) };
+/// Requests that a conforming unit answers, if only with an exception.
+fn harmless_requests(address: Address) -> impl Iterator<Item = Request> {
     let reads = Table::ALL.iter().map(move |&table| Request::Read(Span::single(table, address)));
     reads.chain([Request::ExceptionStatus, Request::ServerId])
 }

@@ -153,7 +153,7 @@ impl Master {
             Preparation::Ready => return Ok(false),
             Preparation::Guard => {
                 self.listen(wanted.line, cutoff.min(self.clock.now() + wanted.timeout))?;
-                self.receiver.ledger.write_off(wanted.unit);
+                self.receiver.ledger.guard_ended(wanted.unit);
             }
             Preparation::Fence(fence) => {
                 let result = self.exchange(&instead(fence, Mode::Ask), cutoff);

@@ -54,7 +54,8 @@ pub fn run() -> ExitCode {
     let problem = match std::panic::catch_unwind(run) {
         Ok(Ok(())) => return ExitCode::SUCCESS,
         Ok(Err(error)) => {
-            format!("The window could not be opened ({error}).\n\n{NO_WINDOW_ADVICE}")
+            log::error!("{error}");
+            format!("The window could not be opened.\n\n{NO_WINDOW_ADVICE}")
         }
         Err(_) => {
             "Multidrop has stopped on an error. Unsaved work is offered again at the next start."

@@ -117,6 +117,28 @@ fn a_tac6_that_hangs_up_has_its_client_limit_mentioned() {
     assert!(error.contains("at most 3 clients"), "{error}");
 }
 
+#[test]
+fn a_reply_held_back_for_a_minute_is_not_taken_for_another() {
+    for seconds in [5, 20, 60] {
+        let options = LinkOptions { timeout_ms: 100, ..LinkOptions::default() };
+        let mut bench = Bench::with(rtu(), options, vec![numbered(1, 0..1000)]);
+        let mut stall = Some(Fault::Late(ms(seconds * 1000)));
+        bench.line.wire().faults = Some(Box::new(move |_| stall.take()));
+        bench.set_up(1, &Arc::default());
+        let mut answered = 0;
+        for address in 0..900 {
+            let (events, _) = bench.run(Job::Read(UnitId(1), vec![holding(address, 1)]));
+            for event in events {
+                if let JobEvent::Values(Values { words: Ok(words), .. }) = event {
+                    assert_eq!(words, [address + 1000], "after {seconds} s");
+                    answered += 1;
+                }
+            }
+        }
+        assert!(answered > 100, "{answered} after {seconds} s");
+    }
+}
+
 fn random_fault(random: &mut fastrand::Rng, medium: Medium) -> Option<Fault> {
     let longest = random.choice([300, 300, 3000]).unwrap();
     let late = Fault::Late(ms(random.u64(50..longest)));
@@ -194,4 +216,9 @@ fn every_fault_at_once_gives_no_wrong_value_and_no_repeated_write() {
             break;
         }
     }
+}
+
+#[test]
+fn a_unit_that_answers_three_fences_late_is_not_taken_to_ignore_them() {
+    assert!(soak(160) > 1000);
 }

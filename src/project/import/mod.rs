@@ -2,6 +2,7 @@
 
 mod cells;
 mod columns;
+mod meaning;
 pub mod modbusscope;
 mod modpoll;
 mod points;
@@ -11,7 +12,7 @@ mod tests;
 
 use std::path::Path;
 
-pub use columns::Meaning;
+pub use meaning::Meaning;
 use sheets::Row;
 
 use crate::device::{Notation, Profile, point_list};

@@ -20,8 +20,10 @@ pub fn marks(GridInput { bounds: (from, to), .. }: GridInput, width: f32) -> Vec
     let offset = f64::from(WallTime(from).zoned().offset().seconds());
     let first = ((from + offset) / step).ceil();
     let values = (0..200).map(|index| (first + f64::from(index)) * step - offset);
+    // A label any nearer the edge would be cut off.
+    let last = to - least / 5.0;
     values
-        .take_while(|&value| value <= to)
+        .take_while(|&value| value <= last)
         .map(|value| GridMark { value, step_size: step })
         .collect()
 }
