@@ -15,6 +15,8 @@ use crate::modbus::{
 
 /// USB adapters hand bytes over in batches, commonly every 16 ms.
 pub const ADAPTER_BATCH: Duration = Duration::from_millis(20);
+/// USB can hold one frame back by this much and not the next, which would close the gap between.
+pub const SEND_JITTER: Duration = Duration::from_millis(1);
 /// The longest pause inside a reply that is waited out past the timeout.
 const MID_FRAME_PAUSE: Duration = Duration::from_millis(100);
 /// After this long without a proper silence, a bare frame gap has to do.
@@ -210,6 +212,7 @@ impl Master {
         let longest_frame = medium.frame_time(crate::modbus::MAX_PDU_BYTES);
         let give_up =
             cutoff.min(began + NOISE_PATIENCE * 2 + longest_frame).max(began + ADAPTER_BATCH * 2);
+        let jitter = if medium == Medium::Tcp { Duration::ZERO } else { SEND_JITTER };
         loop {
             let receiver = &self.receiver;
             let is_unsettled = medium != Medium::Tcp
@@ -218,7 +221,7 @@ impl Master {
             let silence = medium.frame_gap().max(transaction.delay);
             let margin = if is_unsettled { ADAPTER_BATCH } else { Duration::ZERO };
             let clear_at = (receiver.last_heard + silence + margin)
-                .max(self.sending_until + silence)
+                .max(self.sending_until + silence + jitter)
                 .max(transaction.not_before);
             let heard = self.receive(clear_at)?;
             let now = self.clock.now();

@@ -17,7 +17,7 @@ pub use activity::{Activity, ActivityKind, Timeliness, describe_reply};
 pub use clock::{Clock, Time};
 pub use echo::EchoSetting;
 pub use fine_timer::FineTimer;
-pub use master::{ADAPTER_BATCH, Master, Step};
+pub use master::{ADAPTER_BATCH, Master, SEND_JITTER, Step};
 pub use serial::{PortInfo, SerialConnector, list_ports};
 pub use sniffer::Sniffer;
 pub use stream::{Connector, Link, LinkError, Medium};

@@ -26,6 +26,8 @@ pub struct Wire {
     pub adapter_echoes: bool,
     /// The adapter hands bytes over only this often.
     pub adapter_batch: Duration,
+    /// Now and then the system wakes the master up to this much late.
+    pub wakes_late: Duration,
     pub unplugged: bool,
     /// No unit understands us, and the idle line reads as a break.
     pub wires_swapped: bool,
@@ -59,6 +61,7 @@ impl SimLine {
             units,
             adapter_echoes: false,
             adapter_batch: Duration::ZERO,
+            wakes_late: Duration::ZERO,
             unplugged: false,
             wires_swapped: false,
             is_gateway: false,
@@ -199,11 +202,14 @@ impl Link for SimLine {
     }
 
     fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, LinkError> {
-        let next = {
-            let wire = self.working_wire()?;
-            wire.on_wire.front().map_or(Time::NEVER, |byte| wire.handed_over(byte))
+        let (next, lateness) = {
+            let mut wire = self.working_wire()?;
+            let is_late = !wire.wakes_late.is_zero() && wire.random.u8(..50) == 0;
+            let share = if is_late { wire.random.f64() } else { 0.0 };
+            let next = wire.on_wire.front().map_or(Time::NEVER, |byte| wire.handed_over(byte));
+            (next, wire.wakes_late.mul_f64(share))
         };
-        self.clock.sleep_until(next.min(self.clock.now() + wait));
+        self.clock.sleep_until(next.min(self.clock.now() + wait) + lateness);
         Ok(self.working_wire()?.deliver(buffer, self.clock.now()))
     }
 

@@ -54,6 +54,7 @@ fn random_site(seed: u64) -> (Bench, Vec<(u8, &'static str)>) {
     let bench = Bench::with(Medium::Serial(Framing::Rtu, line), LinkOptions::default(), units);
     bench.line.wire().adapter_echoes = random.bool();
     bench.line.wire().adapter_batch = ms(random.choice([0, 16]).unwrap());
+    bench.line.wire().wakes_late = ms(random.choice([0, 4]).unwrap());
     (bench, addresses.into_iter().map(|address| (address, "found")).collect())
 }
 
@@ -69,6 +70,20 @@ fn a_thousand_random_sites_have_nobody_missed_and_nobody_invented() {
         scope.spawn(|| (0..sites).step_by(2).for_each(check));
         (1..sites).step_by(2).for_each(check);
     });
+}
+
+#[test]
+fn a_quiet_line_takes_three_probes_for_most_addresses_and_none_crowds_the_last() {
+    let site = vec![unit_of("tac6", 1), unit_of("remio", 32), slowed(numbered(77, 0..1), 300)];
+    let mut bench = Bench::new(site);
+    bench.line.wire().adapter_batch = ms(16);
+    assert_eq!(scan(&mut bench, plan("1-247")).len(), 3);
+    assert!(bench.clock.now() < Time::START + ms(14_500), "{:?}", bench.clock.now());
+    let is_sent = |it: &&Activity| matches!(it.kind, crate::link::ActivityKind::Sent { .. });
+    let sent: Vec<&Activity> = bench.traffic().filter(is_sent).collect();
+    assert!(sent.len() < 247 * 7 / 2, "{} requests", sent.len());
+    let shortest = sent.windows(2).map(|pair| pair[1].from - pair[0].until).min();
+    assert!(shortest >= Some(rtu().frame_gap() + crate::link::SEND_JITTER), "{shortest:?}");
 }
 
 #[test]

@@ -6,7 +6,7 @@
 
 use std::time::Duration;
 
-use crate::link::{ADAPTER_BATCH, Medium};
+use crate::link::{ADAPTER_BATCH, Medium, SEND_JITTER};
 
 /// How far off its beat a probe may go out without spoiling the rhythm.
 const BEAT_SLACK: f64 = 0.000_1;
@@ -70,6 +70,10 @@ impl Timing {
         self.medium.frame_gap().as_secs_f64()
     }
 
+    pub fn gap_after_probe(&self) -> f64 {
+        self.gap() + SEND_JITTER.as_secs_f64()
+    }
+
     pub fn length(&self, kind: ProbeKind) -> f64 {
         self.frame(if kind == ProbeKind::Read { 5 } else { 1 })
     }
@@ -84,8 +88,7 @@ impl Timing {
         self.length(kind)
             + match kind {
                 ProbeKind::Read => READ_WINDOW.max(self.gap() + self.frame(4) + self.character),
-                // USB can delay one frame by a millisecond and not the next.
-                ProbeKind::Short => self.gap() + 0.001,
+                ProbeKind::Short => self.gap_after_probe() + BEAT_SLACK,
             }
     }
 
@@ -122,18 +125,24 @@ impl Timing {
         })
     }
 
-    /// The beat for short probes that leaves the least of what the read pass could not hear.
-    pub fn second_beat(&self) -> f64 {
+    /// The beats for up to two passes of short probes. Each leaves the least of what the passes
+    /// before it could not hear.
+    pub fn short_beats(&self) -> Vec<f64> {
         let all = [Interval { from: 0.0, to: self.patience }];
-        let first: Vec<_> =
+        let mut blind: Vec<_> =
             self.still_blind(&all, ProbeKind::Read, self.fastest(ProbeKind::Read)).collect();
         let fastest = self.fastest(ProbeKind::Short);
         let reach = (fastest * 0.25).max(0.002);
-        let beats = (0..SEARCH_STEPS)
-            .map(|step| fastest + reach * f64::from(step) / f64::from(SEARCH_STEPS));
-        beats
-            .min_by_key(|&beat| self.still_blind(&first, ProbeKind::Short, beat).count())
-            .unwrap_or(fastest)
+        let mut chosen = Vec::new();
+        while chosen.is_empty() || chosen.len() < 2 && !blind.is_empty() {
+            let beat = (0..SEARCH_STEPS)
+                .map(|step| fastest + reach * f64::from(step) / f64::from(SEARCH_STEPS))
+                .min_by_key(|&beat| self.still_blind(&blind, ProbeKind::Short, beat).count())
+                .unwrap_or(fastest);
+            blind = self.still_blind(&blind, ProbeKind::Short, beat).collect();
+            chosen.push(beat);
+        }
+        chosen
     }
 
     /// The first moment from `earliest` at which a probe hides no reply that starts in `awaited`.

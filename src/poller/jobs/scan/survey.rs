@@ -1,4 +1,4 @@
-//! The fast scan of a serial line: two passes on a beat, then probes wherever doubt is left.
+//! The fast scan of a serial line: passes on a beat, then probes wherever doubt is left.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
@@ -26,6 +26,8 @@ struct Survey<'a, 'b> {
     listening_for: Vec<Interval>,
     examined: BTreeSet<UnitId>,
     roll_called: BTreeSet<UnitId>,
+    /// Confirmed units with their reply delays. Naming them fills a wait for other replies.
+    to_name: Vec<(UnitId, Duration)>,
     is_too_noisy: bool,
 }
 
@@ -38,6 +40,7 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         listening_for: Vec::new(),
         examined: BTreeSet::new(),
         roll_called: BTreeSet::new(),
+        to_name: Vec::new(),
         is_too_noisy: false,
     };
     survey.opening_passes().await?;
@@ -76,15 +79,21 @@ impl Survey<'_, '_> {
         }
         self.pass(&units, ProbeKind::Read, timing.fastest(ProbeKind::Read), short * 2.3).await?;
         self.name_quick_units().await;
-        units = self.open_units().collect();
-        // Another order sets an address apart from its neighbours. By halves, so that each has
-        // had time to answer before it is asked again.
-        let half = units.len().div_ceil(2).max(1);
-        units.chunks_mut(half).for_each(<[UnitId]>::reverse);
-        if (half as f64 - 1.0) * short < timing.patience {
-            self.wait_for_stragglers().await?;
+        let beats = timing.short_beats();
+        for (index, &beat) in beats.iter().enumerate() {
+            units = self.open_units().collect();
+            // Another order sets an address apart from its neighbours. By halves, so that each has
+            // had time to answer before it is asked again.
+            let half = units.len().div_ceil(2).max(1);
+            if index == 0 {
+                units.chunks_mut(half).for_each(<[UnitId]>::reverse);
+            }
+            if (half as f64 - 1.0) * short < timing.patience {
+                self.wait_for_stragglers().await?;
+            }
+            self.pass(&units, ProbeKind::Short, beat, beats[index + 1..].iter().sum()).await?;
         }
-        self.pass(&units, ProbeKind::Short, timing.second_beat(), short * 1.2).await
+        Ok(())
     }
 
     /// `still_to_come` is the time per address of the passes that will follow.
@@ -95,8 +104,8 @@ impl Survey<'_, '_> {
         beat: f64,
         still_to_come: f64,
     ) -> Result<(), Failure> {
-        let start = self.now() + self.timing.gap();
-        let mut slot = 0.0_f64;
+        let start = self.now() + self.timing.fastest(ProbeKind::Short);
+        let (mut slot, mut free_from) = (0.0_f64, start);
         // Each with whether it gets several beats to answer in.
         let likely =
             |unit: &UnitId| kind == ProbeKind::Read && self.scanner.plan.likely.contains(unit);
@@ -107,8 +116,10 @@ impl Survey<'_, '_> {
             let beats =
                 if at_leisure { (self.timing.leisurely() / beat).round().max(1.0) } else { 1.0 };
             // After a hold-up, wait for the next beat: off the beat, other delays would hide.
-            slot = slot.max(((self.now() - start) / beat).ceil());
+            slot = slot.max(((self.now().max(free_from) - start) / beat).ceil());
             let heard = self.probe(unit, kind, start + slot * beat, beats * beat).await?;
+            free_from =
+                sent(&heard, unit).map_or(start, |it| it.to + self.timing.gap_after_probe());
             slot += 1.0;
             recent.extend((!at_leisure).then_some(unit));
             // Noise is most often a quick reply that the next probe ran into: go straight back.
@@ -181,6 +192,9 @@ impl Survey<'_, '_> {
                 }
                 backwards = !backwards;
                 self.probe_doubts(&ripe).await?;
+            } else if let Some((unit, delay)) = self.to_name.pop() {
+                self.scanner.confirm(unit, delay).await;
+                self.absorb(&self.scanner.bus.take_heard());
             } else if !waiting.is_empty()
                 || self.scanner.unconfirmed().iter().any(|it| !self.roll_called.contains(it))
             {
@@ -211,8 +225,8 @@ impl Survey<'_, '_> {
             self.listening_for.retain(|it| it.to > earliest - timing.character);
             let at = timing.clear_of(&self.listening_for, kind, earliest);
             let heard = self.probe(doubt.unit, kind, at, turn).await?;
-            let sent = heard.iter().find(|it| matches!(it.kind, ActivityKind::Sent { mode: Mode::Probe, unit, .. } if unit == doubt.unit));
-            let (from, until) = sent.map_or((at, at), |it| (it.from.seconds(), it.until.seconds()));
+            let Interval { from, to: until } =
+                sent(&heard, doubt.unit).unwrap_or(Interval { from: at, to: at });
             free_from = from + turn;
             let is_narrow = |it: &&Interval| it.to - it.from < timing.length(ProbeKind::Read);
             self.listening_for
@@ -285,7 +299,7 @@ impl Survey<'_, '_> {
                 && !self.is_over()
             {
                 bus.write_off(unit).await;
-                self.scanner.confirm(unit, delay).await;
+                self.to_name.insert(0, (unit, delay));
             }
         }
         self.absorb(&bus.take_heard());
@@ -306,6 +320,13 @@ impl Survey<'_, '_> {
         self.absorb(&self.scanner.bus.take_heard());
         Ok(())
     }
+}
+
+/// When the probe of `unit` was on the wire.
+fn sent(heard: &[Activity], unit: UnitId) -> Option<Interval> {
+    let is_probe = |it: &&Activity| matches!(it.kind, ActivityKind::Sent { mode: Mode::Probe, unit: to, .. } if to == unit);
+    let probe = heard.iter().find(is_probe)?;
+    Some(Interval { from: probe.from.seconds(), to: probe.until.seconds() })
 }
 
 /// From the first to the last thing heard after the final probe of `unit`.
