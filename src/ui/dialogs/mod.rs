@@ -3,6 +3,7 @@
 mod help;
 mod import;
 mod point_form;
+mod profile_editor;
 mod profiles;
 mod unit;
 
@@ -43,7 +44,7 @@ pub enum Dialog {
     AddRange(UnitKey, RawRange),
     NamePoint(UnitKey, Point),
     Profiles,
-    EditProfile(profiles::Editor),
+    EditProfile(profile_editor::Editor),
     Import(import::Draft),
     Palette(help::Search),
     Shortcuts,

@@ -1,0 +1,136 @@
+//! Addresses, bit numbers and tables.
+
+use super::{has_any, integers, split_range, words};
+use crate::modbus::Table;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct AddressCell {
+    pub number: u32,
+    /// How many addresses a range covers.
+    pub count: Option<u32>,
+    /// The first bit and how many.
+    pub bits: Option<(u8, u8)>,
+    /// Written like `31.0`, which may be no more than a spreadsheet's decimal.
+    pub may_be_whole: bool,
+    pub is_hex: bool,
+    /// Written like `4x0001`, which leaves no doubt about the notation.
+    pub is_modicon: bool,
+}
+
+fn one_address(text: &str, hex_column: bool) -> Option<AddressCell> {
+    let text: String = text.split([' ', '\'', '’']).collect();
+    let hex = ["0x", "$", "16#", "&h", "#"].iter().find_map(|prefix| text.strip_prefix(prefix));
+    if let Some(digits) = hex.or(text.strip_suffix('h')).or(hex_column.then_some(&text)) {
+        let number = u32::from_str_radix(digits, 16).ok()?;
+        return Some(AddressCell { number, is_hex: true, ..AddressCell::default() });
+    }
+    if let Some((prefix @ ("1" | "3" | "4"), digits)) = text.split_once('x') {
+        let number = prefix.parse::<u32>().ok()? * 100_000 + u32::from(digits.parse::<u16>().ok()?);
+        return Some(AddressCell { number, is_modicon: true, ..AddressCell::default() });
+    }
+    let digits = match text.split_once(['.', ',']) {
+        Some((thousands, rest)) if rest.len() == 3 && (1..=3).contains(&thousands.len()) => {
+            format!("{thousands}{rest}")
+        }
+        _ => text,
+    };
+    let number =
+        digits.parse().ok().filter(|_| digits.starts_with(|c: char| c.is_ascii_digit()))?;
+    Some(AddressCell { number, ..AddressCell::default() })
+}
+
+/// `4` or `4-7`
+pub fn bits(cell: &str) -> Option<(u8, u8)> {
+    let text = cell.to_lowercase();
+    let text = text
+        .trim_matches(|c: char| !c.is_ascii_digit() && (!c.is_alphabetic() || "bits".contains(c)));
+    let (first, last) = split_range(text).unwrap_or((text, text));
+    let (first, last): (u8, u8) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
+    (first.max(last) < 64).then(|| (first.min(last), first.abs_diff(last) + 1))
+}
+
+/// `17`, `0x11`, `11h`, `40001 - 40002`, `31.4`, `31 bit 4-7`, `40001 (0x0000)`
+pub fn address(cell: &str, hex_column: bool) -> Option<AddressCell> {
+    let text = cell.to_lowercase();
+    let text = if text.contains("bit") { &text } else { text.split('(').next()? }.trim();
+    if let Some(plain) = one_address(text, hex_column) {
+        return Some(plain);
+    }
+    let pair = [split_range(text), text.split_once(['/', '+', '&']), text.split_once(", ")];
+    for (first, last) in pair.into_iter().flatten() {
+        if let (Some(first), Some(last)) =
+            (one_address(first, hex_column), one_address(last, hex_column))
+            && last.number >= first.number
+        {
+            return Some(AddressCell {
+                count: (last.number - first.number).checked_add(1),
+                ..first
+            });
+        }
+    }
+    let at =
+        [text.find(['.', ':', '/', '[', '(']), text.find("bit")].into_iter().flatten().min()?;
+    let (register, suffix) = text.split_at(at);
+    let register = one_address(register.trim_end_matches([',', ' ']), hex_column)?;
+    Some(AddressCell {
+        bits: Some(bits(suffix)?),
+        may_be_whole: matches!(suffix, ".0" | ".00"),
+        ..register
+    })
+}
+
+/// A table named in words, anywhere in the text.
+pub fn table_in_words(text: &str) -> Option<Table> {
+    let text = words(text);
+    let is_word = |wanted: &[&str]| wanted.contains(&text.as_str());
+    if has_any(&text, &["discret", "input status", "digital input", "binary input", "diskret"])
+        || is_word(&["di", "1x", "1xxxx"])
+    {
+        Some(Table::Discrete)
+    } else if has_any(&text, &["coil", "spule", "bobine"]) || is_word(&["do", "co", "0x", "0xxxx"])
+    {
+        Some(Table::Coil)
+    } else if has_any(&text, &["holding", "halte", "maintien"])
+        || is_word(&["hr", "h", "4x", "4xxxx", "hold"])
+    {
+        Some(Table::Holding)
+    } else if has_any(&text, &["input", "eingangsreg", "eingabereg", "d entree"])
+        || is_word(&["ir", "i", "3x", "3xxxx"])
+    {
+        Some(Table::Input)
+    } else {
+        None
+    }
+}
+
+/// `03`, `0x04`, `FC3`, `3/6/16`
+pub fn table_by_function(cell: &str) -> Option<Table> {
+    let codes = integers(
+        &cell.to_lowercase().replace("0x10", "16").replace("0x0f", "15").replace("0x", " "),
+    );
+    let order = [
+        (3, Table::Holding),
+        (4, Table::Input),
+        (1, Table::Coil),
+        (2, Table::Discrete),
+        (6, Table::Holding),
+        (16, Table::Holding),
+        (5, Table::Coil),
+        (15, Table::Coil),
+    ];
+    let are_functions = codes.iter().all(|code| matches!(code, 1..=6 | 10 | 15 | 16 | 22 | 23));
+    order.into_iter().find(|(code, _)| are_functions && codes.contains(code)).map(|it| it.1)
+}
+
+/// The table and wire address of 3xxxx, 4xxxxx and the like.
+pub fn modicon(number: u32) -> Option<(Table, u32)> {
+    let base = if number >= 100_000 { 100_000 } else { 10_000 };
+    let table = match number / base {
+        0 => Table::Coil,
+        1 => Table::Discrete,
+        3 => Table::Input,
+        4 => Table::Holding,
+        _ => return None,
+    };
+    Some((table, (number % base).checked_sub(1)?))
+}
