@@ -28,7 +28,8 @@ zsh zsh/vendor-completions/_multidrop-cli
 fish fish/vendor_completions.d/multidrop-cli.fish
 SHELLS
 install -Dm644 LICENSE "$share/doc/multidrop/copyright"
-cp -r README.md docs "$share/doc/multidrop"
+cp -r docs "$share/doc/multidrop"
+sed 's|(LICENSE)|(copyright)|; s|(assets/fonts)|(THIRD-PARTY.txt)|' README.md > "$share/doc/multidrop/README.md"
 python3 packaging/notices.py "$(rustc --print host-tuple)" > "$share/doc/multidrop/THIRD-PARTY.txt"
 
 mkdir "$work/debian" "$root/DEBIAN"

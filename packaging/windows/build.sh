@@ -29,7 +29,8 @@ for program in multidrop multidrop-cli; do
   packaging/windows/cargo.sh rustc --release --bin $program -- -C "link-arg=$work/program.o"
   cp "$target/windows/x86_64-pc-windows-gnu/release/$program.exe" "$files"
 done
-cp -r README.md docs "$files"
+cp -r docs "$files"
+sed 's|(LICENSE)|(LICENSE.txt)|; s|(assets/fonts)|(THIRD-PARTY.txt)|' README.md > "$files/README.md"
 cp LICENSE "$files/LICENSE.txt"
 python3 packaging/notices.py x86_64-pc-windows-gnu > "$files/THIRD-PARTY.txt"
 

@@ -72,6 +72,10 @@ impl Bus {
         self.site.borrow_mut().units.get_mut(&unit).map(action)
     }
 
+    pub fn with_each_unit(&self, action: impl FnMut(&mut Unit)) {
+        self.site.borrow_mut().units.values_mut().for_each(action);
+    }
+
     pub fn profile(&self, unit: UnitId) -> Arc<Profile> {
         self.site.borrow().profile(unit)
     }

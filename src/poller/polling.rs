@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::bus::Bus;
+use super::bus::{Bus, values_of};
 use super::reading::read_block;
 use super::site::Unit;
-use super::{Interest, Values, Want};
+use super::{Interest, Presence, Values, Want};
 use crate::device::{Block, ReadRules};
 use crate::link::{Failure, Time};
 use crate::modbus::{Request, Span, UnitId};
@@ -81,7 +81,12 @@ impl Schedule {
 
 pub enum Turn {
     Read(Block),
-    Probe { span: Span, patient: bool },
+    /// A read of a unit that has never answered. It is not retried, so that others get their turn.
+    FirstContact(Span),
+    Probe {
+        span: Span,
+        patient: bool,
+    },
 }
 
 /// When the unit next wants the line for `interest`.
@@ -119,7 +124,10 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
     // Staying on the beat avoids drift; ticks that were missed altogether are skipped.
     let on_the_beat = planned.last_read.is_some() && now < planned.due() + planned.interval;
     planned.last_read = Some(if on_the_beat { planned.due() } else { now });
-    Some(Turn::Read(planned.block.clone()))
+    Some(match unit.presence {
+        Presence::Unknown if has_link => Turn::FirstContact(planned.block.span),
+        _ => Turn::Read(planned.block.clone()),
+    })
 }
 
 pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
@@ -132,6 +140,16 @@ pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
                 return;
             }
         },
+        Turn::FirstContact(span) => {
+            match bus.ask_within(unit, Request::Read(span), bus.timeout(unit)).await {
+                Ok(answer) => {
+                    bus.learn(unit, |learned| learned.answered(span));
+                    return bus.publish(values_of(unit, span, Ok(answer), bus.now()));
+                }
+                Err(failure) if failure.is_link_failure() || bus.is_absent(unit) => failure,
+                Err(_) => return queue_again(&bus, unit, span),
+            }
+        }
         Turn::Probe { span, patient } => {
             let usual = bus.with_unit(unit, |it| it.usual_wait()).unwrap_or_default();
             let window = if patient { bus.timeout(unit) } else { usual.min(bus.timeout(unit)) };
@@ -140,9 +158,7 @@ pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
                     let known = bus.with_unit(unit, |it| it.presence.clone());
                     match known {
                         // The probe's own short wait would make a misleading message.
-                        Some(super::Presence::Offline(first)) if !failure.is_link_failure() => {
-                            first
-                        }
+                        Some(Presence::Offline(first)) if !failure.is_link_failure() => first,
                         _ => failure,
                     }
                 }
@@ -151,6 +167,20 @@ pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
         }
     };
     fail_everything(&bus, unit, &failure);
+}
+
+/// Units that have never answered wait behind whatever has come due meanwhile.
+fn queue_again(bus: &Bus, unit: UnitId, span: Span) {
+    let now = bus.now();
+    bus.with_unit(unit, |it| {
+        let tried = it.schedule.blocks.iter_mut().filter(|it| it.block.span == span);
+        tried.for_each(|it| it.last_read = None);
+    });
+    bus.with_each_unit(|it| {
+        if it.presence == Presence::Unknown {
+            it.schedule.paused_until = it.schedule.paused_until.max(now);
+        }
+    });
 }
 
 /// No value of an absent unit may go on looking fresh.
@@ -172,6 +202,6 @@ pub async fn keep_alive(bus: Bus, unit: UnitId, register: Span) {
     if is_absent {
         let _ = bus.probe(unit, Request::Read(register), usual.min(window)).await;
     } else if let Ok(answer) = bus.ask_within(unit, Request::Read(register), window).await {
-        bus.publish(super::bus::values_of(unit, register, Ok(answer), bus.now()));
+        bus.publish(values_of(unit, register, Ok(answer), bus.now()));
     }
 }

@@ -51,10 +51,10 @@ impl Backup {
             let (table, address, shown) = (point.table, point.address, point.describe(&words));
             Some(Setting { point: point.name.clone(), table, address, shown, words })
         };
-        let now = Timestamp::now();
+
         Self {
             format: BACKUP_FORMAT,
-            time: Timestamp::from_second(now.as_second()).unwrap_or(now),
+            time: super::journal::this_second(),
             profile: profile.id().clone(),
             order: profile.file().order,
             address,

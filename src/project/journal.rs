@@ -46,6 +46,12 @@ pub struct JournalEntry {
     pub span: Option<Span>,
 }
 
+/// Fractions of a second would only clutter the file.
+pub(super) fn this_second() -> Timestamp {
+    let now = Timestamp::now();
+    Timestamp::from_second(now.as_second()).unwrap_or(now)
+}
+
 pub fn local_time(time: Timestamp) -> String {
     WallTime::from(time).format("%Y-%m-%d %H:%M:%S")
 }
@@ -54,9 +60,8 @@ impl JournalEntry {
     /// An entry whose outcome is not known yet.
     pub fn begin(kind: EntryKind, line: &Line, address: UnitId, point: &str, new: &str) -> Self {
         let unit: Option<&Unit> = line.unit_at(address);
-        let now = Timestamp::now();
         Self {
-            time: Timestamp::from_second(now.as_second()).unwrap_or(now),
+            time: this_second(),
             kind,
             line: line.name.clone(),
             address,
@@ -96,6 +101,14 @@ impl JournalEntry {
             old_words: report.old.clone(),
             span: Some(plan.span),
             ..begun
+        }
+    }
+
+    /// An address change shows both addresses as its values, so its unit goes by name alone.
+    pub fn unit_title(&self) -> String {
+        match self.kind {
+            EntryKind::Address => self.unit.clone(),
+            _ => super::line::unit_title(&self.unit, self.address),
         }
     }
 

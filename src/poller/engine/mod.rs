@@ -294,7 +294,9 @@ impl Engine {
         let mut site = self.site.borrow_mut();
         let waiting =
             site.units.values_mut().filter_map(|it| Some((polling::due(it, interest)?, it)));
-        let Some((due, unit)) = waiting.min_by_key(|(due, _)| *due) else { return Time::NEVER };
+        let Some((due, unit)) = waiting.min_by_key(|(due, unit)| (*due, unit.failures)) else {
+            return Time::NEVER;
+        };
         let id = unit.setup.id;
         let turn = (due <= now)
             .then(|| polling::take_turn(unit, interest, now, self.master.is_attached()));

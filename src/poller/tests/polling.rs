@@ -173,3 +173,15 @@ fn a_long_job_does_not_hold_up_a_short_one() {
     assert_eq!(result, Ok(()));
     assert!(bench.clock.now() - began < ms(1000));
 }
+
+#[test]
+fn on_connecting_dead_units_take_turns_with_the_live_one() {
+    let mut bench = Bench::new(vec![numbered(11, 0..8)]);
+    (1..=20).for_each(|unit| bench.watch(unit, &checked(listing(0..8)), 3000));
+    bench.run_for(ms(70_000));
+    let reads: Vec<Time> = bench.values().filter(|it| it.words.is_ok()).map(|it| it.at).collect();
+    assert!(reads[0] < Time::START + ms(11_000), "first read at {:?}", reads[0]);
+    assert!(reads.windows(2).all(|pair| pair[1] - pair[0] < ms(5000)), "{reads:?}");
+    let is_offline = |it: &&Event| matches!(it, Event::Presence(_, Presence::Offline(_)));
+    assert_eq!(bench.events.iter().filter(is_offline).count(), 19);
+}

@@ -97,6 +97,8 @@ pub struct Imported {
 pub enum ImportError {
     #[error("addresses such as {0} could be wire addresses or 3xxxx/4xxxx notation")]
     AmbiguousNumbering(u32),
+    #[error("the map has no rows of registers")]
+    NoRows,
     #[error("no column of register addresses was found")]
     NoAddresses,
     #[error("no row gives a point{0}")]

@@ -11,6 +11,9 @@ use crate::modbus::{Address, Table};
 pub fn build(map: &RegisterMap, choices: Choices) -> Result<Imported, ImportError> {
     let mut notes = map.notes.clone();
     let mut points = Vec::new();
+    if map.sheets.iter().all(|sheet| sheet.rows.is_empty()) {
+        return Err(ImportError::NoRows);
+    }
     if map.sheets.iter().all(|sheet| sheet.column(Meaning::is_address).is_none()) {
         return Err(ImportError::NoAddresses);
     }

@@ -298,3 +298,8 @@ fn modbusscope_projects_open_as_xml_and_as_json() {
     let deep = modbusscope::convert(&"<a>".repeat(100_000), &Catalog::default());
     assert!(deep.err().unwrap().to_string().contains("nested"));
 }
+
+#[test]
+fn a_header_alone_is_refused_for_its_missing_rows() {
+    assert_eq!(import(b"Name,Address,Type\n", None).unwrap_err(), ImportError::NoRows);
+}

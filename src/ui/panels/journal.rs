@@ -45,7 +45,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             let index = journal.len() - 1 - position;
             let entry = &journal[index];
             text_cell(row, quiet(local_time(entry.time)));
-            text_cell(row, format!("{} ({})", entry.unit, entry.address));
+            text_cell(row, entry.unit_title());
             text_cell(row, &entry.point);
             number_cell(row, entry.old.as_deref().unwrap_or("–"));
             number_cell(row, widgets::bold(&entry.new));

@@ -48,10 +48,7 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             ui.horizontal(|ui| {
                 widgets::progress(ui, "Scan progress", scan.fraction, 320.0);
                 let trying = scan.trying.map(|line| format!("Trying {line}. ")).unwrap_or_default();
-                let left = scan.remaining.map(|it| {
-                    let whole = std::time::Duration::from_secs(it.as_secs() + 1);
-                    format!("About {} left.", widgets::duration_text(whole).replace(".0", ""))
-                });
+                let left = scan.remaining.map(|it| format!("{} left.", about(it)));
                 ui.label(quiet(trying + &left.unwrap_or_default()));
             });
         }
@@ -120,9 +117,16 @@ fn controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             if add(ui, Icon::Radar, "Scan").clicked() || was_entered {
                 out.push(ScanAction::Start(request));
             }
-            ui.label(quiet(format!("About {}", widgets::duration_text(estimate))));
+            ui.label(quiet(about(estimate)));
         }
         Ok(_) => {}
+    }
+}
+
+fn about(estimate: std::time::Duration) -> String {
+    match estimate.as_secs() + 1 {
+        seconds @ ..120 => format!("About {seconds} s"),
+        _ => format!("About {}", widgets::duration_text(estimate)),
     }
 }
 

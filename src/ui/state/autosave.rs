@@ -93,7 +93,7 @@ impl State {
         });
     }
 
-    /// A write should be on disk before it is on the wire.
+    /// Skips the usual pause, so that a crash has the least chance to hide a write.
     pub(super) fn autosave_now(&mut self) {
         self.autosave.not_before = Instant::now();
         self.keep_autosave();

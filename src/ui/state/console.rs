@@ -216,20 +216,18 @@ impl State {
                     describe_reply(request, &answer.reply, &exchange.profile),
                 ),
             ),
-            (JobEvent::Answered(Err(failure)), _) => {
+            (JobEvent::Answered(Err(failure)), request) => {
                 let outcome = match failure.exception() {
                     Some(_) => Outcome::Refused,
                     None if failure.sent.is_empty() => Outcome::NotSent,
                     None => Outcome::Unknown,
                 };
-                (
-                    outcome,
-                    (
-                        Tone::Danger,
-                        hex::spaced(&failure.received),
-                        failure.explain(&exchange.profile),
-                    ),
-                )
+                // A refusal is shown without its envelope, like any other reply.
+                let reply = match failure.exception().zip(request.as_ref()) {
+                    Some((code, request)) => hex::spaced(&[request.function().refused(), code.0]),
+                    None => hex::spaced(&failure.received),
+                };
+                (outcome, (Tone::Danger, reply, failure.explain(&exchange.profile)))
             }
             (JobEvent::TextReply(reply), _) => {
                 let (outcome, tone) = if reply.succeeded {

@@ -44,7 +44,7 @@ impl State {
     }
 
     /// The unit's profile with one more point.
-    pub fn profile_with(&self, key: UnitKey, point: Point) -> Result<Profile, String> {
+    fn profile_with(&self, key: UnitKey, point: Point) -> Result<Profile, String> {
         let (_, unit) = self.project.unit(key).ok_or("The unit was removed.")?;
         let base = unit.profile.as_ref().and_then(|id| self.catalog.get(id));
         let mut file = base.map_or_else(|| ProfileFile::named(&unit.name), |it| it.file().clone());

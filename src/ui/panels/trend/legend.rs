@@ -105,7 +105,7 @@ fn limit_flag(ui: &mut Ui, state: &State, signal: &Signal<'_>) {
     let is_outside = cell
         .value()
         .and_then(Value::as_f64)
-        .is_some_and(|it| cell.is_fresh() && signal.is_outside_limits(it));
+        .is_some_and(|it| cell.is_fresh() && signal.options.is_outside_limits(it));
     match state.session.trend.crossings.get(&(unit, point.name.clone())) {
         _ if is_outside => drop(widgets::status(ui, Tone::Danger, "Outside its limits")),
         Some(time) => {
