@@ -87,6 +87,24 @@ fn a_quiet_line_takes_three_probes_for_most_addresses_and_none_crowds_the_last()
 }
 
 #[test]
+fn a_slow_unit_costs_little_wherever_its_replies_fall() {
+    for seed in 0..20 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut slow = numbered(random.u8(40..240), 0..1);
+        slow.latency = Duration::from_micros(random.u64(280_000..320_000));
+        let mut bench = Bench::new(vec![unit_of("tac6", 1), unit_of("remio", 32), slow]);
+        bench.line.wire().adapter_batch = ms(16);
+        bench.line.wire().wakes_late = ms(4);
+        assert_eq!(scan(&mut bench, plan("1-247")).len(), 3);
+        assert!(
+            bench.clock.now() < Time::START + ms(17_000),
+            "seed {seed}: {:?}",
+            bench.clock.now()
+        );
+    }
+}
+
+#[test]
 fn finds_are_named_by_profile_or_by_their_own_word() {
     let stranger = SimUnit::new(checked(ProfileFile::named("Acme valve")), UnitId(90));
     let site = vec![

@@ -125,24 +125,34 @@ impl Timing {
         })
     }
 
-    /// The beats for up to two passes of short probes. Each leaves the least of what the passes
-    /// before it could not hear.
+    /// The beats for one or two passes of short probes, which hear what the read pass could not.
+    /// They are chosen together: one blind delay left over would cost a whole further pass.
     pub fn short_beats(&self) -> Vec<f64> {
         let all = [Interval { from: 0.0, to: self.patience }];
-        let mut blind: Vec<_> =
+        let after_reads: Vec<_> =
             self.still_blind(&all, ProbeKind::Read, self.fastest(ProbeKind::Read)).collect();
         let fastest = self.fastest(ProbeKind::Short);
-        let reach = (fastest * 0.25).max(0.002);
-        let mut chosen = Vec::new();
-        while chosen.is_empty() || chosen.len() < 2 && !blind.is_empty() {
-            let beat = (0..SEARCH_STEPS)
-                .map(|step| fastest + reach * f64::from(step) / f64::from(SEARCH_STEPS))
-                .min_by_key(|&beat| self.still_blind(&blind, ProbeKind::Short, beat).count())
-                .unwrap_or(fastest);
-            blind = self.still_blind(&blind, ProbeKind::Short, beat).collect();
-            chosen.push(beat);
+        let reach = (fastest * 0.5).max(0.002);
+        let beat = |step: u32| fastest + reach * f64::from(step) / f64::from(SEARCH_STEPS);
+        let after_one: Vec<Vec<Interval>> = (0..SEARCH_STEPS)
+            .map(|step| self.still_blind(&after_reads, ProbeKind::Short, beat(step)).collect())
+            .collect();
+        let left_by = |first: u32, second: u32| {
+            self.still_blind(&after_one[first as usize], ProbeKind::Short, beat(second))
+        };
+        if let Some(step) = (0..SEARCH_STEPS).find(|&it| after_one[it as usize].is_empty()) {
+            return vec![beat(step)];
         }
-        chosen
+        let mut quickest_first =
+            (0..SEARCH_STEPS).flat_map(|sum| (0..=sum / 2).map(move |first| (first, sum - first)));
+        let (first, second) = quickest_first
+            .find(|&(first, second)| left_by(first, second).next().is_none())
+            .unwrap_or_else(|| {
+                let steps = || 0..SEARCH_STEPS / 2;
+                let first = steps().min_by_key(|&it| after_one[it as usize].len()).unwrap_or(0);
+                (first, steps().min_by_key(|&it| left_by(first, it).count()).unwrap_or(0))
+            });
+        vec![beat(first), beat(second)]
     }
 
     /// The first moment from `earliest` at which a probe hides no reply that starts in `awaited`.
@@ -158,5 +168,23 @@ impl Timing {
             }
         }
         at
+    }
+}
+
+#[test]
+fn at_every_common_setting_the_opening_passes_leave_no_delay_unheard() {
+    use crate::modbus::{Baud, Framing, LineSettings, Parity};
+    for (baud, parity) in
+        Baud::COMMON.iter().flat_map(|&it| [(it, Parity::None), (it, Parity::Even)])
+    {
+        let line = LineSettings { baud, parity, ..LineSettings::default() };
+        let patience = crate::poller::jobs::census::SLOWEST_REPLY;
+        let timing = Timing::new(Medium::Serial(Framing::Rtu, line), patience);
+        let mut blind = vec![Interval { from: 0.0, to: timing.patience }];
+        let shorts = timing.short_beats().into_iter().map(|beat| (ProbeKind::Short, beat));
+        for (kind, beat) in shorts.chain([(ProbeKind::Read, timing.fastest(ProbeKind::Read))]) {
+            blind = timing.still_blind(&blind, kind, beat).collect();
+        }
+        assert_eq!(blind, [], "{line}");
     }
 }

@@ -128,6 +128,14 @@ impl Coverage {
         probes.into_iter().any(|probe| !unexplained.keep(&all, probe).is_empty())
     }
 
+    /// The first moment from `time` at which no known unit may still be answering.
+    pub fn quiet_from(&self, time: f64) -> f64 {
+        let gap = self.timing.gap_after_probe();
+        let known = self.known_replies();
+        let under_way = known.0.iter().find(|it| it.from <= time && time < it.to + gap);
+        under_way.map_or(time, |it| it.to + gap)
+    }
+
     /// When known units were on the wire, heard or not.
     fn known_replies(&self) -> Times {
         Times::new(self.answering.iter().flat_map(|(unit, delay)| {

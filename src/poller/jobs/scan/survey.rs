@@ -1,12 +1,13 @@
 //! The fast scan of a serial line: passes on a beat, then probes wherever doubt is left.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::Scanner;
 use super::cadence::{Interval, ProbeKind, Timing};
 use super::coverage::{Coverage, Doubt};
-use crate::link::{Activity, ActivityKind, Cause, Failure, Mode, Time, Transaction};
+use crate::link::{ADAPTER_BATCH, Activity, ActivityKind, Cause, Failure, Mode, Time, Transaction};
 use crate::modbus::{Request, UnitId};
 use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
 
@@ -15,7 +16,7 @@ const MOST_PROBES: usize = 14;
 /// Up to this many addresses, one leisurely pass is quicker than several brisk ones.
 const FEW: usize = 24;
 /// More suspects than this are chance coincidences on a crowded line.
-const MOST_SUSPECTS: usize = 4;
+const MOST_SUSPECTS: usize = 8;
 const QUICK_TO_IDENTIFY: Duration = Duration::from_millis(60);
 
 struct Survey<'a, 'b> {
@@ -174,17 +175,13 @@ impl Survey<'_, '_> {
             let all = self.coverage.doubts(self.open_units(), self.now());
             let (mut ripe, waiting): (Vec<_>, Vec<_>) =
                 all.into_iter().partition(|it| it.has_had_time);
-            let is_suspect = |it: &&Doubt| it.suspicion >= 2 && it.probes >= 3;
-            let suspects = ripe.iter().filter(is_suspect).count();
-            let likeliest = ripe.iter().filter(is_suspect).max_by_key(|it| it.suspicion);
-            let stands_out = likeliest.filter(|it| suspects <= MOST_SUSPECTS || it.suspicion >= 4);
-            let stubborn = ripe.iter().find(|it| it.probes >= MOST_PROBES);
-            if let Some(unit) = stands_out.map(|it| it.unit).filter(|&it| knocked.insert(it)) {
-                // One answer explains its noise, and the next roll call confirms it.
-                let bus = self.scanner.bus.clone();
-                census::knock(&bus, unit, &FIRST_REGISTER, self.scanner.patience).await?;
-                self.absorb(&bus.take_heard());
-            } else if let Some(unit) = stands_out.or(stubborn).map(|it| it.unit) {
+            let suspects = prime_suspects(&ripe);
+            let fresh: Vec<UnitId> =
+                suspects.iter().copied().filter(|&it| knocked.insert(it)).collect();
+            let stubborn = ripe.iter().find(|it| it.probes >= MOST_PROBES).map(|it| it.unit);
+            if !fresh.is_empty() {
+                self.knock_on(&fresh).await?;
+            } else if let Some(unit) = suspects.first().copied().or(stubborn) {
                 self.examine(unit).await?;
             } else if !ripe.is_empty() {
                 if backwards {
@@ -193,6 +190,7 @@ impl Survey<'_, '_> {
                 backwards = !backwards;
                 self.probe_doubts(&ripe).await?;
             } else if let Some((unit, delay)) = self.to_name.pop() {
+                self.let_awaited_replies_in().await?;
                 self.scanner.confirm(unit, delay).await;
                 self.absorb(&self.scanner.bus.take_heard());
             } else if !waiting.is_empty()
@@ -206,12 +204,40 @@ impl Survey<'_, '_> {
         Ok(())
     }
 
+    /// Asks the suspects, then keeps quiet until someone new answers. That explains the noise, and
+    /// the next roll call confirms the unit.
+    async fn knock_on(&mut self, suspects: &[UnitId]) -> Result<(), Failure> {
+        let (bus, known) = (self.scanner.bus.clone(), self.scanner.finds.len());
+        let turn = self.timing.fastest(ProbeKind::Read);
+        let mut at = self.coverage.quiet_from(self.now());
+        for &unit in suspects {
+            self.probe(unit, ProbeKind::Read, at, turn).await?;
+            at += turn;
+        }
+        let _quiet = bus.exclusive();
+        let end = bus.now() + census::listening_time(&bus, self.scanner.patience);
+        while self.scanner.finds.len() == known && bus.now() < end && !self.is_over() {
+            bus.listen(ADAPTER_BATCH).await?;
+            self.absorb(&bus.take_heard());
+        }
+        Ok(())
+    }
+
+    /// So that the next request does not hide what the last probes are out to settle.
+    async fn let_awaited_replies_in(&mut self) -> Result<(), Failure> {
+        let now = self.now();
+        let wait = self.timing.clear_of(&self.listening_for, ProbeKind::Read, now) - now;
+        self.scanner.bus.listen(Duration::from_secs_f64(wait.max(0.0))).await
+    }
+
     /// Times each probe so that it hides none of the delays that earlier ones are out to settle.
     async fn probe_doubts(&mut self, doubts: &[Doubt]) -> Result<(), Failure> {
         let timing = self.timing;
-        let mut free_from = self.now() + timing.fastest(ProbeKind::Short);
+        let mut free_from = self.coverage.quiet_from(self.now() + timing.fastest(ProbeKind::Short));
+        let known = self.scanner.finds.len();
         for (index, doubt) in doubts.iter().enumerate() {
-            if self.is_over() {
+            // A new find may explain the noise that these doubts rest on.
+            if self.is_over() || self.scanner.finds.len() > known {
                 break;
             }
             // Short probes first: they often show whose the noise was, at half the cost.
@@ -320,6 +346,17 @@ impl Survey<'_, '_> {
         self.absorb(&self.scanner.bus.take_heard());
         Ok(())
     }
+}
+
+/// The few addresses whose probes were followed by noise most regularly, likeliest first.
+fn prime_suspects(doubts: &[Doubt]) -> Vec<UnitId> {
+    let mut suspects: Vec<&Doubt> =
+        doubts.iter().filter(|it| it.suspicion >= 2 && it.probes >= 3).collect();
+    suspects.sort_by_key(|it| Reverse(it.suspicion));
+    if let Some(crowd) = suspects.get(MOST_SUSPECTS).map(|it| it.suspicion) {
+        suspects.retain(|it| it.suspicion > crowd.min(3));
+    }
+    suspects.iter().take(MOST_SUSPECTS).map(|it| it.unit).collect()
 }
 
 /// When the probe of `unit` was on the wire.
