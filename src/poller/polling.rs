@@ -146,8 +146,14 @@ pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
                     bus.learn(unit, |learned| learned.answered(span));
                     return bus.publish(values_of(unit, span, Ok(answer), bus.now()));
                 }
-                Err(failure) if failure.is_link_failure() || bus.is_absent(unit) => failure,
-                Err(_) => return queue_again(&bus, unit, span),
+                Err(failure) if failure.is_link_failure() => failure,
+                Err(failure) => {
+                    queue_again(&bus, unit, span);
+                    if !bus.is_absent(unit) {
+                        return;
+                    }
+                    failure
+                }
             }
         }
         Turn::Probe { span, patient } => {
