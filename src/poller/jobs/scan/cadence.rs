@@ -7,6 +7,8 @@
 use std::time::Duration;
 
 use crate::link::{ADAPTER_BATCH, Medium, SEND_JITTER};
+use crate::modbus::Request;
+use crate::poller::jobs::census::FIRST_REGISTER;
 
 /// How far off its beat a probe may go out without spoiling the rhythm.
 const BEAT_SLACK: f64 = 0.000_1;
@@ -41,6 +43,15 @@ pub enum ProbeKind {
     Read,
     /// FC7, which is shorter than any reply and so hides far less.
     Short,
+}
+
+impl ProbeKind {
+    pub fn of(request: &Request) -> Option<Self> {
+        match request {
+            Request::ExceptionStatus => Some(Self::Short),
+            _ => (*request == FIRST_REGISTER).then_some(Self::Read),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -7,8 +7,7 @@ use std::collections::BTreeMap;
 
 use super::cadence::{Interval, ProbeKind, Timing};
 use crate::link::{Activity, ActivityKind, Mode};
-use crate::modbus::{Request, UnitId};
-use crate::poller::jobs::census::FIRST_REGISTER;
+use crate::modbus::UnitId;
 
 struct Probe {
     sent: Interval,
@@ -92,13 +91,9 @@ impl Coverage {
             match &activity.kind {
                 ActivityKind::Sent { unit, request, mode, .. } => {
                     self.hidden.push(self.timing.hidden_by(time));
-                    let kind = match request {
-                        _ if *mode != Mode::Probe => continue,
-                        Request::ExceptionStatus => ProbeKind::Short,
-                        _ if *request == FIRST_REGISTER => ProbeKind::Read,
-                        _ => continue,
-                    };
-                    self.probes.entry(*unit).or_default().push(Probe { sent: time, kind });
+                    if let (Some(kind), Mode::Probe) = (ProbeKind::of(request), mode) {
+                        self.probes.entry(*unit).or_default().push(Probe { sent: time, kind });
+                    }
                 }
                 ActivityKind::Noise => {
                     self.noise.push(Noise { arrived: time, is_stray: activity.is_stray_byte() });

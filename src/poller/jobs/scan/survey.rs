@@ -16,7 +16,7 @@ const MOST_PROBES: usize = 14;
 /// Up to this many addresses, one leisurely pass is quicker than several brisk ones.
 const FEW: usize = 24;
 /// More suspects than this are chance coincidences on a crowded line.
-const MOST_SUSPECTS: usize = 8;
+const MOST_SUSPECTS: usize = 12;
 const QUICK_TO_IDENTIFY: Duration = Duration::from_millis(60);
 
 struct Survey<'a, 'b> {
@@ -177,11 +177,12 @@ impl Survey<'_, '_> {
                 all.into_iter().partition(|it| it.has_had_time);
             let suspects = prime_suspects(&ripe);
             let fresh: Vec<UnitId> =
-                suspects.iter().copied().filter(|&it| knocked.insert(it)).collect();
-            let stubborn = ripe.iter().find(|it| it.probes >= MOST_PROBES).map(|it| it.unit);
+                suspects.iter().map(|it| it.unit).filter(|&it| knocked.insert(it)).collect();
+            let regular = suspects.first().copied().filter(|it| it.suspicion >= 2);
+            let stubborn = regular.or(ripe.iter().find(|it| it.probes >= MOST_PROBES));
             if !fresh.is_empty() {
                 self.knock_on(&fresh).await?;
-            } else if let Some(unit) = suspects.first().copied().or(stubborn) {
+            } else if let Some(unit) = stubborn.map(|it| it.unit) {
                 self.examine(unit).await?;
             } else if !ripe.is_empty() {
                 if backwards {
@@ -226,7 +227,8 @@ impl Survey<'_, '_> {
     /// So that the next request does not hide what the last probes are out to settle.
     async fn let_awaited_replies_in(&mut self) -> Result<(), Failure> {
         let now = self.now();
-        let wait = self.timing.clear_of(&self.listening_for, ProbeKind::Read, now) - now;
+        let earliest = now + self.timing.fastest(ProbeKind::Short) * 2.0;
+        let wait = self.timing.clear_of(&self.listening_for, ProbeKind::Read, earliest) - now;
         self.scanner.bus.listen(Duration::from_secs_f64(wait.max(0.0))).await
     }
 
@@ -269,8 +271,9 @@ impl Survey<'_, '_> {
         self.coverage.add(heard);
         for activity in heard {
             match &activity.kind {
-                ActivityKind::Reply { unit, delay, .. }
-                    if self.scanner.finds.contains_key(unit) =>
+                ActivityKind::Reply { unit, delay, request, .. }
+                    if self.scanner.finds.contains_key(unit)
+                        && ProbeKind::of(request).is_some() =>
                 {
                     let delay = delay.as_secs_f64();
                     self.coverage.answers_after(*unit, Interval { from: delay, to: delay });
@@ -301,6 +304,7 @@ impl Survey<'_, '_> {
     /// asked once more, and exactly one answer must come.
     async fn wait_for_stragglers(&mut self) -> Result<(), Failure> {
         let bus = self.scanner.bus.clone();
+        self.let_awaited_replies_in().await?;
         let mut called = self.scanner.unconfirmed();
         called.retain(|&unit| self.roll_called.insert(unit));
         let delay_of = |unit: &UnitId| self.scanner.finds.get(unit).and_then(|it| it.reply_delay);
@@ -349,14 +353,15 @@ impl Survey<'_, '_> {
 }
 
 /// The few addresses whose probes were followed by noise most regularly, likeliest first.
-fn prime_suspects(doubts: &[Doubt]) -> Vec<UnitId> {
+fn prime_suspects(doubts: &[Doubt]) -> Vec<&Doubt> {
     let mut suspects: Vec<&Doubt> =
-        doubts.iter().filter(|it| it.suspicion >= 2 && it.probes >= 3).collect();
+        doubts.iter().filter(|it| it.suspicion > 0 && it.probes >= 3).collect();
     suspects.sort_by_key(|it| Reverse(it.suspicion));
     if let Some(crowd) = suspects.get(MOST_SUSPECTS).map(|it| it.suspicion) {
         suspects.retain(|it| it.suspicion > crowd.min(3));
     }
-    suspects.iter().take(MOST_SUSPECTS).map(|it| it.unit).collect()
+    suspects.truncate(MOST_SUSPECTS);
+    suspects
 }
 
 /// When the probe of `unit` was on the wire.
