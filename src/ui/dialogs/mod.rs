@@ -226,7 +226,7 @@ fn recover(
     let what =
         origin.map_or("a project that was never saved".into(), |path| path.display().to_string());
     let text = format!(
-        "Multidrop did not close properly. It kept your work on {what} as of {}, with its journal.",
+        "Multidrop did not close properly. Your work up to {} was kept, with its journal. It belongs to {what}.",
         local_time(time)
     );
     text_under(ui, "Recover unsaved work?", &[text]);
