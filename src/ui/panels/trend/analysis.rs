@@ -26,7 +26,7 @@ pub struct Step {
 
 #[derive(Clone, Default, PartialEq)]
 struct Question {
-    /// `None` is the latest write.
+    /// `None` is the latest step.
     marker: Option<WallTime>,
     /// `None` is the likeliest signal.
     signal: Option<String>,
@@ -47,6 +47,17 @@ pub struct Analysis {
 fn is_write_to(marker: &Marker, point: &str) -> bool {
     marker.kind == MarkerKind::Write
         && marker.text.strip_prefix(point).is_some_and(|rest| rest.starts_with(' '))
+}
+
+fn own_name<'a>(signal: &'a Signal<'_>) -> &'a str {
+    signal.options.point.rsplit(": ").next().unwrap_or_default()
+}
+
+/// A write to a trended point comes first, so that other work does not displace the tuning.
+fn latest_step(markers: &[Marker], trended: &[&str]) -> Option<usize> {
+    let to_trended = |marker: &Marker| trended.iter().any(|point| is_write_to(marker, point));
+    let latest = markers.iter().rposition(to_trended);
+    latest.or_else(|| markers.iter().rposition(|it| it.kind == MarkerKind::Write))
 }
 
 impl Analysis {
@@ -94,12 +105,10 @@ impl Analysis {
 
 fn analyse(question: &Question, markers: &[Marker], signals: &[Signal<'_>]) -> Option<Step> {
     let chosen = question.marker.and_then(|time| markers.iter().rposition(|it| it.time == time));
-    let index = chosen.or_else(|| markers.iter().rposition(|it| it.kind == MarkerKind::Write))?;
+    let index = chosen
+        .or_else(|| latest_step(markers, &signals.iter().map(own_name).collect::<Vec<_>>()))?;
     let marker = &markers[index];
-    let own_name = |signal: &Signal<'_>| {
-        signal.options.point.rsplit(": ").next().unwrap_or_default().to_owned()
-    };
-    let set_point = signals.iter().find(|it| is_write_to(marker, &own_name(it)));
+    let set_point = signals.iter().find(|it| is_write_to(marker, own_name(it)));
     let units = marker.target().map(|it| it.1);
     let likeliest = signals
         .iter()
@@ -239,4 +248,12 @@ pub fn cursor_table(
             .into_iter()
             .for_each(|figure| number_cell(row, figure.map_or("–".into(), approximate)));
     });
+}
+
+#[test]
+fn a_write_elsewhere_does_not_displace_the_step_being_tuned() {
+    let write = |point| Marker::write(WallTime(0.0), point, Some("1"), "2");
+    let markers = [write("Airflow"), write("Airflow"), write("Watchdog")];
+    assert_eq!(latest_step(&markers, &["Flow", "Airflow"]), Some(1));
+    assert_eq!(latest_step(&markers, &["Flow"]), Some(2));
 }
