@@ -193,7 +193,7 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     ui.horizontal(|ui| controls(ui, state, reference, (&chosen, &read), out));
     results(ui, state, reference, &chosen);
     match wanted {
-        Some(wanted) => differences(ui, state, wanted, &read),
+        Some(wanted) => differences(ui, state, wanted, &read, chosen.len() - read.len()),
         None if state.session.settings.progress.is_empty() => {
             widgets::empty(
                 ui,
@@ -311,8 +311,18 @@ fn results(ui: &mut Ui, state: &State, reference: Reference, chosen: &[&Unit]) {
         });
 }
 
-fn differences(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]) {
+fn differences(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit], unread: usize) {
+    let not_read = format!("{unread} of the {} chosen units not read yet.", units.len() + unread);
     let rows = match state.differences(wanted, &keys(units)) {
+        Ok(rows) if rows.is_empty() && unread > 0 => {
+            return widgets::empty(
+                ui,
+                Icon::GitCompareArrows,
+                "Not compared yet",
+                &not_read,
+                |_| {},
+            );
+        }
         Ok(rows) if rows.is_empty() => {
             let text = format!(
                 "{} read: all {} are the same.",
@@ -328,6 +338,9 @@ fn differences(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]) {
         ui,
         &format!("{} of {} differ", rows.len(), counted(wanted.settings.len(), "setting")),
     );
+    if unread > 0 {
+        widgets::message(ui, Tone::Warning, &not_read);
+    }
     let titles: Vec<String> = units.iter().map(|unit| format!("{} ", unit.title())).collect();
     let is_wide = 400.0 + 128.0 * units.len() as f32 > ui.available_width();
     let fixed = [("Setting", if is_wide { 240.0 } else { REST }), ("Reference ", 120.0)];

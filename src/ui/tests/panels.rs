@@ -1,5 +1,7 @@
 use super::*;
+use crate::modbus::UnitId;
 use crate::poller::Outcome;
+use crate::project::Unit;
 
 const SET_POINT: &str = "Supply airflow";
 
@@ -115,6 +117,20 @@ fn a_changed_setting_is_found_and_restored() {
     window.agree();
     window.see("1 setting written and read back");
     assert_eq!(window.state().project.journal[1].new, "19.0 °C");
+}
+
+#[test]
+fn units_that_were_not_read_are_not_called_the_same() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    let line = window.state().line();
+    let (line, first) = (line.key, line.units[0].clone());
+    window.apply(UnitAction::Add(line, Unit::new(UnitId(3), "AHU south", first.profile)));
+    window.apply(UnitAction::Select(first.key));
+    window.click("Settings tab");
+    window.click("Back up AHU north (2)");
+    window.see("1 of the 2 chosen units not read yet");
+    assert!(!window.texts().iter().any(|it| it.contains("No differences")));
 }
 
 #[test]
