@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the portable zip and the installer into target/packages, on Debian.
-# Needs what cargo.sh names, and nsis, zip, imagemagick and python3.
+# Needs a compiler as cargo.sh describes, and gcc-mingw-w64-x86-64, nsis, zip, imagemagick and python3.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
