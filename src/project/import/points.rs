@@ -140,6 +140,7 @@ impl<'a> Reader<'a> {
         let mut points = Vec::new();
         for row in &self.sheet.rows {
             let result = match self.address_of(row) {
+                Some(_) if self.is_total(row) => Err("a row of totals".into()),
                 Some(address) => self.point(row, address),
                 None => Err(self.pass_over(row)),
             };
@@ -154,6 +155,14 @@ impl<'a> Reader<'a> {
         }
         shorten_overlong_text(&mut points);
         points
+    }
+
+    /// A spreadsheet's sum of each column. A register called Total has a type like the others.
+    fn is_total(&self, row: &'a Row) -> bool {
+        let name = self.cell(row, Meaning::Name).to_lowercase();
+        ["total", "totals", "sum", "summe", "gesamt", "somme"].contains(&name.as_str())
+            && self.sheet.column(|it| it == Meaning::Type).is_some()
+            && self.cell(row, Meaning::Type).is_empty()
     }
 
     /// Says why a row has no point, and remembers it if it is a heading.

@@ -58,7 +58,17 @@ fn tidy(cell: &str) -> String {
         .and_then(|it| it.strip_suffix('"'))
         .filter(|it| !it.contains('"'))
         .unwrap_or(cell);
-    unguard(cell).replace('\n', "; ").split_whitespace().collect::<Vec<_>>().join(" ")
+    let cell = unguard(cell).replace('\n', "; ").split_whitespace().collect::<Vec<_>>().join(" ");
+    narrowed(&cell).unwrap_or(cell)
+}
+
+/// East Asian keyboards type `０．１` for `0.1`. Text in other scripts is left as it is.
+fn narrowed(cell: &str) -> Option<String> {
+    let narrow = |letter: char| match letter {
+        '！'..='～' => char::from_u32(u32::from(letter) - u32::from('！') + u32::from('!')),
+        _ => letter.is_ascii().then_some(letter),
+    };
+    cell.chars().map(narrow).collect()
 }
 
 fn too_many_rows() -> FileError {
