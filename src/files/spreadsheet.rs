@@ -26,6 +26,25 @@ impl Dialect {
     }
 }
 
+/// A number as a spreadsheet may have formatted it. A lone comma or point is the decimal mark.
+pub fn parse_number(cell: &str) -> Option<f64> {
+    if let Ok(number) = cell.parse() {
+        return Some(number);
+    }
+    let text =
+        cell.replace(|c: char| c.is_whitespace() || matches!(c, '\'' | '’'), "").replace('−', "-");
+    let bracketed = text.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
+    let (sign, digits) =
+        bracketed.or(text.strip_suffix('-')).map_or((1.0, &*text), |it| (-1.0, it));
+    let marks: Vec<&str> = digits.matches([',', '.']).collect();
+    let plain = match marks[..] {
+        [.., group, last] if group == last => digits.replace(group, ""),
+        [.., group, _] => digits.replace(group, "").replace(',', "."),
+        _ => digits.replace(',', "."),
+    };
+    plain.parse::<f64>().ok().map(|number| number * sign)
+}
+
 /// Takes rows of any length, and treats none as a header.
 pub fn reader(separator: u8) -> csv::ReaderBuilder {
     let mut builder = csv::ReaderBuilder::new();

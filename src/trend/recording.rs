@@ -143,7 +143,7 @@ pub struct Recording {
     pub headings: Vec<Heading>,
     /// By position in `headings`.
     pub history: History<usize>,
-    /// Lines that could not be read, with the first of them.
+    /// Lines that could not be read in full, with the first of them.
     pub skipped: Option<(usize, u64)>,
 }
 
@@ -209,7 +209,7 @@ pub fn read(mut input: impl BufRead) -> Result<Recording, FileError> {
     match (recording.history.extent(), recording.skipped) {
         (None, Some((_, line))) => Err(FileError::Damaged {
             line: line as usize,
-            cause: "the time is not like 2026-03-01T14:05:09.120+01:00".into(),
+            cause: "it does not hold a time like 2026-03-01T14:05:09.120+01:00 and numbers".into(),
         }),
         _ => Ok(recording),
     }
@@ -247,14 +247,18 @@ fn read_header(header: &csv::ByteRecord) -> Result<(Vec<Heading>, Vec<Meaning>),
 }
 
 impl Recording {
+    /// `None` if any of it could not be read.
     fn add_row(&mut self, record: &csv::ByteRecord, meanings: &[Meaning]) -> Option<()> {
         let time = parse_time(str::from_utf8(record.get(0)?).ok()?)?;
+        let mut is_whole = true;
         for (cell, meaning) in record.iter().skip(1).zip(meanings).filter(|it| !it.0.is_empty()) {
             match *meaning {
                 Meaning::Signal(column) => {
                     let text = String::from_utf8_lossy(cell);
-                    let value = text.parse().or_else(|_| text.replace(',', ".").parse());
-                    self.history.push(&column, time, value.ok());
+                    let value = spreadsheet::parse_number(&text);
+                    // `#N/A`, in the spreadsheet's language, is a gap that was meant.
+                    is_whole &= value.is_some() || text.starts_with('#');
+                    self.history.push(&column, time, value);
                 }
                 Meaning::Marker(kind) => {
                     let mut text = unguard(&cell_text(cell)).to_owned();
@@ -269,7 +273,7 @@ impl Recording {
                 Meaning::Blank => {}
             }
         }
-        Some(())
+        is_whole.then_some(())
     }
 }
 

@@ -232,6 +232,22 @@ fn a_recording_opens_after_a_kill_or_a_trip_through_excel() {
 }
 
 #[test]
+fn formatted_numbers_are_read_and_anything_else_is_reported() {
+    let read = |cell: &str| {
+        let text = format!("time;Flow\n2026-03-01T14:00:00Z;1\n2026-03-01T14:00:01Z;{cell}\n");
+        let recording = recording::read(text.as_bytes()).unwrap();
+        let value = recording.history.series(&0).unwrap().last().unwrap().value;
+        (Some(value).filter(|it| !it.is_nan()), recording.skipped)
+    };
+    for cell in ["-1,301.5", "-1.301,5", "−1 301,5", "(1'301.5)", "1301,5-", "-1,3015E+03"] {
+        assert_eq!(read(cell), (Some(-1301.5), None), "{cell}");
+    }
+    assert_eq!(read("1.000.000"), (Some(1e6), None));
+    assert_eq!(read("#NV"), (None, None));
+    assert_eq!(read("about 7"), (None, Some((1, 3))));
+}
+
+#[test]
 fn an_export_reopens_in_either_dialect() {
     let recording = recording::read(SAMPLE.as_bytes()).unwrap();
     let with_series = |(column, heading): (usize, &Heading)| {

@@ -305,3 +305,18 @@ fn modbusscope_projects_open_as_xml_and_as_json() {
 fn a_header_alone_is_refused_for_its_missing_rows() {
     assert_eq!(import(b"Name,Address,Type\n", None).unwrap_err(), ImportError::NoRows);
 }
+
+#[test]
+#[ignore = "a benchmark"]
+fn large_maps() {
+    for rows in [20_000, 199_999] {
+        let row = |row| format!("Point {row},holding,{},int16,0.1,V,RW\n", row % 29_000);
+        let text = format!(
+            "Name,Table,Address,Type,Scale,Unit,Access\n{}",
+            (0..rows).map(row).collect::<String>()
+        );
+        let began = std::time::Instant::now();
+        assert_eq!(import(text.as_bytes(), None).unwrap().profile.points().len(), rows);
+        println!("{rows} rows import in {:.2?}", began.elapsed());
+    }
+}

@@ -75,7 +75,7 @@ pub fn from_json(text: &str) -> Result<Source, FileError> {
     let root: Json = serde_json::from_str(text)
         .map_err(|error| FileError::Damaged { line: error.line(), cause: error.to_string() })?;
     let fields = |object: &Json| {
-        let members = object.as_object().into_iter().flatten();
+        let members = object.as_object().into_iter().flatten().filter(|it| !it.1.is_null());
         let text = |value: &Json| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         Fields(members.map(|(name, value)| (name.to_lowercase(), text(value))).collect())
     };

@@ -224,7 +224,7 @@ impl State {
             }
             TrendAction::Opened(name, recording) => {
                 if let Some((count, line)) = recording.skipped {
-                    self.notify(Tone::Warning, format!("{count} of the lines could not be read and were left out, the first at line {line}."));
+                    self.notify(Tone::Warning, format!("{count} of the lines could not be read in full, the first at line {line}. The plot leaves out what was not a time or a number."));
                 }
                 self.session.trend.opened =
                     Some(OpenRecording { name, recording, hidden: BTreeSet::new() });
