@@ -34,17 +34,17 @@ fn open_site(home: &Path, units: u8, points: u16, trended: usize) -> (Window, Du
     (window, took)
 }
 
-/// The median of laying a frame out and turning it into triangles.
-fn frame_time(window: &mut Window) -> Duration {
-    let mut frame = || {
+/// The medians of laying a frame out and turning it into triangles. The windows take turns, so
+/// that a busy machine slows all alike.
+fn frame_times<const N: usize>(mut windows: [&mut Window; N]) -> [Duration; N] {
+    let frame = |window: &mut &mut Window| {
         let began = Instant::now();
         window.0.step();
         assert!(!window.0.ctx.tessellate(window.0.output().shapes.clone(), 1.0).is_empty());
         began.elapsed()
     };
-    let mut times: Vec<_> = (0..101).map(|_| frame()).collect();
-    times.sort();
-    times[50]
+    let mut rounds: Vec<[Duration; N]> = (0..301).map(|_| windows.each_mut().map(frame)).collect();
+    std::array::from_fn(|index| rounds.select_nth_unstable_by_key(150, |it| it[index]).1[index])
 }
 
 fn resident_megabytes() -> Option<u64> {
@@ -59,34 +59,39 @@ fn large_projects() {
     for (units, points) in [(247, 200), (1, 10_000)] {
         let home = home();
         let (mut window, took) = open_site(home.path(), units, points, 0);
-        let frame = frame_time(&mut window);
+        let [frame] = frame_times([&mut window]);
         println!("{units} units of {points} points: opens in {took:.0?}, frame {frame:.1?}");
     }
+}
+
+/// A trend with eight hours of 32 signals in view, and the megabytes that their samples took.
+fn long_trend(home: &Path, samples: u32) -> (Window, u64) {
+    let (mut window, _) = open_site(home, 1, 32, 32);
+    let unit = window.state().line().units[0].clone();
+    let start = WallTime::from(jiff::Timestamp::now()) + -28_800.0;
+    let history = window.0.state_mut().state.session.trend.history_mut();
+    let before = resident_megabytes().unwrap_or(0);
+    let mut noise = fastrand::Rng::with_seed(1);
+    for (index, signal) in unit.trended.iter().enumerate() {
+        let key = (unit.key, signal.point.clone());
+        for sample in 0..samples {
+            let seconds = f64::from(sample) * 28_800.0 / f64::from(samples);
+            let value = (seconds / 900.0 + index as f64).sin() * 50.0 + noise.f64();
+            history.push(&key, start + seconds, Some(value));
+        }
+    }
+    assert_eq!(history.extent().unwrap().0, start);
+    let memory = resident_megabytes().unwrap_or(0).saturating_sub(before);
+    window.apply(WindowAction::Show(Tab::Trend));
+    (window, memory)
 }
 
 #[test]
 #[ignore = "a benchmark"]
 fn eight_hours_of_32_signals() {
-    for samples in [288_000, 28_800] {
-        let home = home();
-        let (mut window, _) = open_site(home.path(), 1, 32, 32);
-        let unit = window.state().line().units[0].clone();
-        let start = WallTime::from(jiff::Timestamp::now()) + -28_800.0;
-        let history = window.0.state_mut().state.session.trend.history_mut();
-        let before = resident_megabytes().unwrap_or(0);
-        let mut noise = fastrand::Rng::with_seed(1);
-        for (index, signal) in unit.trended.iter().enumerate() {
-            let key = (unit.key, signal.point.clone());
-            for sample in 0..samples {
-                let seconds = f64::from(sample) * 28_800.0 / f64::from(samples);
-                let value = (seconds / 900.0 + index as f64).sin() * 50.0 + noise.f64();
-                history.push(&key, start + seconds, Some(value));
-            }
-        }
-        let kept = history.extent().unwrap();
-        assert_eq!(kept.0, start);
-        window.apply(WindowAction::Show(Tab::Trend));
-        let (frame, memory) = (frame_time(&mut window), resident_megabytes().unwrap_or(0));
-        println!("32 signals of {samples} samples: frame {frame:.1?}, {before} to {memory} MB");
-    }
+    let homes = [home(), home()];
+    let (mut full, memory) = long_trend(homes[0].path(), 288_000);
+    let (mut tenth, _) = long_trend(homes[1].path(), 28_800);
+    let [full, tenth] = frame_times([&mut full, &mut tenth]);
+    println!("samples take {memory} MB; frame {full:.1?}, and {tenth:.1?} with a tenth of them");
 }
