@@ -58,18 +58,24 @@ fn random_site(seed: u64) -> (Bench, Vec<(u8, &'static str)>) {
     (bench, addresses.into_iter().map(|address| (address, "found")).collect())
 }
 
+fn check_site(seed: u64) {
+    let (mut bench, expected) = random_site(seed);
+    let plan = ScanPlan { profiles: Vec::new(), ..plan("1-247") };
+    assert_eq!(statuses(&scan(&mut bench, plan)), expected, "seed {seed}");
+}
+
 #[test]
 fn a_thousand_random_sites_have_nobody_missed_and_nobody_invented() {
-    let check = |seed: u64| {
-        let (mut bench, expected) = random_site(seed);
-        let plan = ScanPlan { profiles: Vec::new(), ..plan("1-247") };
-        assert_eq!(statuses(&scan(&mut bench, plan)), expected, "seed {seed}");
-    };
     let sites = amount("SCAN_SITES", 1000);
     std::thread::scope(|scope| {
-        scope.spawn(|| (0..sites).step_by(2).for_each(check));
-        (1..sites).step_by(2).for_each(check);
+        scope.spawn(|| (0..sites).step_by(2).for_each(check_site));
+        (1..sites).step_by(2).for_each(check_site);
     });
+}
+
+#[test]
+fn an_address_is_not_asked_alone_while_other_replies_are_due() {
+    [2896, 3079].into_iter().for_each(check_site);
 }
 
 #[test]

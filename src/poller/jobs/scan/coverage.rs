@@ -123,6 +123,11 @@ impl Coverage {
         probes.into_iter().any(|probe| !unexplained.keep(&all, probe).is_empty())
     }
 
+    /// When the latest probe ended.
+    pub fn last_probe(&self) -> Option<f64> {
+        self.probes.values().filter_map(|it| it.last()).map(|it| it.sent.to).reduce(f64::max)
+    }
+
     /// The first moment from `time` at which no known unit may still be answering.
     pub fn quiet_from(&self, time: f64) -> f64 {
         let gap = self.timing.gap_after_probe();

@@ -338,6 +338,11 @@ impl Survey<'_, '_> {
 
     async fn examine(&mut self, unit: UnitId) -> Result<(), Failure> {
         self.scanner.report_progress(self.scanner.patience * 3);
+        // One silence settles the address, so no other reply may be due that could spoil the request.
+        let bus = self.scanner.bus.clone();
+        let slowest = census::listening_time(&bus, self.scanner.patience).as_secs_f64();
+        let wait = self.coverage.last_probe().map_or(0.0, |it| it + slowest - self.now());
+        bus.listen(Duration::from_secs_f64(wait.max(0.0))).await?;
         let census = self.scanner.examine(unit, &FIRST_REGISTER).await?;
         self.examined.insert(unit);
         self.absorb(&census.heard);
