@@ -74,8 +74,8 @@ fn a_thousand_random_sites_have_nobody_missed_and_nobody_invented() {
 }
 
 #[test]
-fn an_address_is_not_asked_alone_while_other_replies_are_due() {
-    [2896, 3079].into_iter().for_each(check_site);
+fn a_reply_that_hides_under_a_probe_does_not_clear_the_probed_address() {
+    [2896, 3079, 3297, 3804].into_iter().for_each(check_site);
 }
 
 #[test]

@@ -17,6 +17,7 @@ const MOST_PROBES: usize = 14;
 const FEW: usize = 24;
 /// More suspects than this are chance coincidences on a crowded line.
 const MOST_SUSPECTS: usize = 12;
+const STRIDE: u8 = 7;
 const QUICK_TO_IDENTIFY: Duration = Duration::from_millis(60);
 
 struct Survey<'a, 'b> {
@@ -83,11 +84,11 @@ impl Survey<'_, '_> {
         let beats = timing.short_beats();
         for (index, &beat) in beats.iter().enumerate() {
             units = self.open_units().collect();
-            // Another order sets an address apart from its neighbours. By halves, so that each has
-            // had time to answer before it is asked again.
+            // Two neighbours can each hide their reply under the other's probe, so one pass parts
+            // them. By halves, so that each has had time to answer before it is asked again.
             let half = units.len().div_ceil(2).max(1);
             if index == 0 {
-                units.chunks_mut(half).for_each(<[UnitId]>::reverse);
+                units.chunks_mut(half).for_each(|half| half.sort_by_key(|it| it.0 % STRIDE));
             }
             if (half as f64 - 1.0) * short < timing.patience {
                 self.wait_for_stragglers().await?;
