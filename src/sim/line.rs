@@ -170,7 +170,11 @@ impl Wire {
             };
             let near = place.saturating_sub(1)..(place + 1).min(self.on_wire.len());
             match self.on_wire.range_mut(near).find(clashes) {
-                Some(other) => other.value = other.value & value ^ 0x5A,
+                Some(other) => {
+                    // A receiver frames on the first start bit.
+                    (other.from, other.until) = (other.from.min(from), other.until.min(until));
+                    other.value = other.value & value ^ 0x5A;
+                }
                 None => self.on_wire.insert(place, Byte { from, until, value, is_echo }),
             }
         }
