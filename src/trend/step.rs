@@ -118,7 +118,9 @@ impl StepResponse {
         let decimals =
             (2.0 - (self.settled - self.initial).abs().log10().floor()).clamp(1.0, 9.0) as usize;
         let error = self.error.map_or("not comparable".into(), |error| {
-            format!("{error:+.decimals$} {units}").trim_end().to_owned()
+            let rounds_to_zero = error.abs() * 10_f64.powi(decimals as i32) < 0.5;
+            let number = if rounds_to_zero { "0".into() } else { format!("{error:+.decimals$}") };
+            format!("{number} {units}").trim_end().to_owned()
         });
         vec![
             ("Dead time".into(), seconds(self.dead_time)),

@@ -130,6 +130,15 @@ fn a_second_order_response_has_its_textbook_figures() {
 }
 
 #[test]
+fn an_error_too_small_to_show_has_no_sign() {
+    let mut step = respond(first_order, 150.0, 60.0, |it| it).unwrap();
+    for (error, shown) in [(-0.02, "0 Pa"), (-3.0, "-3.0 Pa"), (0.3, "+0.3 Pa")] {
+        step.error = Some(error);
+        assert_eq!(step.figures("Pa")[4].1, shown);
+    }
+}
+
+#[test]
 fn noise_and_quantisation_move_the_figures_only_a_little() {
     for seed in 0..100 {
         let mut random = fastrand::Rng::with_seed(seed);
