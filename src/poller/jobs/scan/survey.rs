@@ -17,6 +17,7 @@ const MOST_PROBES: usize = 14;
 const FEW: usize = 24;
 /// More suspects than this are chance coincidences on a crowded line.
 const MOST_SUSPECTS: usize = 12;
+/// In the pass that parts neighbours, addresses this far apart follow each other.
 const STRIDE: u8 = 7;
 const QUICK_TO_IDENTIFY: Duration = Duration::from_millis(60);
 
@@ -227,10 +228,13 @@ impl Survey<'_, '_> {
 
     /// So that the next request does not hide what the last probes are out to settle.
     async fn let_awaited_replies_in(&mut self) -> Result<(), Failure> {
-        let now = self.now();
-        let earliest = now + self.timing.fastest(ProbeKind::Short) * 2.0;
-        let wait = self.timing.clear_of(&self.listening_for, ProbeKind::Read, earliest) - now;
-        self.scanner.bus.listen(Duration::from_secs_f64(wait.max(0.0))).await
+        let earliest = self.now() + self.timing.fastest(ProbeKind::Short) * 2.0;
+        self.listen_until(self.timing.clear_of(&self.listening_for, ProbeKind::Read, earliest))
+            .await
+    }
+
+    async fn listen_until(&self, time: f64) -> Result<(), Failure> {
+        self.scanner.bus.listen(Duration::from_secs_f64((time - self.now()).max(0.0))).await
     }
 
     /// Times each probe so that it hides none of the delays that earlier ones are out to settle.
@@ -340,10 +344,9 @@ impl Survey<'_, '_> {
     async fn examine(&mut self, unit: UnitId) -> Result<(), Failure> {
         self.scanner.report_progress(self.scanner.patience * 3);
         // One silence settles the address, so no other reply may be due that could spoil the request.
-        let bus = self.scanner.bus.clone();
-        let slowest = census::listening_time(&bus, self.scanner.patience).as_secs_f64();
-        let wait = self.coverage.last_probe().map_or(0.0, |it| it + slowest - self.now());
-        bus.listen(Duration::from_secs_f64(wait.max(0.0))).await?;
+        let slowest =
+            census::listening_time(&self.scanner.bus, self.scanner.patience).as_secs_f64();
+        self.listen_until(self.coverage.last_probe().map_or(0.0, |it| it + slowest)).await?;
         let census = self.scanner.examine(unit, &FIRST_REGISTER).await?;
         self.examined.insert(unit);
         self.absorb(&census.heard);
