@@ -26,23 +26,32 @@ impl Dialect {
     }
 }
 
-/// A number as a spreadsheet may have formatted it. A lone comma or point is the decimal mark.
-pub fn parse_number(cell: &str) -> Option<f64> {
+/// A number in any locale's spelling. A lone comma or point is the decimal mark.
+pub fn number(cell: &str) -> Option<f64> {
+    let text: String = cell.replace('−', "-").split([' ', '\'', '’']).collect();
+    let text = match (text.rfind(','), text.rfind('.')) {
+        (Some(comma), Some(point)) if comma < point => text.replace(',', ""),
+        (Some(_), Some(_)) => text.replace('.', "").replace(',', "."),
+        _ => text.replace(',', "."),
+    };
+    text.parse().ok().filter(|it: &f64| it.is_finite())
+}
+
+/// Also `(5)` and `5-` for -5, and `1.000.000`. Only for cells that can hold nothing but a number:
+/// in a register map these are remarks, ranges and versions.
+pub fn formatted_number(cell: &str) -> Option<f64> {
     if let Ok(number) = cell.parse() {
         return Some(number);
     }
-    let text =
-        cell.replace(|c: char| c.is_whitespace() || matches!(c, '\'' | '’'), "").replace('−', "-");
+    let text = cell.replace(char::is_whitespace, "");
     let bracketed = text.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
     let (sign, digits) =
-        bracketed.or(text.strip_suffix('-')).map_or((1.0, &*text), |it| (-1.0, it));
-    let marks: Vec<&str> = digits.matches([',', '.']).collect();
-    let plain = match marks[..] {
-        [.., group, last] if group == last => digits.replace(group, ""),
-        [.., group, _] => digits.replace(group, "").replace(',', "."),
-        _ => digits.replace(',', "."),
+        bracketed.or(text.strip_suffix(['-', '−'])).map_or((1.0, &*text), |it| (-1.0, it));
+    let unsigned = match digits.matches([',', '.']).collect::<Vec<_>>()[..] {
+        [.., group, last] if group == last => number(&digits.replace(group, "")),
+        _ => number(digits),
     };
-    plain.parse::<f64>().ok().map(|number| number * sign)
+    unsigned.map(|it| it * sign)
 }
 
 /// Takes rows of any length, and treats none as a header.

@@ -51,7 +51,6 @@ impl Backup {
             let (table, address, shown) = (point.table, point.address, point.describe(&words));
             Some(Setting { point: point.name.clone(), table, address, shown, words })
         };
-
         Self {
             format: BACKUP_FORMAT,
             time: super::journal::this_second(),

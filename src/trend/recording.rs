@@ -255,7 +255,7 @@ impl Recording {
             match *meaning {
                 Meaning::Signal(column) => {
                     let text = String::from_utf8_lossy(cell);
-                    let value = spreadsheet::parse_number(&text);
+                    let value = spreadsheet::formatted_number(&text);
                     // `#N/A`, in the spreadsheet's language, is a gap that was meant.
                     is_whole &= value.is_some() || text.starts_with('#');
                     self.history.push(&column, time, value);

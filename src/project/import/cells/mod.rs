@@ -10,6 +10,8 @@ pub use places::*;
 pub use scaling::*;
 pub use types::*;
 
+pub use crate::files::spreadsheet::number;
+
 use crate::device::Access;
 
 /// Lower case without accents, with a space for each run of punctuation.
@@ -44,16 +46,6 @@ fn has_any(text: &str, parts: &[&str]) -> bool {
 /// Every run of digits.
 fn integers(text: &str) -> Vec<u32> {
     text.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok()).collect()
-}
-
-pub fn number(cell: &str) -> Option<f64> {
-    let text: String = cell.replace('−', "-").split([' ', '\'', '’']).collect();
-    let text = match (text.rfind(','), text.rfind('.')) {
-        (Some(comma), Some(point)) if comma < point => text.replace(',', ""),
-        (Some(_), Some(_)) => text.replace('.', "").replace(',', "."),
-        _ => text.replace(',', "."),
-    };
-    text.parse().ok().filter(|it: &f64| it.is_finite())
 }
 
 fn split_range(text: &str) -> Option<(&str, &str)> {
