@@ -11,6 +11,8 @@ mod names;
 mod device;
 #[path = "../../src/files/mod.rs"]
 mod files;
+#[path = "../../src/import/mod.rs"]
+mod import;
 #[path = "../../src/link/mod.rs"]
 mod link;
 #[path = "../../src/modbus/mod.rs"]
@@ -19,6 +21,8 @@ mod modbus;
 mod poller;
 #[path = "../../src/project/mod.rs"]
 mod project;
+#[path = "../../src/report/mod.rs"]
+mod report;
 #[path = "../../src/sim/mod.rs"]
 mod sim;
 #[path = "../../src/trend/mod.rs"]
@@ -29,7 +33,7 @@ use std::sync::LazyLock;
 use device::{Catalog, Notation, Profile};
 use link::{Medium, Sniffer, Time};
 use modbus::{Framing, LineSettings, Request};
-use project::import::{Choices, RegisterMap, modbusscope};
+use import::{Choices, RegisterMap, modbusscope};
 use project::{Assignment, Backup, Project};
 
 static CATALOG: LazyLock<Catalog> = LazyLock::new(Catalog::default);
@@ -76,7 +80,7 @@ fn stored(bytes: &[u8]) {
     let _ = Backup::from_toml(&text);
     let _ = Profile::from_toml(&text);
     if let Ok((project, catalog)) = Project::from_toml(&text, &CATALOG) {
-        let _ = project::report::render(&project, &catalog, jiff::Timestamp::UNIX_EPOCH);
+        let _ = report::render(&project, &catalog, jiff::Timestamp::UNIX_EPOCH);
     }
 }
 

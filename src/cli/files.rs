@@ -10,9 +10,10 @@ use super::output::{self, Output};
 use super::{Error, Result};
 use crate::device::{Catalog, Notation, Profile, ProfileFile, save_profile};
 use crate::files::text_file;
+use crate::import::{Choices, ImportError, RegisterMap};
 use crate::modbus::Table;
-use crate::project::import::{Choices, ImportError, RegisterMap};
-use crate::project::{Project, report};
+use crate::project::Project;
+use crate::report;
 
 #[derive(Args)]
 pub struct Import {

@@ -49,7 +49,8 @@ impl Profile {
             }
         }
         profile.readable.sort();
-        Ok(Self { file, ..profile })
+        // Later formats only add keys, so an older file is whole as it is.
+        Ok(Self { file: ProfileFile { format: PROFILE_FORMAT, ..file }, ..profile })
     }
 
     fn push(&mut self, point: Point, file: &ProfileFile) -> Result<(), String> {
@@ -252,7 +253,7 @@ fn check_header(file: &ProfileFile) -> Result<(), String> {
 /// Finds the point that kept a well-formed TOML file from being read as a profile.
 fn blame_point(text: &str) -> Option<ProfileError> {
     let document: toml::Table = text.parse().ok()?;
-    if document.get("format")?.as_integer()? != i64::from(PROFILE_FORMAT) {
+    if document.get("format")?.as_integer()? > i64::from(PROFILE_FORMAT) {
         return None;
     }
     let groups = document.get("groups")?.as_array()?;

@@ -12,7 +12,7 @@ use crate::modbus::{
     UnitId,
 };
 
-pub const PROFILE_FORMAT: u32 = 1;
+pub const PROFILE_FORMAT: u32 = 2;
 
 /// The short name by which flags and projects refer to a profile.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -178,7 +178,7 @@ fn a_bad_profile_names_the_point_and_the_cause() {
         let error = Profile::from_toml(&text).unwrap_err().to_string();
         assert!(error.contains("\"Flow\"") && error.contains(cause), "{error}");
     }
-    let newer = Profile::from_toml("format = 2\nnovel = true").unwrap_err().to_string();
+    let newer = Profile::from_toml("format = 99\nnovel = true").unwrap_err().to_string();
     assert!(newer.contains("newer Multidrop"), "{newer}");
 }
 

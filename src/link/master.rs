@@ -7,7 +7,7 @@ use super::ledger::{Debt, Preparation};
 use super::receiver::{Received, Receiver};
 use super::{
     Activity, ActivityKind, Answer, Cause, Clock, EchoSetting, Failure, Link, LinkError, Medium,
-    Mode, Time, Transaction,
+    Mode, Permission, Time, Transaction,
 };
 use crate::modbus::{
     Address, BadReply, LineSettings, Reply, Request, Span, Table, TransactionId, UnitId,
@@ -181,6 +181,10 @@ impl Master {
         }
         let frame = self.home.framing().encode(self.transaction, unit, request)?;
         self.wait_for_silence(transaction, cutoff)?;
+        let is_withdrawn = transaction.permission.as_ref().is_some_and(Permission::is_withdrawn);
+        if is_withdrawn && !request.only_reads() {
+            return Err(Cause::Withdrawn.into());
+        }
 
         let from = self.clock.now();
         let until = from + self.receiver.medium.wire_time(frame.len());

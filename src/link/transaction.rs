@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::{LinkError, Time};
+use super::{LinkError, Permission, Time};
 use crate::device::Profile;
 use crate::modbus::{BadReply, Exception, LineSettings, Reply, Request, RequestError, UnitId, hex};
 
@@ -29,12 +29,14 @@ pub struct Transaction {
     pub not_before: Time,
     /// Other settings than the link's own, for a scan.
     pub line: Option<LineSettings>,
+    /// Checked at the last moment before a request that may change something.
+    pub permission: Option<Permission>,
 }
 
 impl Transaction {
     pub fn new(unit: UnitId, request: Request, mode: Mode, timeout: Duration) -> Self {
         let (delay, not_before) = (Duration::ZERO, Time::START);
-        Self { unit, request, mode, timeout, delay, not_before, line: None }
+        Self { unit, request, mode, timeout, delay, not_before, line: None, permission: None }
     }
 }
 
@@ -58,6 +60,8 @@ pub enum Cause {
     LineBusy,
     Link(LinkError),
     Unsendable(RequestError),
+    /// The permission to write was taken back, so nothing was sent.
+    Withdrawn,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -107,7 +111,7 @@ impl Failure {
             Cause::BadReply(_) => "bad reply",
             Cause::LineBusy => "line busy",
             Cause::Link(_) => "no link",
-            Cause::Unsendable(_) => "not sent",
+            Cause::Unsendable(_) | Cause::Withdrawn => "not sent",
         }
     }
 
@@ -144,7 +148,7 @@ impl Failure {
             Cause::BadReply(_) => "Check for a second master on the line.",
             Cause::LineBusy => "Check for a second master, and for missing bias resistors.",
             Cause::Link(ref error) => return error.explain(profile),
-            Cause::Unsendable(_) => return self.to_string(),
+            Cause::Unsendable(_) | Cause::Withdrawn => return self.to_string(),
         };
         format!("{}. {advice}", self.describe(profile))
     }
@@ -172,6 +176,7 @@ impl fmt::Display for Failure {
             Cause::LineBusy => write!(f, "the line never fell silent"),
             Cause::Link(error) => error.fmt(f),
             Cause::Unsendable(error) => error.fmt(f),
+            Cause::Withdrawn => write!(f, "writes were locked before it went out"),
         }
     }
 }

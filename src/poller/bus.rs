@@ -9,7 +9,9 @@ use super::site::{Site, Unit};
 use super::task::{Need, Rank, Slot};
 use super::{Event, JobEvent, JobId, Values};
 use crate::device::{Learned, Profile};
-use crate::link::{Activity, Answer, Cause, Failure, LinkError, Medium, Mode, Time, Transaction};
+use crate::link::{
+    Activity, Answer, Cause, Failure, LinkError, Medium, Mode, Permission, Time, Transaction,
+};
 use crate::modbus::{LineSettings, Reply, Request, Span, UnitId};
 
 const BUSY_PAUSE: Duration = Duration::from_millis(100);
@@ -21,6 +23,7 @@ pub struct Bus {
     job: Option<JobId>,
     line: Option<LineSettings>,
     timeout: Option<Duration>,
+    permission: Option<Permission>,
 }
 
 /// Restores the task's rank when dropped.
@@ -45,7 +48,7 @@ pub fn values_of(unit: UnitId, span: Span, result: Result<Answer, Failure>, now:
 
 impl Bus {
     pub fn new(site: Rc<RefCell<Site>>, slot: Rc<RefCell<Slot>>, job: Option<JobId>) -> Self {
-        Self { site, slot, job, line: None, timeout: None }
+        Self { site, slot, job, line: None, timeout: None, permission: None }
     }
 
     /// The same task, talking at other line settings.
@@ -58,6 +61,11 @@ impl Bus {
 
     pub fn with_timeout(&self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self.clone() }
+    }
+
+    /// The same task, sending no write once `permission` has been withdrawn.
+    pub fn under(&self, permission: Permission) -> Self {
+        Self { permission: Some(permission), ..self.clone() }
     }
 
     pub fn now(&self) -> Time {
@@ -141,7 +149,8 @@ impl Bus {
             it.setup.delay.max(Duration::from_millis(asked_for.into()))
         });
         let plain = Transaction::new(unit, request, mode, timeout);
-        Transaction { delay: delay.unwrap_or_default(), line: self.line, ..plain }
+        let (line, permission) = (self.line, self.permission.clone());
+        Transaction { delay: delay.unwrap_or_default(), line, permission, ..plain }
     }
 
     pub async fn transact(&self, transaction: Transaction) -> Result<Answer, Failure> {
@@ -185,7 +194,7 @@ impl Bus {
             let is_busy = failure.exception().is_some_and(|code| code.is_temporary());
             let is_final = match failure.cause {
                 Cause::Refused(_) => !is_busy && !self.is_gateway_error(unit, &failure),
-                Cause::Unsendable(_) => true,
+                Cause::Unsendable(_) | Cause::Withdrawn => true,
                 _ => false,
             };
             if is_final {

@@ -153,7 +153,7 @@ impl Monitor {
             Cause::NoReply(_) | Cause::LineBusy => health.timeouts += 1,
             Cause::Garbled => health.crc_errors += 1,
             Cause::BadReply(_) => health.bad_replies += 1,
-            Cause::Refused(_) | Cause::Link(_) | Cause::Unsendable(_) => {}
+            Cause::Refused(_) | Cause::Link(_) | Cause::Unsendable(_) | Cause::Withdrawn => {}
         });
     }
 

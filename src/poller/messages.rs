@@ -155,3 +155,20 @@ pub enum JobEvent {
     /// Always the last event of a job. An error says what happened and what to do.
     Ended(Result<(), String>),
 }
+
+impl Job {
+    /// Such jobs run one at a time, in the order given, and ahead of polling.
+    pub(super) fn waits_its_turn(&self) -> bool {
+        matches!(self, Self::Write(_) | Self::Raw(..) | Self::TextCommand(..))
+    }
+}
+
+impl JobEvent {
+    pub(super) fn refused_while_listening() -> Self {
+        Self::Ended(Err("Nothing is sent in listen-only mode.".into()))
+    }
+
+    pub(super) fn refused_while_closing() -> Self {
+        Self::Ended(Err("The link is closing.".into()))
+    }
+}

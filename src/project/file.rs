@@ -11,7 +11,7 @@ use crate::device::{Catalog, Notation, Profile, ProfileFile, ProfileId, is_defau
 use crate::files::text_file::{self, FileError};
 use crate::poller::Endpoint;
 
-const PROJECT_FORMAT: u32 = 1;
+const PROJECT_FORMAT: u32 = 2;
 pub const PROJECT_EXTENSION: &str = "multidrop";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -172,6 +172,8 @@ impl Project {
             })?;
         }
         project.check(text, &catalog)?;
+        // Later formats only add keys, so an older file is whole as it is.
+        project.format = PROJECT_FORMAT;
         Ok((project, catalog))
     }
 

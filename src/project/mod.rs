@@ -1,14 +1,12 @@
-//! What is kept: the project file, its journal, backups, imported maps and the report.
+//! What is kept: the project file, its journal and backups.
 
 mod assignment;
 mod backup;
 mod figure;
 mod file;
-pub mod import;
 mod journal;
 mod line;
 mod places;
-pub mod report;
 #[cfg(test)]
 mod tests;
 

@@ -45,7 +45,7 @@ fn a_damaged_project_gives_its_line_and_cause() {
 
 #[test]
 fn a_newer_format_says_so_even_with_unknown_keys() {
-    let newer = |text: &str| text.replacen("format = 1", "format = 2\nfuture = true", 1);
+    let newer = |text: &str| text.replacen("format = 1", "format = 99\nfuture = true", 1);
     assert!(open(&newer(PROJECT)).unwrap_err().contains("newer"));
     assert!(Backup::from_toml(&newer(BACKUP)).unwrap_err().to_string().contains("newer"));
 }
@@ -55,22 +55,6 @@ fn an_own_profile_outlives_a_built_in_one_of_the_same_id() {
     let (project, catalog) = open(&PROJECT.replace("\"zone-controller\"", "\"sdm120\"")).unwrap();
     let names = project.units().map(|(_, unit)| unit.effective_profile(&catalog).unwrap());
     assert!(names.into_iter().any(|profile| profile.name() == "Zone controller"));
-}
-
-#[test]
-fn users_text_stays_text_in_the_report() {
-    let attack = "<script>alert(1)</script>";
-    let mut text = PROJECT.to_owned();
-    for name in ["Plant room 7", "REMIO 10", "Line A", "Supply fan 1 flow", "Zone controller"] {
-        text = text.replace(name, &format!("{name} {attack}"));
-    }
-    let (mut project, catalog) = open(&text).unwrap();
-    (project.notes, project.engineer) = (attack.into(), attack.into());
-    let html = report::render(&project, &catalog, jiff::Timestamp::UNIX_EPOCH).unwrap();
-    assert!(!html.contains("<script"));
-    for expected in ["Plant room 7 &lt;script&gt;", "REMIO 10 &lt;script&gt;", "<svg", "24.7 %"] {
-        assert!(html.contains(expected), "{expected}");
-    }
 }
 
 fn planned(plan: &Assignment) -> Result<Vec<(u8, String)>, String> {

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 /// Each module may use only those before it. The two faces do not use each other.
-const ORDER: [&[&str]; 9] = [
+const ORDER: [&[&str]; 10] = [
     &["files"],
     &["modbus"],
     &["device"],
@@ -10,6 +10,7 @@ const ORDER: [&[&str]; 9] = [
     &["poller"],
     &["trend"],
     &["project"],
+    &["import", "report"],
     &["ui", "cli"],
 ];
 

@@ -16,8 +16,8 @@ use super::{
     Command, Event, Interest, Job, JobEvent, JobId, LinkOptions, LinkState, Values, jobs, polling,
 };
 use crate::link::{
-    Activity, ActivityKind, Answer, Clock, Connector, Failure, Master, Mode, Sniffer, Step, Time,
-    Timeliness, Transaction,
+    Activity, ActivityKind, Answer, Cause, Clock, Connector, Failure, Master, Mode, Sniffer, Step,
+    Time, Timeliness, Transaction,
 };
 use crate::modbus::{Reply, Request, UnitId};
 
@@ -116,14 +116,13 @@ impl Engine {
             Command::ResetHealth => {
                 self.monitor = Monitor::new(self.connector.medium(), self.clock.now());
             }
-            Command::Start(id, _) if self.sniffer.is_some() || self.phase == Phase::Closing => {
-                let why = match self.sniffer {
-                    Some(_) => "Nothing is sent in listen-only mode.",
-                    None => "The link is closing.",
-                };
-                self.emit(Event::Job(id, JobEvent::Ended(Err(why.into()))));
+            Command::Start(id, _) if self.sniffer.is_some() => {
+                self.emit(Event::Job(id, JobEvent::refused_while_listening()));
             }
-            Command::Start(id, job @ (Job::Write(_) | Job::Raw(..) | Job::TextCommand(..))) => {
+            Command::Start(id, _) if self.phase == Phase::Closing => {
+                self.emit(Event::Job(id, JobEvent::refused_while_closing()));
+            }
+            Command::Start(id, job) if job.waits_its_turn() => {
                 self.queued_writes.push_back((id, job));
             }
             Command::Start(id, job) => self.spawn(Owner::Job(id), |bus| jobs::run(bus, job)),
@@ -401,8 +400,8 @@ impl Engine {
         let Err(failure) = result else { return };
         let mut site = self.site.borrow_mut();
         let unit = transaction.unit;
-        if transaction.mode != Mode::Ask || transaction.line.is_some() || failure.is_link_failure()
-        {
+        let is_about_us = failure.is_link_failure() || failure.cause == Cause::Withdrawn;
+        if transaction.mode != Mode::Ask || transaction.line.is_some() || is_about_us {
             return;
         }
         self.monitor.failed(unit, failure);
@@ -421,7 +420,7 @@ impl Engine {
             self.reopen_wait = Duration::ZERO;
             let mut site = self.site.borrow_mut();
             let from_gateway = matches!(reply, Reply::Refused(code)
-                if site.is_gateway_error(*unit, &crate::link::Cause::Refused(*code).into()));
+                if site.is_gateway_error(*unit, &Cause::Refused(*code).into()));
             if !from_gateway && self.master.is_at_home() {
                 let asked = activity.until - site.medium.wire_time(activity.bytes.len()) - *delay;
                 site.answered(*unit, *delay, asked);

@@ -93,7 +93,7 @@ struct Assigner<'a> {
     targets: &'a [UnitId],
 }
 
-pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), String> {
+pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), AssignProblem> {
     let align = plan.profile.limits(bus.medium().transport()).align;
     let mut assigner = Assigner {
         bus,
@@ -106,7 +106,7 @@ pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), String> {
     bus.emit(JobEvent::Assign(
         result.clone().map_or_else(AssignEvent::Failed, AssignEvent::Verified),
     ));
-    result.map(drop).map_err(|problem| problem.to_string())
+    result.map(drop)
 }
 
 impl Assigner<'_> {

@@ -41,7 +41,7 @@ pub async fn run(bus: Bus, job: Job) {
         Job::Discover(unit, range) => discover::run(&bus, unit, range).await,
         Job::Restore(unit, settings) => restore::run(&bus, unit, &settings).await,
         Job::Scan(plan) => scan::run(&bus, &plan).await.map_err(|failure| failure.to_string()),
-        Job::Assign(plan) => assign::run(&bus, &plan).await,
+        Job::Assign(plan) => assign::run(&bus, &plan).await.map_err(|it| it.to_string()),
     };
     bus.emit(JobEvent::Ended(result));
 }

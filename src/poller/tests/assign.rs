@@ -21,7 +21,7 @@ fn ending(bench: &mut Bench, job: JobId) -> AssignEvent {
 }
 
 fn assign(bench: &mut Bench, plan: AssignPlan) -> AssignEvent {
-    let job = bench.start(Job::Assign(plan));
+    let job = bench.start(assigning(plan));
     ending(bench, job)
 }
 
@@ -31,7 +31,7 @@ fn a_unit_is_verified_within_a_second_and_a_half_of_power_up() {
         let mut bench = Bench::new(vec![unit_of("tac6", 2)]);
         bench.line.wire().adapter_batch = ms(16);
         bench.watch(2, &profile("tac6"), 1000);
-        let job = bench.start(Job::Assign(plan("remio", &[10])));
+        let job = bench.start(assigning(plan("remio", &[10])));
         bench.run_for(ms(plugged_after));
         bench.line.wire().units.push(unit_of("remio", 32));
         let powered = bench.clock.now();
@@ -98,7 +98,7 @@ fn nothing_is_written_to_the_wrong_kind_or_the_wrong_register() {
         (Vec::new(), "remio", "No reply at address 32"),
     ] {
         let mut bench = Bench::new(site);
-        let error = bench.run(Job::Assign(plan(id, &[10]))).1.unwrap_err();
+        let error = bench.run(assigning(plan(id, &[10]))).1.unwrap_err();
         assert!(error.contains(cause), "{error}");
         assert_eq!(bench.writes(), []);
     }
@@ -123,7 +123,7 @@ fn the_acknowledgement_may_come_from_either_address_or_not_at_all() {
 #[test]
 fn a_float_address_waits_for_its_power_cycle_even_across_a_restart_of_ours() {
     let mut bench = Bench::new(vec![unit_of("sdm120", 1)]);
-    let first = bench.start(Job::Assign(plan("sdm120", &[60])));
+    let first = bench.start(assigning(plan("sdm120", &[60])));
     bench.run_for(ms(4000));
     bench.engine.obey(Command::Cancel(first));
     assert_eq!(
@@ -131,7 +131,7 @@ fn a_float_address_waits_for_its_power_cycle_even_across_a_restart_of_ours() {
         AssignEvent::Failed(AssignProblem::Unverified(UnitId(60)))
     );
 
-    let second = bench.start(Job::Assign(plan("sdm120", &[60])));
+    let second = bench.start(assigning(plan("sdm120", &[60])));
     bench.run_for(ms(4000));
     let asks = AssignEvent::Stage(AssignStage::NeedsPowerCycle, UnitId(60));
     assert!(

@@ -65,6 +65,10 @@ fn slowed(mut unit: SimUnit, latency_ms: u64) -> SimUnit {
     unit
 }
 
+fn assigning(plan: AssignPlan) -> Job {
+    Job::Assign(plan)
+}
+
 fn rtu() -> Medium {
     Medium::Serial(Framing::Rtu, LineSettings::default())
 }

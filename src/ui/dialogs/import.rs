@@ -4,8 +4,8 @@ use eframe::egui::{self, Label, Ui};
 
 use super::{Dialog, Then, accept, footer};
 use crate::device::{Notation, Profile, ProfileFile, ProfileId};
+use crate::import::{ImportError, Imported, Meaning};
 use crate::modbus::Table;
-use crate::project::import::{ImportError, Imported, Meaning};
 use crate::ui::state::{
     Actions, FileKind, FileUse, Import, ImportAction, PathRequest, ProfileAction, State,
 };
@@ -219,7 +219,7 @@ impl Draft {
                             ),
                         ] {
                             out.on_click(&ui.button(label), || {
-                                ImportAction::SetChoices(crate::project::import::Choices {
+                                ImportAction::SetChoices(crate::import::Choices {
                                     numbering: Some(numbering),
                                     ..import.choices
                                 })

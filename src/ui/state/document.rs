@@ -11,9 +11,10 @@ use super::{
 };
 use crate::device::{Catalog, ProfileId};
 use crate::files::text_file::{self, has_extension};
+use crate::import::modbusscope;
 use crate::poller::Endpoint;
-use crate::project::import::modbusscope;
-use crate::project::{Project, TrendedPoint, Unit, report};
+use crate::project::{Project, TrendedPoint, Unit};
+use crate::report;
 use crate::sim::DEMO_UNITS;
 use crate::ui::dialogs::Dialog;
 use crate::ui::theme::Tone;

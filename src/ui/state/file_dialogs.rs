@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use super::{Action, FileAction, ImportAction, SettingsAction, State, TrendAction};
 use crate::files::text_file::has_extension;
+use crate::import::modbusscope;
 use crate::project::PROJECT_EXTENSION;
-use crate::project::import::modbusscope;
 use crate::ui::dialogs::Dialog;
 
 /// Nobody cancels this quickly: an answer this early means that no dialog could be shown.

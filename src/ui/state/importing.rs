@@ -9,10 +9,10 @@ use super::links::Purpose;
 use super::{Action, State};
 use crate::device::load_profile;
 use crate::files::text_file::has_extension;
+use crate::import::{Choices, ImportError, Imported, Meaning, RegisterMap};
 use crate::modbus::Span;
 use crate::poller::{Job, JobEvent, Values};
 use crate::project::UnitKey;
-use crate::project::import::{Choices, ImportError, Imported, Meaning, RegisterMap};
 use crate::ui::dialogs::Dialog;
 
 const PREVIEW_EVERY: Duration = Duration::from_secs(1);

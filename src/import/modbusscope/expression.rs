@@ -1,8 +1,8 @@
 //! A signal's expression: one register, scaled and offset.
 
 use crate::device::{DataType, Point};
+use crate::import::cells;
 use crate::modbus::{Address, Table};
-use crate::project::import::cells;
 
 /// `40001`, `h0@2:s16b`
 pub fn register(reference: &str) -> Option<(u32, Point)> {

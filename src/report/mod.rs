@@ -1,13 +1,18 @@
 //! The commissioning report: one HTML file that needs nothing else.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::BTreeMap;
 
 use minijinja::value::Serde;
 use serde_json::{Value as Json, json};
 
-use super::{EntryKind, Figure, FigureSignal, JournalEntry, Line, Project, Unit, local_time};
 use crate::device::Catalog;
 use crate::poller::Outcome;
+use crate::project::{
+    EntryKind, Figure, FigureSignal, JournalEntry, Line, Project, Unit, local_time,
+};
 use crate::trend::WallTime;
 
 const TEMPLATE: &str = include_str!("../../assets/report.html");

@@ -245,7 +245,7 @@ fn modpoll_rows_take_their_table_from_the_poll_before_them() {
 #[test]
 fn an_exported_profile_comes_back_unchanged_and_its_names_stay_text() {
     let text =
-        include_str!("../../../tests/samples/profile-format-1.toml").replace("Run time", "=1+1");
+        include_str!("../../tests/samples/profile-format-1.toml").replace("Run time", "=1+1");
     let profile = Profile::from_toml(&text).unwrap();
     let csv = point_list::export(&profile).unwrap();
     assert!(String::from_utf8_lossy(&csv).contains("\n'=1+1,"));
