@@ -5,9 +5,11 @@ use std::time::Duration;
 
 use clap::{Args, Parser};
 
-use super::{Error, Result, commissioning, files, output, reading, records, watching, writing};
+use super::{
+    Error, Result, commissioning, files, output, reading, records, scanning, watching, writing,
+};
 use crate::device::{ByteOrder, Catalog, Profile, WriteFunction};
-use crate::link::EchoSetting;
+use crate::link::{EchoSetting, Rts};
 use crate::modbus::{Baud, DataBits, LineSettings, Parity, StopBits, UnitId};
 use crate::poller::{Endpoint, LinkOptions, UnitSetup};
 use crate::project::Places;
@@ -31,7 +33,9 @@ pub enum Subcommand {
     /// Send an Extended Services text command
     Command(writing::Command),
     /// Find the units on a line; only reads
-    Scan(commissioning::Scan),
+    Scan(scanning::Scan),
+    /// Find and identify the Modbus TCP hosts in a range of IP addresses; only reads
+    Hosts(scanning::Hosts),
     /// Wait for a unit at its factory address and move it
     Assign(commissioning::Assign),
     /// Read units over and over, a row for each sample
@@ -70,6 +74,9 @@ struct Link {
     /// A serial server that passes RTU frames through
     #[arg(long, value_name = "HOST:PORT")]
     rtu_over_tcp: Option<String>,
+    /// A host that takes Modbus in UDP datagrams
+    #[arg(long, value_name = "HOST[:PORT]")]
+    udp: Option<String>,
     /// The simulated site, with units 2, 7 and 50
     #[arg(long)]
     demo: bool,
@@ -92,11 +99,14 @@ pub struct Common {
     #[arg(long, default_value = "1", value_name = "BITS", help_heading = "Serial line")]
     stop_bits: StopBits,
     /// Modbus ASCII instead of RTU
-    #[arg(long, help_heading = "Serial line", conflicts_with_all = ["tcp", "rtu_over_tcp", "demo"])]
+    #[arg(long, help_heading = "Serial line", conflicts_with_all = ["tcp", "rtu_over_tcp", "udp", "demo"])]
     ascii: bool,
     /// Whether the adapter hears itself: detect, yes or no
     #[arg(long, default_value = "detect", help_heading = "Serial line")]
     echo: EchoSetting,
+    /// For a converter that takes its direction from RTS: on-to-send or off-to-send
+    #[arg(long, default_value = "on", help_heading = "Serial line")]
+    rts: Rts,
     /// The unit's address, 0 to 255
     #[arg(long, default_value = "1", value_name = "N", help_heading = "Common")]
     pub unit: UnitId,
@@ -115,6 +125,9 @@ pub struct Common {
     /// Silence before each request
     #[arg(long, value_name = "MS", default_value_t = 0, help_heading = "Common")]
     delay: u16,
+    /// How long a host needs after connecting before it takes a request
+    #[arg(long, value_name = "MS", default_value_t = 0, help_heading = "Common")]
+    connect_delay: u16,
     /// Further tries of a failed read; a write is never repeated
     #[arg(long, value_name = "N", default_value_t = LinkOptions::default().retries, help_heading = "Common")]
     retries: u8,
@@ -152,14 +165,15 @@ impl Common {
 
     /// With the first of several baud rates and parities.
     pub fn first_endpoint(&self) -> Result<Endpoint> {
-        let Link { port, tcp, rtu_over_tcp, .. } = &self.link;
+        let Link { port, tcp, rtu_over_tcp, udp, .. } = &self.link;
         let (baud, parity) = (self.bauds()?[0], self.parities()?[0]);
         let line =
             LineSettings { baud, parity, data_bits: self.data_bits, stop_bits: self.stop_bits };
-        Ok(match (port.clone(), tcp.clone(), rtu_over_tcp.clone()) {
+        Ok(match (port.clone(), tcp.clone(), rtu_over_tcp.clone(), udp.clone()) {
             (Some(port), ..) => Endpoint::Serial { port, ascii: self.ascii, line },
-            (_, Some(host), _) => Endpoint::Tcp { host },
-            (.., Some(host)) => Endpoint::RtuOverTcp { host },
+            (_, Some(host), ..) => Endpoint::Tcp { host },
+            (.., Some(host), _) => Endpoint::RtuOverTcp { host },
+            (.., Some(host)) => Endpoint::Udp { host },
             _ => Endpoint::Demo,
         })
     }
@@ -176,7 +190,15 @@ impl Common {
     pub fn options(&self) -> LinkOptions {
         let usual = LinkOptions::default();
         let timeout_ms = self.timeout.unwrap_or(usual.timeout_ms);
-        LinkOptions { timeout_ms, retries: self.retries, echo: self.echo, ..usual }
+        LinkOptions {
+            timeout_ms,
+            retries: self.retries,
+            echo: self.echo,
+            delay_ms: self.delay,
+            connect_delay_ms: self.connect_delay,
+            rts: self.rts,
+            ..usual
+        }
     }
 
     /// A timeout that was asked for also lengthens the wait for slow units.
@@ -204,7 +226,6 @@ impl Common {
     }
 
     pub fn setup(&self, unit: UnitId, profile: &Arc<Profile>) -> UnitSetup {
-        let delay = Duration::from_millis(self.delay.into());
-        UnitSetup { delay, write_function: self.function, ..UnitSetup::new(unit, profile.clone()) }
+        UnitSetup { write_function: self.function, ..UnitSetup::new(unit, profile.clone()) }
     }
 }

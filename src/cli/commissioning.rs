@@ -1,4 +1,4 @@
-//! `scan` and `assign`
+//! `assign`
 
 use std::time::Duration;
 
@@ -11,25 +11,7 @@ use super::session::Session;
 use super::{Error, Result};
 use crate::device::{AddressChange, DataType};
 use crate::modbus::{Address, UnitId};
-use crate::poller::{
-    AssignEvent, AssignPlan, AssignStage, Command, FindStatus, Job, JobEvent, ScanEvent, ScanPlan,
-    line_sweep, parse_units,
-};
-
-#[derive(Args)]
-pub struct Scan {
-    /// Addresses and ranges, such as 1-10,32
-    #[arg(long, default_value = "1-247", value_name = "LIST")]
-    units: String,
-    /// Wait the full timeout and try several functions and registers
-    #[arg(long)]
-    thorough: bool,
-    /// Go ahead although another master is talking
-    #[arg(long)]
-    yes: bool,
-    #[command(flatten)]
-    common: Common,
-}
+use crate::poller::{AssignEvent, AssignPlan, AssignStage, Command, Job, JobEvent};
 
 #[derive(Args)]
 pub struct Assign {
@@ -53,70 +35,6 @@ pub struct Assign {
     data_type: DataType,
     #[command(flatten)]
     common: Common,
-}
-
-pub fn scan(arguments: &Scan) -> Result {
-    let common = &arguments.common;
-    let endpoint = common.first_endpoint()?;
-    let units = parse_units(&arguments.units).map_err(Error::BadArguments)?;
-    let mut profiles = arguments::catalog().all().to_vec();
-    if common.profile.is_some() {
-        profiles.insert(0, common.required_profile()?);
-    }
-    let own_line = endpoint.medium().line().unwrap_or_default();
-    let plan = ScanPlan {
-        lines: line_sweep(own_line, &common.bauds()?, &common.parities()?),
-        thorough: arguments.thorough,
-        patience: common.patience(),
-        despite_other_master: arguments.yes,
-        ..ScanPlan::new(units, &[], &profiles)
-    };
-    let columns = [
-        ("unit", 4),
-        ("baud", 6),
-        ("parity", 6),
-        ("status", 8),
-        ("reply_ms", 8),
-        ("profile", 10),
-        ("description", 0),
-    ];
-    let mut output = Output::streaming(common.json, &columns);
-    let mut has_found = false;
-    Session::open(&endpoint, common.options())?.run(Job::Scan(plan), |event| {
-        let JobEvent::Scan(event) = event else { return Ok(()) };
-        match event {
-            ScanEvent::Find(find) if find.status == FindStatus::Gone => {
-                output::warn(&format!("unit {} answered once, but not again", find.unit));
-            }
-            ScanEvent::Find(find) if find.status != FindStatus::Checking => {
-                has_found = true;
-                if find.status == FindStatus::Conflict {
-                    output::warn(&format!("more than one unit answers at address {}", find.unit));
-                }
-                output.row(&json!({
-                    "unit": find.unit, "baud": find.line.map(|it| it.baud), "parity": find.line.map(|it| it.parity),
-                    "status": find.status.name(), "profile": find.profile, "description": find.description,
-                    "reply_ms": find.reply_delay.map(|it| it.as_millis() as u64),
-                }))?;
-            }
-            ScanEvent::AnotherMaster if arguments.yes => output::warn("another master is talking"),
-            ScanEvent::AnotherMaster => {
-                let advice = "Another master is talking on this line, and a scan would disturb it. \
-                              Stop it, use sniff, or add --yes to scan anyway.";
-                return Err(advice.to_owned().into());
-            }
-            ScanEvent::TooNoisy(line) => {
-                let at = line.map(|line| format!(" at {line}")).unwrap_or_default();
-                output::warn(&format!("the line is never quiet{at}, so the scan is incomplete"));
-            }
-            ScanEvent::Finished(heard) if !has_found => {
-                let (what, checks) = heard.checklist(endpoint.medium());
-                output::tell(&format!("No unit was found. {what}\n- {}", checks.join("\n- ")));
-            }
-            _ => {}
-        }
-        Ok(())
-    })
 }
 
 fn assign_plan(arguments: &Assign) -> Result<AssignPlan> {

@@ -6,6 +6,7 @@ mod files;
 mod output;
 mod reading;
 mod records;
+mod scanning;
 mod session;
 mod watching;
 mod writing;
@@ -40,7 +41,8 @@ pub fn run() -> ExitCode {
         Subcommand::Write(arguments) => writing::write(&arguments),
         Subcommand::Raw(arguments) => writing::raw(&arguments),
         Subcommand::Command(arguments) => writing::command(&arguments),
-        Subcommand::Scan(arguments) => commissioning::scan(&arguments),
+        Subcommand::Scan(arguments) => scanning::scan(&arguments),
+        Subcommand::Hosts(arguments) => scanning::hosts(&arguments),
         Subcommand::Assign(arguments) => commissioning::assign(&arguments),
         Subcommand::Poll(arguments) => watching::poll(&arguments),
         Subcommand::Sniff(arguments) => watching::sniff(&arguments),

@@ -26,9 +26,21 @@ pub struct Place {
     /// u16 (default), i16, u32, i32, u64, i64, f32, f64, u8, i8, u48, i48, bcd16, bcd32, text, chars, ipv4
     #[arg(long = "type", value_name = "TYPE")]
     pub data_type: Option<DataType>,
+    /// Each address holds 32 bits, as in Enron Modbus; the type is then u32 unless given
+    #[arg(long, requires = "address")]
+    pub enron: bool,
 }
 
 impl Place {
+    /// The value at an address that the profile does not name. It has the profile's word order.
+    pub fn unnamed_point(&self, address: Address, profile: &Profile, common: &Common) -> Point {
+        let usual = if self.enron { DataType::U32 } else { DataType::U16 };
+        let data_type = self.data_type.unwrap_or(usual);
+        let of_profile = (data_type.registers() > 1).then_some(profile.file().order);
+        let order = common.order.or(of_profile).unwrap_or_default();
+        Point { enron: self.enron, ..Point::raw(self.table, address, data_type, order) }
+    }
+
     pub fn named_point<'a>(&self, profile: &'a Profile) -> Result<Option<&'a Point>> {
         let Some(name) = &self.point else { return Ok(None) };
         let loosely =
@@ -64,16 +76,32 @@ fn wanted_points(Read { place, count, common }: &Read, profile: &Profile) -> Res
         }
         return Ok(readable.cloned().collect());
     };
-    let (data_type, order) =
-        (place.data_type.unwrap_or_default(), common.order.unwrap_or_default());
-    let range = RawRange { table: place.table, address, count: *count, data_type, order };
-    let span = range.span().map_err(Error::BadArguments)?;
-    let starts_inside = |point: &&Point| span.contains(Span::single(point.table, point.address));
+    let unnamed = unnamed_points(place.unnamed_point(address, profile, common), *count)?;
+    let span = unnamed.iter().map(Point::span).reduce(Span::through);
+    let starts_inside = |point: &&Point| {
+        span.is_some_and(|span| span.overlaps(Span::single(point.table, point.address)))
+    };
     let named: Vec<Point> = readable.filter(starts_inside).cloned().collect();
-    if named.is_empty() || place.data_type.is_some() {
-        return range.points().map_err(Error::BadArguments);
+    let is_raw = named.is_empty() || place.data_type.is_some() || place.enron;
+    Ok(if is_raw { unnamed } else { named })
+}
+
+/// `count` values from `first`, or for text one value of that many registers.
+fn unnamed_points(first: Point, count: u16) -> Result<Vec<Point>> {
+    let (table, address, data_type) = (first.table, first.address, first.data_type);
+    let order = first.order.unwrap_or_default();
+    if !first.enron {
+        let points = RawRange { table, address, count, data_type, order }.points();
+        return points.map_err(|error| Error::BadArguments(error.to_string()));
     }
-    Ok(named)
+    let length = data_type.has_length().then_some(count.saturating_mul(2));
+    let first = Point { length, ..first };
+    first.check().map_err(|error| Error::BadArguments(error.to_string()))?;
+    let (values, step) = (if length.is_some() { 1 } else { count }, first.span().count());
+    let all = Span::enron(table, address, usize::from(values) * step);
+    let all = all.map_err(|error| Error::BadArguments(error.to_string()))?;
+    let point = |address| Point { name: format!("{table} {address}"), address, ..first.clone() };
+    Ok(all.addresses().step_by(step).map(point).collect())
 }
 
 pub fn read(arguments: &Read) -> Result {
@@ -105,7 +133,7 @@ pub fn read(arguments: &Read) -> Result {
         outside.into_iter().rev().for_each(|point| waiting.push_front(point));
         for (point, words) in inside.iter().filter_map(|it| Some((it, values.of(it)?))) {
             match words {
-                Err(failure) if !is_whole || failure.exception().is_none() => continue,
+                Err(failure) if !is_whole || !failure.is_refusal() => continue,
                 Err(failure) => {
                     refused.push(format!("{} was {}", point.name, failure.describe(&profile)))
                 }

@@ -20,7 +20,7 @@ pub struct Session {
 
 impl Session {
     pub fn open(endpoint: &Endpoint, options: LinkOptions) -> Result<Self> {
-        let connector = endpoint.connector(|| {
+        let connector = endpoint.connector(options, || {
             output::tell("note: this site is simulated");
             crate::sim::demo_site(Clock::Real)
         });

@@ -74,12 +74,14 @@ fn point_at(arguments: &Write, profile: &Profile, address: Address, typed: &str)
             part.name
         ))),
         (None, None) => {
-            let data_type = place.data_type.unwrap_or_default();
-            let point =
-                Point::raw(place.table, address, data_type, common.order.unwrap_or_default());
-            let per_register = if data_type == DataType::Text { 2 } else { 1 };
+            let point = place.unnamed_point(address, profile, common);
+            let per_register = if point.data_type == DataType::Text { 2 } else { 1 };
             let length = u16::try_from(typed.chars().count().div_ceil(per_register).max(1)).ok();
-            Ok(Point { length: length.filter(|_| point.data_type.has_length()), ..point })
+            let point = Point { length: length.filter(|_| point.data_type.has_length()), ..point };
+            if point.enron {
+                point.check().map_err(|error| Error::BadArguments(error.to_string()))?;
+            }
+            Ok(point)
         }
     }
 }
@@ -101,7 +103,7 @@ fn values(arguments: &Write, profile: &Profile) -> Result<Vec<(Point, Value)>> {
         let address =
             next.ok_or_else(|| Error::BadArguments("the values run past address 65535".into()))?;
         let point = point_at(arguments, profile, address, typed)?;
-        next = address.offset(point.registers());
+        next = point.span().last().offset(1);
         parse(point, typed)
     };
     arguments.values.iter().map(value).collect()

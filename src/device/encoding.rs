@@ -208,11 +208,12 @@ pub(super) fn low_bits(pattern: i128, bits: u32, signed: bool) -> i128 {
     if signed { pattern << (128 - bits) >> (128 - bits) } else { pattern & ((1 << bits) - 1) }
 }
 
-/// Latin-1 up to the first NUL, without trailing spaces.
+/// Latin-1 up to the first NUL, without the spaces or the 0xFF of erased memory that pad it.
 fn text_of(codes: impl Iterator<Item = u16>) -> String {
     let printable = |code: u16| u8::try_from(code).ok().map(char::from).filter(|c| !c.is_control());
-    let text: String =
-        codes.take_while(|&code| code != 0).map(|code| printable(code).unwrap_or('?')).collect();
+    let mut codes: Vec<u16> = codes.take_while(|&code| code != 0).collect();
+    while codes.pop_if(|code| matches!(code, 0x20 | 0xFF | 0xFFFF)).is_some() {}
+    let text: String = codes.into_iter().map(|code| printable(code).unwrap_or('?')).collect();
     text.trim_end().to_owned()
 }
 
@@ -223,4 +224,12 @@ fn padded(text: &str, length: usize) -> Option<Vec<u8>> {
     }
     bytes.resize(length, 0);
     Some(bytes)
+}
+
+#[test]
+fn padding_is_not_part_of_a_text() {
+    let text = |data_type: DataType, words: &[u16]| data_type.decode(words, ByteOrder::Abcd);
+    assert_eq!(text(DataType::Text, &[0x4142, 0x20FF, 0xFFFF]), Some(Raw::Text("AB".into())));
+    assert_eq!(text(DataType::Chars, &[0x41, 0xFFFF, 0xFF]), Some(Raw::Text("A".into())));
+    assert_eq!(text(DataType::Text, &[0xFF41, 0]), Some(Raw::Text("ÿA".into())));
 }

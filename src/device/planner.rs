@@ -8,7 +8,7 @@ use super::point::is_default;
 use super::{Gaps, Limits, Profile, Transport};
 use crate::modbus::{Span, Table};
 
-/// What a unit's refusals have shown.
+/// What a unit has shown that it needs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Learned {
@@ -17,6 +17,14 @@ pub struct Learned {
     /// Reads that were refused for their addresses. No block may contain one.
     #[serde(skip_serializing_if = "is_default")]
     pub holes: BTreeSet<Span>,
+    /// The silence that it needs before a request.
+    pub pause_ms: Option<u16>,
+    /// It takes the frame after a request to another address for that unit's reply.
+    #[serde(skip_serializing_if = "is_default")]
+    pub waits_for_neighbours: bool,
+    /// It loses the first request after another unit's reply, however long the pause.
+    #[serde(skip_serializing_if = "is_default")]
+    pub needs_waking: bool,
 }
 
 impl Learned {
@@ -106,8 +114,8 @@ impl ReadRules {
         let limit = self.limits.read_limit(table).min(learned.unwrap_or(u16::MAX));
         let joined = block.through(next);
         let adjacent = joined.count() <= block.count() + next.count();
-        table == next.table()
-            && joined.count() <= limit.into()
+        block.is_alike(next)
+            && joined.words() <= limit.into()
             && self.learned.holes_inside(joined).next().is_none()
             && self.write_only.holes_inside(joined).next().is_none()
             && (adjacent || self.is_listed(joined))
@@ -127,7 +135,7 @@ pub fn runs(spans: impl IntoIterator<Item = Span>) -> Vec<Span> {
     for span in spans {
         match runs.last_mut() {
             Some(run)
-                if run.table() == span.table()
+                if run.is_alike(span)
                     && run.through(span).count() <= run.count() + span.count() =>
             {
                 *run = run.through(span);

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::{ByteOrder, DataType};
-use crate::modbus::{Address, MAX_READ_REGISTERS, Span, Table};
+use crate::modbus::{Address, MAX_READ_REGISTERS, RequestError, Span, Table};
 
 pub const RAW_GROUP_PREFIX: &str = "Raw ";
 
@@ -82,6 +82,9 @@ pub struct Point {
     pub length: Option<u16>,
     pub order: Option<ByteOrder>,
     pub field: Option<BitField>,
+    /// Each of its addresses holds 32 bits.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub enron: bool,
     pub scale: Option<f64>,
     pub offset: Option<f64>,
     pub decimals: Option<u8>,
@@ -156,8 +159,14 @@ impl Point {
 
     /// A point that passed `check` always fits the address space.
     pub fn span(&self) -> Span {
+        self.checked_span().unwrap_or(Span::single(self.table, self.address))
+    }
+
+    pub fn checked_span(&self) -> Result<Span, RequestError> {
+        if self.enron {
+            return Span::enron(self.table, self.address, self.registers().div_ceil(2));
+        }
         Span::new(self.table, self.address, self.registers())
-            .unwrap_or(Span::single(self.table, self.address))
     }
 
     pub fn has(&self, flag: Flag) -> bool {
@@ -218,7 +227,11 @@ impl Point {
         let data_type = self.data_type;
         let fail = |wrong: bool, cause: String| if wrong { Err(cause) } else { Ok(()) };
         fail(self.name.trim().is_empty(), "it needs a name".into())?;
-        Span::new(self.table, self.address, self.registers()).map_err(|error| error.to_string())?;
+        self.checked_span().map_err(|error| error.to_string())?;
+        fail(
+            self.enron && !self.registers().is_multiple_of(2),
+            format!("an Enron register holds 32 bits, which {data_type} does not fill"),
+        )?;
         fail(
             self.table.holds_bits() && data_type != DataType::Bool,
             format!("the {} table holds bits, not {data_type}", self.table),

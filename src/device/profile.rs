@@ -61,7 +61,7 @@ impl Profile {
         }
         for limits in file.tcp_limits.iter().chain([&file.limits]) {
             let limit = limits.read_limit(point.table);
-            if point.is_readable() && point.span().aligned(limits.align).count() > limit.into() {
+            if point.is_readable() && point.span().aligned(limits.align).words() > limit.into() {
                 return Err(format!("it does not fit one read of {limit}"));
             }
         }

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::point::is_default;
-use super::{ByteOrder, DataType, Point, WriteFunction};
+use super::{BitField, ByteOrder, DataType, Point, WriteFunction};
 use crate::modbus::{
     Address, Function, LineSettings, MAX_READ_BITS, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, Table,
     UnitId,
@@ -202,7 +202,10 @@ impl AddressChange {
     }
 
     pub fn point(&self) -> Point {
-        Point::raw(Table::Holding, self.address, self.data_type, self.order)
+        // An address in one byte shares its register with another setting, which a write keeps.
+        let is_one_byte = self.data_type.integer_bits() == Some(8);
+        let field = is_one_byte.then_some(BitField { first: 0, count: 8 });
+        Point { field, ..Point::raw(Table::Holding, self.address, self.data_type, self.order) }
     }
 }
 

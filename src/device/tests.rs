@@ -274,7 +274,7 @@ proptest! {
             span
         }).collect();
         let holes = holes.into_iter().map(|address| holding(address, 1)).collect();
-        let learned = Learned { read_registers: Some(limit), read_bits: None, holes };
+        let learned = Learned { read_registers: Some(limit), holes, ..Learned::default() };
         let is_allowed = |span: Span| {
             span.count() <= limit.into() && !learned.holes.iter().any(|hole| span.contains(*hole))
         };

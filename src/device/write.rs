@@ -121,10 +121,9 @@ impl WritePlan {
         value: &Value,
     ) -> Result<(), WriteRefusal> {
         let name = || point.name.clone();
-        let span = Span::new(point.table, point.address, point.registers())?;
-        if span.table() != self.span.table()
-            || self.span.first().offset(self.words.len()) != Some(span.first())
-        {
+        let span = point.checked_span()?;
+        let follows = self.span.last().offset(1) == Some(span.first()) && self.span.is_alike(span);
+        if !self.points.is_empty() && !follows {
             return Err(WriteRefusal::NotConsecutive(name()));
         }
         if !point.is_writable() {
@@ -180,7 +179,7 @@ impl WritePlan {
             WriteFunction::Auto if !limits.supports(multiple) => true,
             WriteFunction::Auto => self.words.len() == 1 && limits.supports(single),
         };
-        let wide = self.points.iter().find(|point| point.data_type.registers() > 1);
+        let wide = self.points.iter().find(|point| point.data_type.registers() > 1 || point.enron);
         if let (true, Some(point)) = (self.one_at_a_time, wide) {
             return Err(WriteRefusal::SplitByFc6(point.name.clone()));
         }
@@ -234,7 +233,7 @@ impl WritePlan {
             return Ok((0..16).filter(|bit| changed >> bit & 1 == 1).map(write).collect());
         }
         if !self.one_at_a_time {
-            return Ok(vec![Request::write_many(self.span.table(), self.span.first(), &words)?]);
+            return Ok(vec![Request::write_span(self.span, &words)?]);
         }
         let write = |(address, word): (Address, u16)| {
             if self.span.table().holds_bits() {

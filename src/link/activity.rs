@@ -119,7 +119,7 @@ fn describe_request(request: &Request, profile: &Profile) -> String {
         Request::ExceptionStatus => "Read exception status".into(),
         Request::Loopback(_) => "Loopback test".into(),
         Request::ServerId => "Report server id".into(),
-        Request::DeviceId => "Read device identification".into(),
+        Request::DeviceId { .. } => "Read device identification".into(),
         Request::Raw(function, _) => format!("{function} request"),
     }
 }
@@ -136,7 +136,9 @@ pub fn describe_reply(request: &Request, reply: &Reply, profile: &Profile) -> St
         (Reply::Values(words), _) => listed(words.iter().map(u16::to_string)),
         (Reply::Written, _) => "Acknowledged".into(),
         (Reply::Refused(code), _) => format!("Refused: {}", profile.describe_exception(*code)),
-        (Reply::Identification(objects), _) => listed(objects.iter().map(|it| printable(&it.1))),
+        (Reply::Identification(identity), _) => {
+            listed(identity.objects.iter().map(|it| printable(&it.1)))
+        }
         (Reply::Data(data), Request::ServerId) => format!("Server id \"{}\"", printable(data)),
         (Reply::Data(_), Request::Loopback(_)) => "Returned as sent".into(),
         (Reply::Data(data), Request::ExceptionStatus) => format!("Status 0x{}", hex::compact(data)),

@@ -95,7 +95,15 @@ impl Ledger {
     pub fn reply_lengths(&self, unit: UnitId, start: &[u8]) -> Vec<ReplyLength> {
         let Some(account) = self.accounts.get(&unit) else { return Vec::new() };
         let candidates = account.owed.iter().chain(&account.last_answered);
-        candidates.map(|it| it.request.reply_length(start)).collect()
+        let mut lengths = Vec::new();
+        for Owed { request, .. } in candidates {
+            lengths.push(request.reply_length(start));
+            // What was typed as bytes is shown even if its reply miscounts itself.
+            if matches!(request, Request::Raw(function, _) if start.first() == Some(&function.0)) {
+                lengths.push(ReplyLength::Open);
+            }
+        }
+        lengths
     }
 
     /// Books the frame against the oldest request that it can answer.

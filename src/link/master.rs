@@ -90,7 +90,7 @@ impl Master {
     pub fn duration(&self, transaction: &Transaction, reply_delay: Duration) -> Duration {
         let medium = self.home.with_line(transaction.line);
         let request = &transaction.request;
-        let written = request.written_span().map_or(0, |span| span.count() * 2);
+        let written = request.written_span().map_or(0, |span| span.words() * 2);
         (transaction.not_before - self.clock.now())
             + transaction.delay
             + medium.frame_time(6 + written)

@@ -1,4 +1,4 @@
-//! Serial and TCP byte streams behind one trait, and one transaction with its timing.
+//! Serial and network byte streams behind one trait, and one transaction with its timing.
 
 mod activity;
 mod clock;
@@ -13,6 +13,7 @@ mod sniffer;
 mod stream;
 mod tcp;
 mod transaction;
+mod udp;
 
 pub use activity::{Activity, ActivityKind, Timeliness, describe_reply};
 pub use clock::{Clock, Time};
@@ -20,8 +21,9 @@ pub use echo::EchoSetting;
 pub use fine_timer::FineTimer;
 pub use master::{ADAPTER_BATCH, Master, SEND_JITTER, Step};
 pub use permission::Permission;
-pub use serial::{PortInfo, SerialConnector, list_ports};
+pub use serial::{PortInfo, Rts, SerialConnector, list_ports};
 pub use sniffer::Sniffer;
 pub use stream::{Connector, Link, LinkError, Medium};
-pub use tcp::TcpConnector;
+pub use tcp::{MODBUS_PORT, TcpConnector};
 pub use transaction::{Answer, Cause, Failure, Mode, Transaction};
+pub use udp::UdpConnector;

@@ -4,6 +4,7 @@ use std::io::{ErrorKind, Read, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
 use serialport::{ClearBuffer, SerialPort, SerialPortType};
 
 use super::{Connector, Link, LinkError, Medium};
@@ -11,6 +12,33 @@ use crate::modbus::{DataBits, Framing, LineSettings, Parity, StopBits};
 
 /// A timer wakes late by more than a frame gap can spare, so the end of each wait is polled.
 const WAKE_EARLY: Duration = Duration::from_micros(if cfg!(windows) { 1500 } else { 600 });
+
+/// What the RTS line does. Some RS-232 to RS-485 converters take their direction from it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Rts {
+    /// Always on, which also powers a converter that draws on it.
+    #[default]
+    On,
+    OnToSend,
+    OffToSend,
+}
+
+named_variants!(Rts, "RTS setting", {
+    On => "on",
+    OnToSend => "on-to-send",
+    OffToSend => "off-to-send",
+});
+
+impl Rts {
+    fn level(self, is_sending: bool) -> bool {
+        match self {
+            Self::On => true,
+            Self::OnToSend => is_sending,
+            Self::OffToSend => !is_sending,
+        }
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PortInfo {
@@ -58,13 +86,14 @@ pub struct SerialConnector {
     port: String,
     framing: Framing,
     line: LineSettings,
+    rts: Rts,
     /// The ports that existed when this one was last opened.
     known: Vec<PortInfo>,
 }
 
 impl SerialConnector {
-    pub fn new(port: &str, framing: Framing, line: LineSettings) -> Self {
-        Self { port: port.trim().to_owned(), framing, line, known: Vec::new() }
+    pub fn new(port: &str, framing: Framing, line: LineSettings, rts: Rts) -> Self {
+        Self { port: port.trim().to_owned(), framing, line, rts, known: Vec::new() }
     }
 
     fn explain(&self, error: serialport::Error, ports: &[PortInfo]) -> LinkError {
@@ -98,15 +127,12 @@ impl Connector for SerialConnector {
     fn open(&mut self) -> Result<Box<dyn Link>, LinkError> {
         let ports = list_ports();
         let name = renamed(&self.port, &self.known, &ports).unwrap_or(&self.port).to_owned();
-        let mut port = serialport::new(&name, self.line.baud.get())
+        let port = serialport::new(&name, self.line.baud.get())
             .open()
             .map_err(|error| self.explain(error, &ports))?;
-        // Windows opens with both low and Linux with both high. Pseudo-terminals refuse.
-        let _ = port.write_data_terminal_ready(true);
-        let _ = port.write_request_to_send(true);
-        let _ = port.clear(ClearBuffer::Input);
-        let mut link = SerialLink { port, name: name.clone(), line: self.line };
+        let mut link = SerialLink { port, name: name.clone(), line: self.line, rts: self.rts };
         link.set_line(self.line)?;
+        let _ = link.port.clear(ClearBuffer::Input);
         (self.port, self.known) = (name, ports);
         Ok(Box::new(link))
     }
@@ -124,9 +150,20 @@ struct SerialLink {
     port: Box<dyn SerialPort>,
     name: String,
     line: LineSettings,
+    rts: Rts,
 }
 
 impl SerialLink {
+    /// A port that cannot steer the converter must not pass for one that does.
+    fn set_direction(&mut self, is_sending: bool) -> Result<(), LinkError> {
+        match self.port.write_request_to_send(self.rts.level(is_sending)) {
+            Err(error) if self.rts != Rts::On => {
+                Err(LinkError::PortUnusable(self.name.clone(), format!("RTS: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn read_within(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, LinkError> {
         // Windows counts in whole milliseconds and gives a zero timeout a meaning of its own.
         if cfg!(windows)
@@ -157,7 +194,19 @@ impl Link for SerialLink {
         // On Windows the timeout covers the whole write.
         let allowed = self.line.wire_time(bytes.len()) + Duration::from_secs(1);
         self.port.set_timeout(allowed).map_err(|error| self.lost(error))?;
-        self.port.write_all(bytes).map_err(|error| self.lost(error))
+        if self.rts == Rts::On {
+            return self.port.write_all(bytes).map_err(|error| self.lost(error));
+        }
+        self.set_direction(true)?;
+        // `flush` returns early on some adapters and late on others, so the end is computed. One
+        // character more keeps the last stop bit whole.
+        let sent_at = Instant::now() + self.line.wire_time(bytes.len() + 1);
+        self.port.write_all(bytes).map_err(|error| self.lost(error))?;
+        std::thread::sleep(sent_at.saturating_duration_since(Instant::now() + WAKE_EARLY));
+        while Instant::now() < sent_at {
+            std::hint::spin_loop();
+        }
+        self.set_direction(false)
     }
 
     fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, LinkError> {
@@ -190,7 +239,9 @@ impl Link for SerialLink {
         };
         apply().map_err(|error| LinkError::PortUnusable(self.name.clone(), error.description))?;
         self.line = line;
-        Ok(())
+        // Last, because on Windows every setter above drops both. Pseudo-terminals refuse them.
+        let _ = self.port.write_data_terminal_ready(true);
+        self.set_direction(false)
     }
 }
 
@@ -205,4 +256,12 @@ fn an_adapter_is_followed_to_its_new_name_but_its_twin_is_not_taken_for_it() {
     assert_eq!(renamed("COM4", &before, &[port("COM3"), port("COM7")]), Some("COM7"));
     assert_eq!(renamed("COM4", &before, &[port("COM3")]), None);
     assert_eq!(renamed("COM4", &before, &[port("COM7"), port("COM8")]), None);
+}
+
+#[test]
+fn a_converter_listens_except_while_we_send() {
+    let levels = |rts: Rts| [false, true].map(|is_sending| rts.level(is_sending));
+    assert_eq!(levels(Rts::On), [true, true]);
+    assert_eq!(levels(Rts::OnToSend), [false, true]);
+    assert_eq!(levels(Rts::OffToSend), [true, false]);
 }

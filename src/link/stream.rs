@@ -16,6 +16,10 @@ pub trait Link: Send {
     fn set_line(&mut self, _line: LineSettings) -> Result<(), LinkError> {
         Ok(())
     }
+
+    /// Whether closing drops what the peer has not received yet. Only TCP would deliver it later.
+    #[expect(dead_code)]
+    fn discard_unsent_on_close(&mut self, _discards: bool) {}
 }
 
 /// Opens a link, and opens it again after it was lost.
@@ -104,6 +108,8 @@ pub enum LinkError {
     UnknownHost(String),
     #[error("{0} refused the connection. Check the port number and that Modbus TCP is enabled.")]
     Refused(String),
+    #[error("{0} takes no datagrams. Check the port number and that Modbus over UDP is enabled.")]
+    UdpRefused(String),
     #[error("{0} cannot be reached ({1}). Check the cable and that you are on its subnet.")]
     Unreachable(String, String),
     #[error("{0} closed the connection.")]

@@ -2,19 +2,32 @@
 
 use std::fmt;
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{Ipv6Addr, TcpStream, ToSocketAddrs};
+use std::net::{Ipv6Addr, SocketAddr, TcpStream, ToSocketAddrs};
 use std::str::FromStr;
 use std::time::Duration;
 
 use super::{Connector, Link, LinkError, Medium};
 
-const MODBUS_PORT: u16 = 502;
+pub const MODBUS_PORT: u16 = 502;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct HostAddress {
     host: String,
     port: u16,
+}
+
+impl HostAddress {
+    /// Empty if the name is unknown.
+    pub(super) fn resolve(&self) -> Vec<SocketAddr> {
+        (self.host.as_str(), self.port).to_socket_addrs().into_iter().flatten().collect()
+    }
+}
+
+impl From<SocketAddr> for HostAddress {
+    fn from(address: SocketAddr) -> Self {
+        Self { host: address.ip().to_string(), port: address.port() }
+    }
 }
 
 impl FromStr for HostAddress {
@@ -53,8 +66,7 @@ impl Connector for TcpConnector {
     fn open(&mut self) -> Result<Box<dyn Link>, LinkError> {
         let name = self.name();
         let mut failure = LinkError::UnknownHost(name.clone());
-        let candidates = (self.address.host.as_str(), self.address.port).to_socket_addrs();
-        for candidate in candidates.into_iter().flatten() {
+        for candidate in self.address.resolve() {
             let connected =
                 TcpStream::connect_timeout(&candidate, CONNECT_TIMEOUT).and_then(|it| {
                     it.set_nodelay(true)?;
@@ -108,6 +120,12 @@ impl Link for TcpLink {
     fn send(&mut self, bytes: &[u8]) -> Result<(), LinkError> {
         let sent = self.stream.set_nonblocking(false).and_then(|()| self.stream.write_all(bytes));
         sent.map_err(|error| self.explain(&error))
+    }
+
+    fn discard_unsent_on_close(&mut self, discards: bool) {
+        // Lingering for no time resets the connection, however the program ends.
+        let linger = discards.then_some(Duration::ZERO);
+        let _ = socket2::SockRef::from(&self.stream).set_linger(linger);
     }
 
     fn receive(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, LinkError> {

@@ -98,6 +98,11 @@ impl Failure {
         }
     }
 
+    /// Whether the unit is there, and only this request is one that it does not take.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self.cause, Cause::Refused(_))
+    }
+
     pub fn is_link_failure(&self) -> bool {
         matches!(self.cause, Cause::Link(_))
     }

@@ -123,6 +123,9 @@ pub struct Span {
     table: Table,
     first: Address,
     last: Address,
+    /// Each address holds 32 bits, as in Enron Modbus.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    enron: bool,
 }
 
 #[derive(Deserialize)]
@@ -130,16 +133,18 @@ struct StoredSpan {
     table: Table,
     first: Address,
     last: Address,
+    #[serde(default)]
+    enron: bool,
 }
 
 impl TryFrom<StoredSpan> for Span {
     type Error = String;
 
-    fn try_from(StoredSpan { table, first, last }: StoredSpan) -> Result<Self, String> {
+    fn try_from(StoredSpan { table, first, last, enron }: StoredSpan) -> Result<Self, String> {
         if first > last {
             return Err(format!("the range {first} to {last} runs backwards"));
         }
-        Ok(Self { table, first, last })
+        Ok(Self { table, first, last, enron })
     }
 }
 
@@ -148,16 +153,21 @@ impl Span {
         let last = first
             .offset(count.checked_sub(1).ok_or(RequestError::Empty)?)
             .ok_or(RequestError::PastLastAddress { first, count })?;
-        Ok(Self { table, first, last })
+        Ok(Self { table, first, last, enron: false })
+    }
+
+    /// `count` addresses that hold 32 bits each.
+    pub fn enron(table: Table, first: Address, count: usize) -> Result<Self, RequestError> {
+        Ok(Self { enron: true, ..Self::new(table, first, count)? })
     }
 
     pub const fn single(table: Table, address: Address) -> Self {
-        Self { table, first: address, last: address }
+        Self { table, first: address, last: address, enron: false }
     }
 
     /// Two addresses, or one at the very end of the table.
     pub const fn pair(table: Table, first: Address) -> Self {
-        Self { table, first, last: Address(first.0.saturating_add(1)) }
+        Self { table, first, last: Address(first.0.saturating_add(1)), enron: false }
     }
 
     pub fn table(self) -> Table {
@@ -176,12 +186,30 @@ impl Span {
         usize::from(self.last.0 - self.first.0) + 1
     }
 
+    pub fn is_enron(self) -> bool {
+        self.enron
+    }
+
+    /// How many 16-bit words, or bits, it holds.
+    pub fn words(self) -> usize {
+        self.count() * self.words_per_address()
+    }
+
+    fn words_per_address(self) -> usize {
+        if self.enron { 2 } else { 1 }
+    }
+
+    /// Whether one request could cover both.
+    pub fn is_alike(self, other: Self) -> bool {
+        (self.table, self.enron) == (other.table, other.enron)
+    }
+
     pub fn addresses(self) -> impl Iterator<Item = Address> {
         (self.first.0..=self.last.0).map(Address)
     }
 
     pub fn contains(self, other: Self) -> bool {
-        self.table == other.table && self.first <= other.first && other.last <= self.last
+        self.is_alike(other) && self.first <= other.first && other.last <= self.last
     }
 
     pub fn overlaps(self, other: Self) -> bool {
@@ -209,7 +237,8 @@ impl Span {
         if !self.contains(inner) {
             return None;
         }
-        values.get(usize::from(inner.first.0 - self.first.0)..)?.get(..inner.count())
+        let before = usize::from(inner.first.0 - self.first.0) * self.words_per_address();
+        values.get(before..)?.get(..inner.words())
     }
 }
 

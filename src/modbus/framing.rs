@@ -5,7 +5,9 @@ use rmodbus::client::ModbusRequest;
 use serde::{Deserialize, Serialize};
 
 use super::request::DEVICE_ID;
-use super::{MAX_PDU_BYTES, ReplyLength, Request, RequestError, Table, UnitId, hex};
+use super::{
+    MAX_PDU_BYTES, ReplyLength, Request, RequestError, Table, UnitId, bytes_from_words, hex,
+};
 
 const CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
 const TCP_HEADER_BYTES: usize = 6;
@@ -89,7 +91,12 @@ impl Framing {
             Request::WriteCoil(at, on) => builder.generate_set_coil(at.0, *on, out),
             Request::WriteRegister(at, value) => builder.generate_set_holding(at.0, *value, out),
             Request::WriteMany(span, values) => {
-                Request::write_many(span.table(), span.first(), values)?;
+                Request::write_span(*span, values)?;
+                if span.is_enron() {
+                    let place = bytes_from_words(&[span.first().0, span.count() as u16]);
+                    let data = bytes_from_words(values);
+                    return wrap(&[&place[..], &[data.len() as u8], &data].concat());
+                }
                 if span.table().holds_bits() {
                     let bits: Vec<bool> = values.iter().map(|&value| value != 0).collect();
                     builder.generate_set_coils_bulk(span.first().0, &bits, out)
@@ -100,7 +107,7 @@ impl Framing {
             // rmodbus lacks the remaining functions.
             Request::ExceptionStatus | Request::ServerId => return wrap(&[]),
             Request::Loopback(word) => return wrap(&u32::from(*word).to_be_bytes()),
-            Request::DeviceId => return wrap(&[DEVICE_ID, 1, 0]),
+            Request::DeviceId { from_object } => return wrap(&[DEVICE_ID, 1, *from_object]),
             Request::Raw(_, data) => return wrap(data),
         }
         .map_err(|_| RequestError::Unframeable)?;
@@ -180,7 +187,11 @@ fn cut_rtu(bytes: &[u8], lengths: &[ReplyLength]) -> Cut {
 }
 
 fn cut_ascii(bytes: &[u8]) -> Cut {
-    let Some(text) = bytes.strip_prefix(b":") else { return Cut::NoFrame };
+    // The standard start is a colon, but some units begin a reply with another sign.
+    let Some((_, text)) = bytes.split_first().filter(|(start, _)| start.is_ascii_punctuation())
+    else {
+        return Cut::NoFrame;
+    };
     let digits = text.iter().take_while(|byte| byte.is_ascii_hexdigit()).count();
     if digits > (MAX_PDU_BYTES + 2) * 2 {
         return Cut::NoFrame;

@@ -8,11 +8,18 @@ pub enum Reply {
     /// Registers, or bits as 0 and 1: exactly as many as were asked for.
     Values(Vec<u16>),
     Written,
-    /// The objects of a device identification, by id.
-    Identification(Vec<(u8, Vec<u8>)>),
+    Identification(Identification),
     /// What follows the function code, for replies without a standard meaning.
     Data(Vec<u8>),
     Refused(Exception),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Identification {
+    /// Each object's id and value.
+    pub objects: Vec<(u8, Vec<u8>)>,
+    /// Where to go on, if more follows.
+    pub next_object: Option<u8>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -25,6 +32,16 @@ pub enum BadReply {
     Length,
     #[error("it does not repeat what was sent")]
     Echo,
+    #[error("it has the wrong transaction id")]
+    Transaction,
+    #[error("its two CRC bytes are swapped")]
+    SwappedCrc,
+    #[error("its bits are inverted")]
+    Inverted,
+    #[error("it is framed as RTU, not as Modbus TCP")]
+    FramedAsRtu,
+    #[error("it is framed as Modbus TCP, not as RTU")]
+    FramedAsTcp,
 }
 
 /// What the first bytes of a PDU say about it as the reply to a request.
@@ -59,7 +76,9 @@ impl Request {
             (Self::Loopback(_), _) | (_, 5 | 6 | 11 | 15 | 16) => Exactly(5),
             (_, 7) => Exactly(2),
             (_, 22) => Exactly(7),
-            (Self::DeviceId, _) => identification(start).map_or(NeedsMoreBytes, |it| Exactly(it.1)),
+            (Self::DeviceId { .. }, _) => {
+                identification(start).map_or(NeedsMoreBytes, |it| Exactly(it.1))
+            }
             _ => Open,
         }
     }
@@ -86,7 +105,7 @@ impl Request {
     pub fn longest_reply(&self) -> usize {
         match self {
             Self::Read(span) => 2 + data_bytes(*span),
-            Self::ServerId | Self::DeviceId | Self::Raw(..) => super::MAX_PDU_BYTES,
+            Self::ServerId | Self::DeviceId { .. } | Self::Raw(..) => super::MAX_PDU_BYTES,
             _ => 5,
         }
     }
@@ -97,7 +116,9 @@ impl Request {
         if code != function.0 && code != function.refused() {
             return Err(BadReply::Function(code));
         }
-        if ![ReplyLength::Exactly(pdu.len()), ReplyLength::Open].contains(&self.reply_length(pdu)) {
+        let is_free_form = matches!(self, Self::Raw(..)) && code == function.0;
+        let lengths = [ReplyLength::Exactly(pdu.len()), ReplyLength::Open];
+        if !is_free_form && !lengths.contains(&self.reply_length(pdu)) {
             return Err(BadReply::Length);
         }
         if let (true, &[exception]) = (code == function.refused(), data) {
@@ -117,9 +138,9 @@ impl Request {
             Self::WriteMany(span, _) => echoes(span.first().0, span.count() as u16, Reply::Written),
             Self::Loopback(word) => echoes(0, *word, Reply::Data(data.to_vec())),
             Self::ServerId => Ok(Reply::Data(counted.to_vec())),
-            Self::DeviceId if data.first() != Some(&DEVICE_ID) => Err(BadReply::Echo),
-            Self::DeviceId => identification(pdu)
-                .map(|(objects, _)| Reply::Identification(objects))
+            Self::DeviceId { .. } if data.first() != Some(&DEVICE_ID) => Err(BadReply::Echo),
+            Self::DeviceId { .. } => identification(pdu)
+                .map(|(identification, _)| Reply::Identification(identification))
                 .ok_or(BadReply::Length),
             Self::ExceptionStatus | Self::Raw(..) => Ok(Reply::Data(data.to_vec())),
         }
@@ -136,14 +157,13 @@ impl Request {
 }
 
 fn data_bytes(span: Span) -> usize {
-    if span.table().holds_bits() { span.count().div_ceil(8) } else { span.count() * 2 }
+    if span.table().holds_bits() { span.count().div_ceil(8) } else { span.words() * 2 }
 }
 
-type Objects = Vec<(u8, Vec<u8>)>;
-
 /// The objects and the PDU's length, once all of it is there. Section 6.21 has the layout.
-fn identification(pdu: &[u8]) -> Option<(Objects, usize)> {
-    let (&[function, .., object_count], mut rest) = pdu.split_first_chunk::<7>()?;
+fn identification(pdu: &[u8]) -> Option<(Identification, usize)> {
+    let (&[function, .., more_follows, next, object_count], mut rest) =
+        pdu.split_first_chunk::<7>()?;
     if function != Function::ENCAPSULATED.0 {
         return None;
     }
@@ -154,5 +174,6 @@ fn identification(pdu: &[u8]) -> Option<(Objects, usize)> {
         objects.push((id, value.to_vec()));
         rest = after;
     }
-    Some((objects, pdu.len() - rest.len()))
+    let next_object = (more_follows != 0).then_some(next);
+    Some((Identification { objects, next_object }, pdu.len() - rest.len()))
 }

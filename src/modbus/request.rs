@@ -76,26 +76,39 @@ pub enum Request {
     /// Diagnostics sub-function 0: the unit returns the word.
     Loopback(u16),
     ServerId,
-    /// The basic device identification: vendor, product code and revision.
-    DeviceId,
+    /// The basic device identification: vendor, product code and revision. A unit that
+    /// gives it in several replies is asked again, from the object that it names as the next.
+    DeviceId {
+        from_object: u8,
+    },
     /// A function code and the data after it.
     Raw(Function, Vec<u8>),
 }
 
 impl Request {
+    pub const DEVICE_ID: Self = Self::DeviceId { from_object: 0 };
+
     pub fn read(span: Span) -> Result<Self, RequestError> {
-        within(span.count(), span.table().max_read())?;
+        within(span.words(), span.table().max_read())?;
         Ok(Self::Read(span))
     }
 
     /// FC15 or FC16.
     pub fn write_many(table: Table, first: Address, values: &[u16]) -> Result<Self, RequestError> {
-        match table {
+        Self::write_span(Span::new(table, first, values.len())?, values)
+    }
+
+    /// FC15 or FC16, with a value for each of the span's words.
+    pub fn write_span(span: Span, values: &[u16]) -> Result<Self, RequestError> {
+        match span.table() {
             Table::Coil => within(values.len(), MAX_WRITE_BITS)?,
             Table::Holding => within(values.len(), MAX_WRITE_REGISTERS)?,
-            Table::Input | Table::Discrete => return Err(RequestError::ReadOnlyTable(table)),
+            table => return Err(RequestError::ReadOnlyTable(table)),
         }
-        Ok(Self::WriteMany(Span::new(table, first, values.len())?, values.to_vec()))
+        if values.len() != span.words() {
+            return Err(RequestError::Unframeable);
+        }
+        Ok(Self::WriteMany(span, values.to_vec()))
     }
 
     /// A well-formed standard request comes back typed, so that its reply is checked in full.
@@ -115,7 +128,9 @@ impl Request {
         match (function, data) {
             (Function::EXCEPTION_STATUS, []) => return Some(Self::ExceptionStatus),
             (Function::SERVER_ID, []) => return Some(Self::ServerId),
-            (Function::ENCAPSULATED, [DEVICE_ID, 1, 0]) => return Some(Self::DeviceId),
+            (Function::ENCAPSULATED, &[DEVICE_ID, 1, from_object]) => {
+                return Some(Self::DeviceId { from_object });
+            }
             _ => {}
         }
         let (&[a, b, c, d], rest) = data.split_first_chunk()?;
@@ -156,7 +171,7 @@ impl Request {
             Self::ExceptionStatus => Function::EXCEPTION_STATUS,
             Self::Loopback(_) => Function::DIAGNOSTICS,
             Self::ServerId => Function::SERVER_ID,
-            Self::DeviceId => Function::ENCAPSULATED,
+            Self::DeviceId { .. } => Function::ENCAPSULATED,
             Self::Raw(function, _) => *function,
         }
     }

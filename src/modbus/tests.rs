@@ -76,8 +76,11 @@ fn replies_that_do_not_fit_their_request_are_rejected() {
 fn device_identification_lists_its_objects() {
     let pdu = bytes("2B 0E 01 01 00 00 02 00 02 41 42 01 01 43");
     let objects = vec![(0, b"AB".to_vec()), (1, b"C".to_vec())];
-    assert_eq!(Request::DeviceId.check_reply(&pdu), Ok(Reply::Identification(objects)));
-    assert_eq!(Request::DeviceId.check_reply(&pdu[..13]), Err(BadReply::Length));
+    assert_eq!(
+        Request::DEVICE_ID.check_reply(&pdu),
+        Ok(Reply::Identification(reply::Identification { objects, next_object: None }))
+    );
+    assert_eq!(Request::DEVICE_ID.check_reply(&pdu[..13]), Err(BadReply::Length));
 }
 
 #[test]
@@ -149,4 +152,25 @@ proptest! {
             prop_assert_eq!(values.len(), span.count());
         }
     }
+}
+
+#[test]
+fn an_enron_address_carries_four_bytes() {
+    let two = Span::enron(Table::Holding, Address(7001), 2).unwrap();
+    assert_eq!(Request::Read(two).pdu(), bytes("03 1B 59 00 02"));
+    let reply = Request::Read(two).check_reply(&bytes("03 08 00 01 00 02 00 03 00 04"));
+    assert_eq!(reply, Ok(Reply::Values(vec![1, 2, 3, 4])));
+    assert_eq!(Request::Read(two).check_reply(&bytes("03 04 00 01 00 02")), Err(BadReply::Length));
+    let second = Span::enron(Table::Holding, Address(7002), 1).unwrap();
+    assert_eq!(two.slice(&[1, 2, 3, 4], second), Some(&[3, 4][..]));
+    assert_eq!(two.slice(&[1, 2, 3, 4], Span::single(Table::Holding, Address(7002))), None);
+    let write = Request::write_span(second, &[0x4248, 0]).unwrap();
+    assert_eq!(write.pdu(), bytes("10 1B 5A 00 01 04 42 48 00 00"));
+}
+
+#[test]
+fn an_ascii_reply_may_start_with_another_sign() {
+    let frame = |text: &[u8]| Framing::Ascii.unwrap(text).map(|it| it.pdu);
+    assert_eq!(frame(b">01030203E80F\r\n"), Some(bytes("03 02 03 E8")));
+    assert_eq!(frame(b"001030203E80F\r\n"), None);
 }

@@ -150,7 +150,12 @@ impl Bus {
         });
         let plain = Transaction::new(unit, request, mode, timeout);
         let (line, permission) = (self.line, self.permission.clone());
-        Transaction { delay: delay.unwrap_or_default(), line, permission, ..plain }
+        Transaction {
+            delay: delay.unwrap_or_default().max(self.site.borrow().delay),
+            line,
+            permission,
+            ..plain
+        }
     }
 
     pub async fn transact(&self, transaction: Transaction) -> Result<Answer, Failure> {
@@ -214,6 +219,14 @@ impl Bus {
                 self.sleep(BUSY_PAUSE).await;
             }
         }
+    }
+
+    /// Like `ask`, but a read may be answered with any number of bytes.
+    pub async fn ask_as_typed(&self, unit: UnitId, request: Request) -> Result<Answer, Failure> {
+        let Request::Read(_) = request else { return self.ask(unit, request).await };
+        let data = request.pdu().into_iter().skip(1).collect();
+        let answer = self.ask(unit, Request::Raw(request.function(), data)).await?;
+        Ok(Answer { reply: request.check_reply(&answer.pdu).unwrap_or(answer.reply), ..answer })
     }
 
     pub async fn broadcast(&self, request: Request) -> Result<Answer, Failure> {

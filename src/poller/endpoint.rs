@@ -5,7 +5,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::link::{Connector, EchoSetting, Medium, SerialConnector, TcpConnector};
+use crate::device::is_default;
+use crate::link::{
+    Connector, EchoSetting, Medium, Rts, SerialConnector, TcpConnector, UdpConnector,
+};
 use crate::modbus::{Framing, LineSettings};
 use crate::sim::SimLine;
 
@@ -25,6 +28,9 @@ pub enum Endpoint {
     RtuOverTcp {
         host: String,
     },
+    Udp {
+        host: String,
+    },
     Demo,
 }
 
@@ -39,25 +45,30 @@ impl Endpoint {
         match *self {
             Self::Serial { ascii: true, line, .. } => Medium::Serial(Framing::Ascii, line),
             Self::Serial { line, .. } => Medium::Serial(Framing::Rtu, line),
-            Self::Tcp { .. } => Medium::Tcp,
+            Self::Tcp { .. } | Self::Udp { .. } => Medium::Tcp,
             Self::RtuOverTcp { .. } => Medium::RtuOverTcp,
             Self::Demo => Medium::Serial(Framing::Rtu, LineSettings::default()),
         }
     }
 
     /// `demo` supplies the simulated line, so that the caller can keep a handle on it.
-    pub fn connector(&self, demo: impl FnOnce() -> SimLine) -> Result<Box<dyn Connector>, String> {
+    pub fn connector(
+        &self,
+        options: LinkOptions,
+        demo: impl FnOnce() -> SimLine,
+    ) -> Result<Box<dyn Connector>, String> {
         let medium = self.medium();
         Ok(match self {
             Self::Serial { port, .. } if port.trim().is_empty() => {
                 return Err("Choose a port from the list, or type its name.".into());
             }
             Self::Serial { port, line, .. } => {
-                Box::new(SerialConnector::new(port, medium.framing(), *line))
+                Box::new(SerialConnector::new(port, medium.framing(), *line, options.rts))
             }
             Self::Tcp { host } | Self::RtuOverTcp { host } => {
                 Box::new(TcpConnector { address: host.parse()?, medium })
             }
+            Self::Udp { host } => Box::new(UdpConnector { address: host.parse()? }),
             Self::Demo => Box::new(demo()),
         })
     }
@@ -70,6 +81,7 @@ impl fmt::Display for Endpoint {
             Self::Serial { port, line, .. } => write!(f, "{port}, {line}"),
             Self::Tcp { host } => write!(f, "{host}, Modbus TCP"),
             Self::RtuOverTcp { host } => write!(f, "{host}, RTU over TCP"),
+            Self::Udp { host } => write!(f, "{host}, Modbus over UDP"),
             Self::Demo => write!(f, "Simulated line, {}", LineSettings::default()),
         }
     }
@@ -84,11 +96,27 @@ pub struct LinkOptions {
     pub echo: EchoSetting,
     /// Nothing is ever sent.
     pub listen_only: bool,
+    /// Silence before every request, to whichever address.
+    #[serde(skip_serializing_if = "is_default")]
+    pub delay_ms: u16,
+    /// For a host that is not ready as soon as it has accepted a connection.
+    #[serde(skip_serializing_if = "is_default")]
+    pub connect_delay_ms: u16,
+    #[serde(skip_serializing_if = "is_default")]
+    pub rts: Rts,
 }
 
 impl Default for LinkOptions {
     fn default() -> Self {
-        Self { timeout_ms: 1000, retries: 2, echo: EchoSetting::Detect, listen_only: false }
+        Self {
+            timeout_ms: 1000,
+            retries: 2,
+            echo: EchoSetting::Detect,
+            listen_only: false,
+            delay_ms: 0,
+            connect_delay_ms: 0,
+            rts: Rts::On,
+        }
     }
 }
 

@@ -5,6 +5,7 @@ mod bus;
 mod endpoint;
 mod engine;
 mod health;
+mod hosts;
 mod jobs;
 mod messages;
 mod polling;
@@ -18,8 +19,11 @@ mod watchdog;
 
 pub use endpoint::{Endpoint, LinkOptions};
 pub use health::{Health, UnitHealth};
+pub use hosts::{HostRange, HostSearch};
 pub use jobs::assign::{AssignEvent, AssignPlan, AssignProblem, AssignStage};
-pub use jobs::scan::{Find, FindStatus, Heard, ScanEvent, ScanPlan, line_sweep, parse_units};
+pub use jobs::scan::{
+    Depth, Find, FindStatus, ScanEvent, ScanPlan, ScanSummary, line_sweep, parse_units,
+};
 pub use jobs::text_command::TextReply;
 pub use jobs::write::{Outcome, WriteReport};
 pub use messages::{

@@ -43,6 +43,8 @@ pub struct Site {
     pub medium: Medium,
     pub timeout: Duration,
     pub retries: u8,
+    /// Silence before every request.
+    pub delay: Duration,
     pub units: BTreeMap<UnitId, Unit>,
     pub events: VecDeque<Event>,
 }

@@ -211,7 +211,7 @@ impl SimUnit {
             Request::WriteMany(span, values) => write(*span, values),
             Request::ExceptionStatus => Ok(vec![function.0, 0]),
             Request::Loopback(_) => Ok(pdu.to_vec()),
-            Request::ServerId | Request::DeviceId => self.introduce(request),
+            Request::ServerId | Request::DeviceId { .. } => self.introduce(request),
             Request::Raw(..) if function.0 <= 16 => Err(Exception::ILLEGAL_DATA_VALUE),
             Request::Raw(..) => Err(Exception::ILLEGAL_FUNCTION),
         }
@@ -221,7 +221,7 @@ impl SimUnit {
         let name: Vec<u8> = self.memory.profile.name().bytes().take(100).collect();
         let header: &[u8] = match request {
             _ if name.is_empty() => return Err(Exception::ILLEGAL_FUNCTION),
-            Request::DeviceId => &[43, 14, 1, 1, 0, 0, 1, 1],
+            Request::DeviceId { .. } => &[43, 14, 1, 1, 0, 0, 1, 1],
             _ => &[17],
         };
         Ok([header, &[name.len() as u8], &name].concat())

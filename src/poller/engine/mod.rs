@@ -63,6 +63,7 @@ impl Engine {
             medium,
             timeout: options.timeout(),
             retries: options.retries,
+            delay: Duration::from_millis(options.delay_ms.into()),
             units: BTreeMap::new(),
             events: VecDeque::new(),
         };

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use super::explain;
 use crate::device::{Profile, ProfileId};
-use crate::link::Failure;
+use crate::link::{Answer, Failure};
 use crate::modbus::{Address, Reply, Request, Span, Table, UnitId};
 use crate::poller::bus::Bus;
+
+const MOST_IDENTIFICATION_REPLIES: usize = 8;
 
 /// Registers already read, so that profiles which look at the same place share one request.
 pub type Seen = BTreeMap<(Table, Address), u16>;
@@ -91,22 +93,35 @@ pub async fn identify(
             };
         }
     }
-    // Asked once each: many units just ignore these functions.
-    for request in [Request::DeviceId, Request::ServerId] {
-        let parts = match bus.ask_within(unit, request, bus.timeout(unit)).await.map(|it| it.reply)
-        {
-            Ok(Reply::Identification(objects)) => objects.into_iter().map(|it| it.1).collect(),
-            Ok(Reply::Data(data)) => vec![data],
-            _ => continue,
-        };
-        let printable = |part: &Vec<u8>| {
-            let text = part.iter().filter(|it| it.is_ascii_graphic() || **it == b' ');
-            text.copied().map(char::from).collect::<String>().trim().to_owned()
-        };
-        let description = parts.iter().map(printable).collect::<Vec<_>>().join(" ");
-        if description.trim().len() > 1 {
-            return Identity { profile: None, description: description.trim().to_owned() };
+    // FC17 goes first: a stack that frames by length loses the request after FC43.
+    let server_id = match bus.ask_within(unit, Request::ServerId, bus.timeout(unit)).await {
+        Ok(Answer { reply: Reply::Data(data), .. }) => printable(&data),
+        _ => String::new(),
+    };
+    let texts = [device_identification(bus, unit).await, server_id];
+    let description = texts.into_iter().find(|text| text.len() > 1).unwrap_or_default();
+    Identity { profile: None, description }
+}
+
+/// Each request goes out once: many units just ignore the function.
+async fn device_identification(bus: &Bus, unit: UnitId) -> String {
+    let mut objects = BTreeMap::new();
+    let mut from_object = 0;
+    for _ in 0..MOST_IDENTIFICATION_REPLIES {
+        let request = Request::DeviceId { from_object };
+        let answer = bus.ask_within(unit, request, bus.timeout(unit)).await;
+        let Ok(Answer { reply: Reply::Identification(part), .. }) = answer else { break };
+        objects.extend(part.objects);
+        match part.next_object {
+            Some(next) if next > from_object => from_object = next,
+            _ => break,
         }
     }
-    Identity::default()
+    let texts: Vec<String> = objects.values().map(|value| printable(value)).collect();
+    texts.join(" ").trim().to_owned()
+}
+
+fn printable(bytes: &[u8]) -> String {
+    let text = bytes.iter().filter(|byte| byte.is_ascii_graphic() || **byte == b' ');
+    text.copied().map(char::from).collect::<String>().trim().to_owned()
 }

@@ -30,7 +30,7 @@ pub async fn run(bus: Bus, job: Job) {
         }
         Job::Raw(addressee, request) => {
             let (unit, answer) = match addressee {
-                Addressee::Unit(unit) => (unit, bus.ask(unit, request).await),
+                Addressee::Unit(unit) => (unit, bus.ask_as_typed(unit, request).await),
                 Addressee::Everyone => (UnitId::BROADCAST, bus.broadcast(request).await),
             };
             let result = answer.as_ref().map(drop).map_err(|it| explain(&bus, unit, it));

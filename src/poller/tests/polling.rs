@@ -52,7 +52,7 @@ fn holes_gaps_and_the_limit_are_learned_and_blocks_grow_back() {
         .rev()
         .find_map(|it| if let Event::Learned(_, it) = it { Some(it) } else { None });
     let holes = [holding(13, 1), holding(41, 1), holding(49, 3)].into();
-    assert_eq!(learned, Some(&Learned { read_registers: Some(16), read_bits: None, holes }));
+    assert_eq!(learned, Some(&Learned { read_registers: Some(16), holes, ..Learned::default() }));
     let mut reads: Vec<_> = bench.values().filter(|it| it.at > settled).map(|it| it.span).collect();
     reads.sort();
     assert_eq!(

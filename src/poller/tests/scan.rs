@@ -2,6 +2,7 @@ use std::collections::BTreeMap;
 
 use super::*;
 use crate::modbus::{Baud, Parity};
+use crate::poller::jobs::scan::Heard;
 
 fn plan(units: &str) -> ScanPlan {
     ScanPlan::new(parse_units(units).unwrap(), &[], Catalog::default().all())
@@ -189,7 +190,7 @@ fn a_thorough_scan_finds_units_that_ignore_what_they_lack() {
         Bench::new(vec![shy])
     };
     assert_eq!(statuses(&scan(&mut site(), plan("1-6"))), []);
-    let thorough = ScanPlan { thorough: true, ..plan("1-6") };
+    let thorough = ScanPlan { depth: Depth::Thorough, ..plan("1-6") };
     assert_eq!(statuses(&scan(&mut site(), thorough)), [(4, "found")]);
 }
 
@@ -233,11 +234,12 @@ fn an_empty_scan_says_what_it_heard() {
         bench.line.wire().put(garbage, Time::START + ms(400), false);
         let events = scan_events(&mut bench, plan("1-30"));
         assert!(!events.iter().any(|it| matches!(it, ScanEvent::Find(_))));
-        events.last().cloned()
+        let Some(ScanEvent::Finished(summary)) = events.last() else { panic!("no summary") };
+        summary.heard
     };
-    assert_eq!(heard(false, &[]), Some(ScanEvent::Finished(Heard::Silence)));
-    assert_eq!(heard(true, &[]), Some(ScanEvent::Finished(Heard::EchoOnly)));
-    assert_eq!(heard(false, &[0x9C; 30]), Some(ScanEvent::Finished(Heard::Garbage)));
+    assert_eq!(heard(false, &[]), Heard::Silence);
+    assert_eq!(heard(true, &[]), Heard::EchoOnly);
+    assert_eq!(heard(false, &[0x9C; 30]), Heard::Garbage);
 }
 
 #[test]

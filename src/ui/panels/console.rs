@@ -13,7 +13,7 @@ const READY_MADE: [(&str, Request); 4] = [
     ("FC7 Exception status", Request::ExceptionStatus),
     ("FC8 Loopback", Request::Loopback(0xA55A)),
     ("FC17 Server id", Request::ServerId),
-    ("FC43 Identification", Request::DeviceId),
+    ("FC43 Identification", Request::DEVICE_ID),
 ];
 
 pub struct View {

@@ -4,7 +4,7 @@ use eframe::egui::Ui;
 
 use super::offer_to_connect;
 use crate::modbus::{Baud, Parity};
-use crate::poller::{Find, FindStatus, line_sweep, parse_units};
+use crate::poller::{Depth, Find, FindStatus, line_sweep, parse_units};
 use crate::ui::state::{Actions, ScanAction, ScanRequest, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, REST, number_cell, quiet, text_cell};
@@ -13,12 +13,17 @@ pub struct View {
     units: String,
     all_bauds: bool,
     all_parities: bool,
-    thorough: bool,
+    depth: Depth,
 }
 
 impl Default for View {
     fn default() -> Self {
-        Self { units: "1-247".into(), all_bauds: false, all_parities: false, thorough: false }
+        Self {
+            units: "1-247".into(),
+            all_bauds: false,
+            all_parities: false,
+            depth: Depth::Complete,
+        }
     }
 }
 
@@ -34,7 +39,7 @@ impl View {
         Ok(ScanRequest {
             units: parse_units(&self.units)?,
             lines: lines.unwrap_or_default(),
-            thorough: self.thorough,
+            depth: self.depth,
             despite_other_master: false,
         })
     }
@@ -56,10 +61,10 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
         if scan.has_other_master {
             other_master(ui, state, view, out);
         }
-        match scan.heard {
+        match &scan.summary {
             _ if !scan.finds.is_empty() => finds(ui, state, out),
-            Some(heard) => {
-                let (what, checks) = heard.checklist(state.line().link.medium());
+            Some(summary) => {
+                let (what, checks) = summary.heard.checklist(state.line().link.medium());
                 widgets::empty(ui, Icon::SearchX, "No unit was found", what, |ui| {
                     ui.vertical(|ui| {
                         checks.iter().for_each(|check| {
@@ -90,13 +95,15 @@ fn controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     let mut was_entered = false;
     ui.add_enabled_ui(!scan.is_running, |ui| {
         ui.label(quiet("Addresses"));
-        let field = widgets::hinted_field(ui, "Addresses to scan", "1-10, 32", &mut view.units, 110.0);
+        let field =
+            widgets::hinted_field(ui, "Addresses to scan", "1-10, 32", &mut view.units, 110.0);
         was_entered = widgets::was_entered(ui, &field);
         if medium.line().is_some() {
             ui.checkbox(&mut view.all_bauds, "All baud rates");
             ui.checkbox(&mut view.all_parities, "All parities");
         }
-        ui.checkbox(&mut view.thorough, "Thorough").on_hover_text("Waits the full timeout and tries several functions and registers, for units that stay silent on a register they lack.");
+        let depths = Depth::ALL.iter().map(|&depth| (depth, widgets::sentence(depth.name())));
+        widgets::choice(ui, ("Depth of the scan", 104.0), &mut view.depth, depths);
     });
     if scan.is_running {
         return out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || ScanAction::Cancel);
@@ -147,7 +154,7 @@ fn finds(ui: &mut Ui, state: &State, out: &mut Actions) {
         let found = scan.finds.iter().filter(|it| it.status != FindStatus::Gone).count();
         let ending = if scan.is_running {
             " so far"
-        } else if scan.heard.is_none() {
+        } else if scan.summary.is_none() {
             " before the scan was stopped"
         } else {
             ""
@@ -178,7 +185,7 @@ fn finds(ui: &mut Ui, state: &State, out: &mut Actions) {
             FindStatus::Checking => Tone::Neutral,
             FindStatus::Found => Tone::Good,
             FindStatus::Conflict => Tone::Danger,
-            FindStatus::Gone => Tone::Warning,
+            FindStatus::Odd | FindStatus::Gone => Tone::Warning,
         };
         number_cell(row, widgets::bold(find.unit.to_string()));
         text_cell(row, "");

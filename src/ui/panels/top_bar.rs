@@ -2,7 +2,7 @@
 
 use eframe::egui::{self, Ui};
 
-use crate::link::EchoSetting;
+use crate::link::{EchoSetting, Medium, Rts};
 use crate::modbus::{Baud, DataBits, LineSettings, Parity, StopBits};
 use crate::poller::{Endpoint, LinkOptions};
 use crate::ui::commands::{COMMANDS, Menu, toggle_connection};
@@ -109,7 +109,7 @@ fn connection(ui: &mut Ui, state: &State, out: &mut Actions) {
 fn endpoint(ui: &mut Ui, state: &State, link: &mut Endpoint) -> bool {
     let (port, host, line) = match link.clone() {
         Endpoint::Serial { port, line, .. } => (port, String::new(), line),
-        Endpoint::Tcp { host } | Endpoint::RtuOverTcp { host } => {
+        Endpoint::Tcp { host } | Endpoint::RtuOverTcp { host } | Endpoint::Udp { host } => {
             (String::new(), host, LineSettings::default())
         }
         Endpoint::Demo => Default::default(),
@@ -118,7 +118,8 @@ fn endpoint(ui: &mut Ui, state: &State, link: &mut Endpoint) -> bool {
         (Endpoint::Serial { port: port.clone(), ascii: false, line }, "Serial RTU"),
         (Endpoint::Serial { port, ascii: true, line }, "Serial ASCII"),
         (Endpoint::Tcp { host: host.clone() }, "Modbus TCP"),
-        (Endpoint::RtuOverTcp { host }, "RTU over TCP"),
+        (Endpoint::RtuOverTcp { host: host.clone() }, "RTU over TCP"),
+        (Endpoint::Udp { host }, "Modbus UDP"),
         (Endpoint::Demo, "Simulated"),
     ];
     choice(ui, ("Kind of link", 122.0), link, kinds.map(|(kind, label)| (kind, label.to_owned())));
@@ -151,7 +152,7 @@ fn endpoint(ui: &mut Ui, state: &State, link: &mut Endpoint) -> bool {
                 .into_iter()
                 .fold(typed.0, |field, adapter| field.on_hover_text(&adapter.description))
         }
-        Endpoint::Tcp { host } | Endpoint::RtuOverTcp { host } => {
+        Endpoint::Tcp { host } | Endpoint::RtuOverTcp { host } | Endpoint::Udp { host } => {
             widgets::hinted_field(ui, "Host", "Host or IP address[:port]", host, 240.0)
         }
         Endpoint::Demo => return false,
@@ -187,7 +188,7 @@ fn ports(ui: &mut Ui, state: &State) -> Option<String> {
 }
 
 fn line_options(ui: &mut Ui, is_closed: bool, link: &mut Endpoint, options: &mut LinkOptions) {
-    let is_tcp = matches!(link, Endpoint::Tcp { .. });
+    let is_tcp = link.medium() == Medium::Tcp;
     let row = |ui: &mut Ui, label: &str, controls: &mut dyn FnMut(&mut Ui) -> bool| {
         form_row(ui, label, |ui| ui.add_enabled_ui(is_closed, controls));
     };
@@ -209,6 +210,26 @@ fn line_options(ui: &mut Ui, is_closed: bool, link: &mut Endpoint, options: &mut
         form_row(ui, "Retries of a read", |ui| {
             widgets::number(ui, "Retries", &mut options.retries, 0..=10)
         });
+        row(ui, "Delay, ms", &mut |ui| {
+            let changed =
+                widgets::number(ui, "Delay on the line", &mut options.delay_ms, 0..=10_000);
+            ui.label(widgets::quiet("before each request").small());
+            changed
+        });
+        match link {
+            Endpoint::Serial { .. } => row(ui, "RTS", &mut |ui| {
+                let labels = ["Always on", "On while sending", "Off while sending"];
+                let choices = Rts::ALL.iter().copied().zip(labels.map(String::from));
+                choice(ui, ("RTS", 150.0), &mut options.rts, choices)
+            }),
+            Endpoint::Tcp { .. } | Endpoint::RtuOverTcp { .. } => row(ui, "Wait, ms", &mut |ui| {
+                let delay = &mut options.connect_delay_ms;
+                let changed = widgets::number(ui, "Wait after connecting", delay, 0..=10_000);
+                ui.label(widgets::quiet("after connecting").small());
+                changed
+            }),
+            Endpoint::Udp { .. } | Endpoint::Demo => {}
+        }
         if is_tcp {
             options.listen_only = false;
         } else {

@@ -6,7 +6,7 @@ use super::links::Purpose;
 use super::{FileKind, PathRequest, State, UnitAction};
 use crate::files::spreadsheet;
 use crate::modbus::{LineSettings, UnitId};
-use crate::poller::{Find, FindStatus, Heard, Job, JobEvent, ScanEvent, ScanPlan};
+use crate::poller::{Depth, Find, FindStatus, Job, JobEvent, ScanEvent, ScanPlan, ScanSummary};
 use crate::project::{LineKey, Unit};
 use crate::ui::theme::Tone;
 
@@ -14,7 +14,7 @@ use crate::ui::theme::Tone;
 pub struct ScanRequest {
     pub units: Vec<UnitId>,
     pub lines: Vec<LineSettings>,
-    pub thorough: bool,
+    pub depth: Depth,
     pub despite_other_master: bool,
 }
 
@@ -27,7 +27,7 @@ pub struct Scanning {
     pub trying: Option<LineSettings>,
     pub finds: Vec<Find>,
     /// Set once the scan has run to its end.
-    pub heard: Option<Heard>,
+    pub summary: Option<ScanSummary>,
     pub has_other_master: bool,
     pub problems: Vec<String>,
     /// The addresses that a finished scan at the line's own settings covered.
@@ -47,7 +47,7 @@ impl State {
         let known: Vec<UnitId> = self.line().units.iter().map(|unit| unit.address).collect();
         ScanPlan {
             lines: request.lines.clone(),
-            thorough: request.thorough,
+            depth: request.depth,
             despite_other_master: request.despite_other_master,
             ..ScanPlan::new(request.units.clone(), &known, self.catalog.all())
         }
@@ -151,12 +151,12 @@ impl State {
                 let at = line.map(|line| format!(" at {line}")).unwrap_or_default();
                 scan.problems.push(format!("The line is never quiet{at}, so the scan is incomplete. See the advice under Traffic."));
             }
-            JobEvent::Scan(ScanEvent::Finished(heard)) => scan.heard = Some(heard),
+            JobEvent::Scan(ScanEvent::Finished(summary)) => scan.summary = Some(summary),
             JobEvent::Ended(result) => {
                 scan.is_running = false;
                 scan.problems
                     .extend(result.err().map(|error| format!("The scan stopped. {error}")));
-                if scan.heard.is_none() {
+                if scan.summary.is_none() {
                     scan.covered.clear();
                 }
             }

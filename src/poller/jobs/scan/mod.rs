@@ -4,13 +4,15 @@ mod cadence;
 mod coverage;
 mod network;
 mod plan;
+mod summary;
 mod survey;
 mod thorough;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-pub use plan::{ScanPlan, line_sweep, parse_units};
+pub use plan::{Depth, ScanPlan, line_sweep, parse_units};
+pub use summary::{Heard, ScanSummary};
 
 use super::census::{self, Count};
 use super::identify::{self, Identity, Seen};
@@ -28,6 +30,8 @@ pub enum FindStatus {
     Checking,
     Found,
     Conflict,
+    /// Something answers soundly, but not as it should. The description says how.
+    Odd,
     /// Heard once, but it did not answer again.
     Gone,
 }
@@ -36,6 +40,7 @@ named_variants!(FindStatus, "status", {
     Checking => "checking",
     Found => "found",
     Conflict => "conflict",
+    Odd => "odd",
     Gone => "gone",
 });
 
@@ -50,58 +55,6 @@ pub struct Find {
     pub reply_delay: Option<Duration>,
 }
 
-/// The most telling thing heard besides replies.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Heard {
-    #[default]
-    Silence,
-    EchoOnly,
-    Garbage,
-}
-
-impl Heard {
-    /// What was heard and what to check, for a scan that found nobody.
-    pub fn checklist(self, medium: Medium) -> (&'static str, &'static [&'static str]) {
-        match self {
-            _ if medium == Medium::Tcp => (
-                "The host accepted the connection, but no unit id answered.",
-                &[
-                    "If it is a gateway, check its serial settings and the line behind it.",
-                    "If it is a plain serial server, choose RTU over TCP.",
-                    "Include unit ids 0 and 255 in the range.",
-                ],
-            ),
-            Self::Silence => (
-                "The line was silent.",
-                &[
-                    "Check that the units have power.",
-                    "Swap A and B: makers disagree on the names.",
-                    "Scan with all baud rates and parities.",
-                    "Check that this port is the RS-485 adapter, and connect the signal ground.",
-                    "Try a thorough scan: some units ignore registers that they lack.",
-                ],
-            ),
-            Self::EchoOnly => (
-                "Only the adapter's own echo came back, so the port and the adapter work.",
-                &[
-                    "Check the cable from the adapter to the first unit, and the units' power.",
-                    "Swap A and B: makers disagree on the names.",
-                    "Scan with all baud rates and parities.",
-                ],
-            ),
-            Self::Garbage => (
-                "Bytes came back, but none made a sound frame.",
-                &[
-                    "Scan with all baud rates and parities.",
-                    "Swap A and B, and check bias and termination.",
-                    "Connect the units one at a time: several may share an address.",
-                    "Check for another master on the line.",
-                ],
-            ),
-        }
-    }
-}
-
 #[derive(Clone, Debug, PartialEq)]
 pub enum ScanEvent {
     /// The settings now being tried.
@@ -111,7 +64,7 @@ pub enum ScanEvent {
     AnotherMaster,
     /// These settings were given up on, because the line is never quiet.
     TooNoisy(Option<LineSettings>),
-    Finished(Heard),
+    Finished(ScanSummary),
 }
 
 /// The scan of one line setting, and what the methods for it have in common.
@@ -160,7 +113,7 @@ pub async fn run(bus: &Bus, plan: &ScanPlan) -> Result<(), Failure> {
             return Ok(());
         }
         match bus.medium() {
-            _ if plan.thorough => thorough::run(&mut scanner).await?,
+            _ if plan.depth == Depth::Thorough => thorough::run(&mut scanner).await?,
             Medium::Tcp | Medium::RtuOverTcp => network::run(&mut scanner).await?,
             Medium::Serial(..) => survey::run(&mut scanner).await?,
         }
@@ -169,7 +122,16 @@ pub async fn run(bus: &Bus, plan: &ScanPlan) -> Result<(), Failure> {
             return Ok(());
         }
     }
-    bus.emit(JobEvent::Scan(ScanEvent::Finished(heard)));
+    bus.emit(JobEvent::Scan(ScanEvent::Finished(ScanSummary {
+        heard,
+        medium: bus.medium(),
+        depth: plan.depth,
+        units: plan.units.clone(),
+        lines: lines.into_iter().flatten().collect(),
+        patience: census::SLOWEST_REPLY,
+        paired_window: Duration::ZERO,
+        was_never_quiet: true,
+    })));
     Ok(())
 }
 

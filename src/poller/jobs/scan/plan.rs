@@ -10,6 +10,18 @@ use crate::link::Medium;
 use crate::modbus::{Baud, LineSettings, Parity, UnitId};
 use crate::poller::jobs::census::SLOWEST_REPLY;
 
+/// How much time a scan spends on units that do not follow the standard.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Depth {
+    Quick,
+    #[default]
+    Complete,
+    /// Also for units that stay silent on a register or function that they lack.
+    Thorough,
+}
+
+named_variants!(Depth, "depth", { Quick => "quick", Complete => "complete", Thorough => "thorough" });
+
 #[derive(Clone, Debug, Default)]
 pub struct ScanPlan {
     /// In the order to try them.
@@ -18,7 +30,7 @@ pub struct ScanPlan {
     pub likely: Vec<UnitId>,
     /// Empty for the link's own settings.
     pub lines: Vec<LineSettings>,
-    pub thorough: bool,
+    pub depth: Depth,
     /// A longer wait for slow units than the usual one.
     pub patience: Option<Duration>,
     pub despite_other_master: bool,
@@ -40,7 +52,7 @@ impl ScanPlan {
     pub fn estimate(&self, medium: Medium) -> Duration {
         let patience = self.patience.unwrap_or_default().max(SLOWEST_REPLY);
         let each = match medium {
-            _ if self.thorough => thorough::time_per_address(medium, patience),
+            _ if self.depth == Depth::Thorough => thorough::time_per_address(medium, patience),
             Medium::Serial(..) => Timing::new(medium, patience).time_per_address(),
             Medium::Tcp | Medium::RtuOverTcp => network::window(medium),
         };

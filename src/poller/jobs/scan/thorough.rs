@@ -25,7 +25,7 @@ pub static PROBES: [Request; 13] = [
     Request::ExceptionStatus,
     Request::Loopback(0x4D44),
     Request::ServerId,
-    Request::DeviceId,
+    Request::DEVICE_ID,
 ];
 
 /// All probes go out twice, in two rhythms, so that no reply hides under a later one both times.

@@ -231,9 +231,9 @@ impl State {
             return;
         };
         let context = self.context.clone();
-        let connector = line
-            .link
-            .connector(|| links.demo.get_or_insert_with(|| demo_site(Clock::Real)).clone());
+        let connector = line.link.connector(line.options, || {
+            links.demo.get_or_insert_with(|| demo_site(Clock::Real)).clone()
+        });
         let poller = connector.and_then(|it| {
             Poller::spawn(it, line.options, move || context.request_repaint_after(REPAINT_DELAY))
         });

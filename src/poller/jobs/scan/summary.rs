@@ -1,0 +1,147 @@
+//! What a finished scan says about itself: what it covered, and what it could have missed.
+
+use std::time::Duration;
+
+use super::Depth;
+use crate::link::Medium;
+use crate::modbus::{LineSettings, UnitId};
+
+/// The most telling thing heard besides replies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Heard {
+    #[default]
+    Silence,
+    EchoOnly,
+    Garbage,
+}
+
+impl Heard {
+    /// What was heard and what to check, for a scan that found nobody.
+    pub fn checklist(self, medium: Medium) -> (&'static str, &'static [&'static str]) {
+        match self {
+            _ if medium == Medium::Tcp => (
+                "The host accepted the connection, but no unit id answered.",
+                &[
+                    "If it is a gateway, check its serial settings and the line behind it.",
+                    "If it is a plain serial server, choose RTU over TCP.",
+                    "Include unit ids 0 and 255 in the range.",
+                    "If the host needs time after connecting, give it a connect delay.",
+                ],
+            ),
+            _ if medium == Medium::RtuOverTcp => (
+                "The host accepted the connection, but no unit answered.",
+                &[
+                    "If it is a gateway or a unit with its own Ethernet port, choose Modbus TCP.",
+                    "Check the serial server's baud rate and parity, and the line behind it.",
+                    "If the host needs time after connecting, give it a connect delay.",
+                ],
+            ),
+            Self::Silence => (
+                "The line was silent.",
+                &[
+                    "Check that the units have power.",
+                    "Swap A and B: makers disagree on the names.",
+                    "Scan with all baud rates and parities.",
+                    "Check that this port is the RS-485 adapter, and connect the signal ground.",
+                    "Try a thorough scan: some units ignore registers that they lack.",
+                ],
+            ),
+            Self::EchoOnly => (
+                "Only the adapter's own echo came back, so the port and the adapter work.",
+                &[
+                    "Check the cable from the adapter to the first unit, and the units' power.",
+                    "Swap A and B: makers disagree on the names.",
+                    "Scan with all baud rates and parities.",
+                ],
+            ),
+            Self::Garbage => (
+                "Bytes came back, but none made a sound frame.",
+                &[
+                    "Scan with all baud rates and parities.",
+                    "Swap A and B, and check bias and termination.",
+                    "Connect the units one at a time: several may share an address.",
+                    "Check for another master on the line.",
+                ],
+            ),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ScanSummary {
+    pub heard: Heard,
+    pub(super) medium: Medium,
+    pub(super) depth: Depth,
+    pub(super) units: Vec<UnitId>,
+    pub(super) lines: Vec<LineSettings>,
+    /// The slowest reply that was waited for.
+    pub(super) patience: Duration,
+    /// The slowest reply that a stack which waits for its neighbours was sure to be heard with.
+    pub(super) paired_window: Duration,
+    /// Other traffic kept the line from the long silence that such stacks need.
+    pub(super) was_never_quiet: bool,
+}
+
+impl ScanSummary {
+    pub fn covered(&self) -> String {
+        let at = match &self.lines[..] {
+            [] => String::new(),
+            [line] => format!(" at {line}"),
+            lines => format!(" at {} line settings", lines.len()),
+        };
+        let (depth, patience) = (self.depth, self.patience.as_millis());
+        let addresses = if self.units.len() == 1 { "address" } else { "addresses" };
+        format!(
+            "This {depth} scan covered {addresses} {}{at}, and replies that start within {patience} ms.",
+            ranges(&self.units)
+        )
+    }
+
+    /// Kinds of unit, each to follow "it could have missed". Never empty.
+    pub fn could_have_missed(&self) -> Vec<String> {
+        let mut kinds = Vec::new();
+        match (self.depth, self.medium) {
+            (Depth::Quick, Medium::Tcp) => kinds.push(
+                "units behind a gateway that says nothing about absent ones; a complete scan finds them".into(),
+            ),
+            (Depth::Quick, _) => kinds.push(
+                "units that need a quiet line, such as libmodbus and FreeMODBUS ones; a complete scan finds them".into(),
+            ),
+            (_, Medium::Tcp) => {}
+            _ if self.was_never_quiet => kinds.push(
+                "units that wait for a neighbour's reply, such as libmodbus ones: other traffic never left the line quiet for a second".into(),
+            ),
+            (Depth::Complete, _) => kinds.push(format!(
+                "a unit that waits for its neighbours' replies and itself takes over {} ms to answer, or that needs a quiet line for over 100 ms",
+                self.paired_window.as_millis()
+            )),
+            (Depth::Thorough, _) => {}
+        }
+        kinds.push(match self.depth {
+            Depth::Thorough => {
+                "a unit that ignores every register and function that was tried".into()
+            }
+            _ => "a unit that ignores a read of register 0; a thorough scan tries others".into(),
+        });
+        kinds.push(match self.medium {
+            Medium::Serial(..) => {
+                "units that are slower, or at other addresses or line settings".into()
+            }
+            Medium::Tcp | Medium::RtuOverTcp => {
+                "units that are slower, or at other addresses".into()
+            }
+        });
+        kinds
+    }
+}
+
+/// `1-10, 32`
+fn ranges(units: &[UnitId]) -> String {
+    let mut sorted = units.to_vec();
+    sorted.sort();
+    let text = |run: &[UnitId]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run.iter().map(UnitId::to_string).collect(),
+    };
+    sorted.chunk_by(|a, b| b.0 - a.0 == 1).map(text).collect::<Vec<_>>().join(", ")
+}
