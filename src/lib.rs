@@ -16,6 +16,7 @@ mod report;
 mod sim;
 mod trend;
 mod ui;
+mod workbench;
 
 pub use cli::run as run_cli;
 pub use ui::run as run_window;

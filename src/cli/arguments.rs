@@ -11,8 +11,8 @@ use super::{
 use crate::device::{ByteOrder, Catalog, Profile, WriteFunction};
 use crate::link::{EchoSetting, Rts};
 use crate::modbus::{Baud, DataBits, LineSettings, Parity, StopBits, UnitId};
-use crate::poller::{Endpoint, LinkOptions, UnitSetup};
-use crate::project::Places;
+use crate::poller::{Endpoint, LinkOptions};
+use crate::project::{Places, Unit};
 
 /// Commission Modbus devices from a script: the engine of Multidrop without its window.
 #[derive(Parser)]
@@ -107,9 +107,9 @@ pub struct Common {
     /// For a converter that takes its direction from RTS: on-to-send or off-to-send
     #[arg(long, default_value = "on", help_heading = "Serial line")]
     rts: Rts,
-    /// The unit's address, 0 to 255
-    #[arg(long, default_value = "1", value_name = "N", help_heading = "Common")]
-    pub unit: UnitId,
+    /// The unit's address, 0 to 255 [default: 1]
+    #[arg(long, value_name = "N", help_heading = "Common")]
+    pub unit: Option<UnitId>,
     /// tac6, remio, multiload2 or another id; a profile file; or a CSV of name,table,address,type
     #[arg(long, value_name = "NAME|FILE", help_heading = "Common")]
     pub profile: Option<String>,
@@ -143,9 +143,13 @@ fn list<T: Copy + std::str::FromStr<Err = String>>(text: &str, all: &[T]) -> Res
     text.split(',').map(|item| item.parse().map_err(Error::BadArguments)).collect()
 }
 
-pub fn seconds(text: &str) -> std::result::Result<Duration, String> {
+#[derive(Debug, thiserror::Error)]
+#[error("\"{0}\" is not a number of seconds")]
+pub struct NotSeconds(String);
+
+pub fn seconds(text: &str) -> std::result::Result<Duration, NotSeconds> {
     let duration = text.trim().parse().ok().and_then(|it| Duration::try_from_secs_f64(it).ok());
-    duration.ok_or_else(|| format!("\"{text}\" is not a number of seconds"))
+    duration.ok_or_else(|| NotSeconds(text.to_owned()))
 }
 
 pub fn catalog() -> Catalog {
@@ -155,6 +159,10 @@ pub fn catalog() -> Catalog {
 }
 
 impl Common {
+    pub fn unit(&self) -> UnitId {
+        self.unit.unwrap_or(UnitId::FIRST)
+    }
+
     pub fn bauds(&self) -> Result<Vec<Baud>> {
         list(&self.baud, &Baud::COMMON)
     }
@@ -225,7 +233,8 @@ impl Common {
         self.load_profile(self.profile.as_deref().ok_or_else(missing)?)
     }
 
-    pub fn setup(&self, unit: UnitId, profile: &Arc<Profile>) -> UnitSetup {
-        UnitSetup { write_function: self.function, ..UnitSetup::new(unit, profile.clone()) }
+    pub fn describe(&self, address: UnitId) -> Unit {
+        let unit = Unit::new(address, &format!("Unit {address}"), None);
+        Unit { write_function: self.function, ..unit }
     }
 }

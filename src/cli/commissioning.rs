@@ -11,14 +11,15 @@ use super::session::Session;
 use super::{Error, Result};
 use crate::device::{AddressChange, DataType};
 use crate::modbus::{Address, UnitId};
-use crate::poller::{AssignEvent, AssignPlan, AssignStage, Command, Job, JobEvent};
+use crate::poller::{AssignEvent, AssignPlan, AssignProblem, AssignStage, JobEvent};
+use crate::workbench::AssignAction;
 
 #[derive(Args)]
 pub struct Assign {
     /// The new address, or the first of several
     #[arg(long, value_name = "N")]
     to: UnitId,
-    /// Where the unit is now [default: the profile's factory address]
+    /// Where the unit is now [default: --unit, or else the profile's factory address]
     #[arg(long, value_name = "N")]
     from: Option<UnitId>,
     /// How many units, one after another; taken addresses are then skipped
@@ -57,8 +58,15 @@ fn assign_plan(arguments: &Assign) -> Result<AssignPlan> {
         })?;
     recipe.check().map_err(bad)?;
     let factory = profile.file().factory_unit;
-    let from =
-        from.or(factory).ok_or_else(|| bad("no factory address is known: give --from".into()))?;
+    if let (Some(from), Some(unit)) = (from, common.unit)
+        && *from != unit
+    {
+        return Err(bad(format!("--from {from} and --unit {unit} name different units")));
+    }
+    let from = from
+        .or(common.unit)
+        .or(factory)
+        .ok_or_else(|| bad("no factory address is known: give --from".into()))?;
     if !to.is_assignable() {
         return Err(bad(format!("--to {to} is outside 1 to 247")));
     }
@@ -87,11 +95,18 @@ pub fn assign(arguments: &Assign) -> Result {
     let mut plan = assign_plan(arguments)?;
     let from = plan.from;
     let mut session = Session::open(&common.endpoint()?, common.options())?;
-    session.poller.send(Command::SetUp(common.setup(from, &plan.profile)));
     let mut output = Output::streaming(common.json, &[("from", 4), ("to", 3), ("status", 0)]);
     for _ in 0..arguments.count {
         let mut target = arguments.to;
-        session.run(Job::Assign(plan.clone()), |event| {
+        if plan.targets.is_empty() {
+            return Err(Error::failed(AssignProblem::NoAddressLeft));
+        }
+        let request = AssignAction::Request {
+            line: session.line,
+            plan: Box::new(plan.clone()),
+            template: Box::new(common.describe(from)),
+        };
+        session.run(request, |event| {
             let JobEvent::Assign(event) = event else { return Ok(()) };
             match event {
                 AssignEvent::Stage(stage, to) => {

@@ -9,7 +9,6 @@ use super::arguments::{self, Arguments};
 use super::output::{self, Output};
 use super::{Error, Result};
 use crate::device::{Catalog, Notation, Profile, ProfileFile, save_profile};
-use crate::files::text_file;
 use crate::import::{Choices, ImportError, RegisterMap};
 use crate::modbus::Table;
 use crate::project::Project;
@@ -103,10 +102,7 @@ pub fn export(Export { profile, out, .. }: &Export) -> Result {
 pub fn report(Report { project, out, .. }: &Report) -> Result {
     refuse_to_overwrite(project, out)?;
     let (project, catalog) = Project::open(project, &arguments::catalog())?;
-    Ok(text_file::save(
-        out,
-        report::render(&project, &catalog, jiff::Timestamp::now())?.as_bytes(),
-    )?)
+    Ok(report::save(&project, &catalog, out)?)
 }
 
 pub fn completions(shell: clap_complete::Shell) -> Result {

@@ -1,8 +1,9 @@
-//! The command line: arguments and printing around the same poller that the window uses.
+//! The command line: arguments and printing over the same workbench that the window uses.
 
 mod arguments;
 mod commissioning;
 mod files;
+mod interrupt;
 mod output;
 mod reading;
 mod records;
@@ -15,6 +16,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+use crate::files::text_file::PathError;
 use arguments::{Arguments, Subcommand};
 
 #[derive(Debug)]
@@ -24,6 +26,19 @@ enum Error {
     Failed(String),
     /// Whoever was reading the output has gone.
     OutputClosed,
+    Interrupted,
+}
+
+impl Error {
+    fn failed(cause: impl ToString) -> Self {
+        Self::Failed(cause.to_string())
+    }
+}
+
+impl From<PathError> for Error {
+    fn from(error: PathError) -> Self {
+        Self::failed(error)
+    }
 }
 
 impl From<String> for Error {
@@ -58,6 +73,7 @@ pub fn run() -> ExitCode {
     let (code, message) = match result {
         Ok(()) | Err(Error::OutputClosed) => return ExitCode::SUCCESS,
         Err(Error::Failed(message)) => (1, message),
+        Err(Error::Interrupted) => (interrupt::EXIT_CODE, "Interrupted.".into()),
         Err(Error::BadArguments(message)) => (2, message),
     };
     output::tell(&format!("error: {message}"));

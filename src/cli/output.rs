@@ -1,10 +1,12 @@
 //! Rows to standard output, as a table or as JSON; everything else to standard error.
 
 use std::io::{IsTerminal, Write};
+use std::time::Duration;
 
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::{Map, Value as Json};
 
-use super::{Error, Result};
+use super::{Error, Result, interrupt};
 use crate::device::{Point, Profile, Reading, Value};
 use crate::link::Failure;
 
@@ -16,21 +18,51 @@ pub fn warn(message: &str) {
     tell(&format!("warning: {message}"));
 }
 
-/// Goes on only with `--yes`, or with a yes typed at a terminal.
-pub fn confirm(consequences: &[String], yes: bool) -> Result {
-    if yes || consequences.is_empty() {
-        return Ok(());
-    }
-    let consequences = consequences.join(" ");
+/// Goes on only with a yes typed at a terminal.
+pub fn confirm(dangers: &[String], question: &str) -> Result {
+    let asked = [dangers, &[question.to_owned()]].concat().join(" ");
     if !std::io::stdin().is_terminal() || !std::io::stderr().is_terminal() {
-        return Err(format!("{consequences} Add --yes to go ahead.").into());
+        return Err(format!("{asked} Add --yes to go ahead.").into());
     }
-    let _ = write!(std::io::stderr(), "{consequences} Go ahead? [y/N] ");
     let mut answer = String::new();
-    let _ = std::io::stdin().read_line(&mut answer);
+    let _ = interrupt::ending_at_once(|| {
+        write!(std::io::stderr(), "{asked} [y/N] ")?;
+        std::io::stdin().read_line(&mut answer)
+    });
     match answer.trim().to_lowercase().as_str() {
         "y" | "yes" => Ok(()),
         _ => Err("Nothing was written.".to_owned().into()),
+    }
+}
+
+/// A bar on a terminal, once the work has taken a moment.
+pub struct Progress(ProgressBar);
+
+impl Progress {
+    const STEPS: f32 = 1000.0;
+
+    pub fn new() -> Self {
+        let style = ProgressStyle::with_template("{bar:40} {percent:>3} % {msg}");
+        let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
+        Self(
+            ProgressBar::new(Self::STEPS as u64)
+                .with_style(style)
+                .with_finish(ProgressFinish::AndClear),
+        )
+    }
+
+    pub fn show(&self, fraction: f32, remaining: Option<Duration>) {
+        if self.0.elapsed() >= Duration::from_secs(1) {
+            self.0.set_message(
+                remaining.map(|it| format!("{} s left", it.as_secs())).unwrap_or_default(),
+            );
+            self.0.set_position((fraction * Self::STEPS) as u64);
+        }
+    }
+
+    /// Keeps the bar out of what `print` writes.
+    pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
+        if self.0.position() == 0 { print() } else { self.0.suspend(print) }
     }
 }
 

@@ -110,19 +110,19 @@ pub fn read(arguments: &Read) -> Result {
     let mut points = wanted_points(arguments, &profile)?;
     points.sort_by_key(Point::span);
     let spans = points.iter().map(Point::span).collect();
-    let mut session = Session::for_unit(common, &profile)?;
+    let (mut session, _) = Session::for_unit(common, &profile)?;
     let keys = ["point", "table", "address", "value", "units", "meaning", "error"];
     let mut output = Output::table(common.json, &keys[usize::from(common.profile.is_none())..]);
     // A whole profile is worth having even if the unit lacks some of it.
     let is_whole = arguments.place.address.is_none() && arguments.place.point.is_none();
     let job = if is_whole {
-        Job::Snapshot { unit: common.unit, spans, check_identity: false }
+        Job::Snapshot { unit: common.unit(), spans, check_identity: false }
     } else {
-        Job::Read(common.unit, spans)
+        Job::Read(common.unit(), spans)
     };
     let mut refused = Vec::new();
     let mut waiting = std::collections::VecDeque::from(points);
-    session.run(job, |event| {
+    session.read(job, |event| {
         let JobEvent::Values(values) = event else { return Ok(()) };
         let reach = waiting.partition_point(|it| {
             (it.table, it.address) <= (values.span.table(), values.span.last())

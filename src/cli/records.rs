@@ -1,20 +1,18 @@
 //! `backup`, `compare` and `restore`
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use clap::Args;
 use serde_json::json;
 
-use super::Result;
 use super::arguments::{self, Common};
-use super::output::{self, Output, confirm, json_of};
+use super::output::{self, Output, json_of};
 use super::session::Session;
-use super::writing::{REPORT_COLUMNS, report_row, warn_if_unconfirmed};
-use crate::device::{Point, Profile};
-use crate::modbus::UnitId;
-use crate::poller::{Endpoint, Job, JobEvent, Values};
-use crate::project::Backup;
+use super::writing::{REPORT_COLUMNS, report_row};
+use super::{Error, Result};
+use crate::poller::JobEvent;
+use crate::project::{Backup, UnitKey};
+use crate::workbench::{Scope, SettingsAction, differences};
 
 #[derive(Args)]
 pub struct Save {
@@ -44,27 +42,6 @@ pub struct Restore {
     common: Common,
 }
 
-/// A point, its saved words, and what the unit holds unless it refused.
-type Difference<'a> = (&'a Point, &'a [u16], Option<Vec<u16>>);
-type Settings = Vec<(Point, Vec<u16>)>;
-
-fn snapshot<'a>(
-    session: &mut Session,
-    unit: UnitId,
-    points: impl Iterator<Item = &'a Point>,
-) -> Result<Vec<Values>> {
-    let mut read = Vec::new();
-    let job =
-        Job::Snapshot { unit, spans: points.map(Point::span).collect(), check_identity: true };
-    session.run(job, |event| {
-        if let JobEvent::Values(values) = event {
-            read.push(values);
-        }
-        Ok(())
-    })?;
-    Ok(read)
-}
-
 pub fn backup(Save { out, common }: &Save) -> Result {
     let profile = common.required_profile()?;
     let wanted = profile.settings().count();
@@ -74,14 +51,15 @@ pub fn backup(Save { out, common }: &Save) -> Result {
     if !profile.marks_settings() {
         output::warn("the profile marks no settings, so every writable holding register is saved");
     }
-    let read =
-        snapshot(&mut Session::for_unit(common, &profile)?, common.unit, profile.settings())?;
-    let mut backup = Backup::new(&profile, common.unit, profile.name(), &read);
-    backup.simulated = common.endpoint()? == Endpoint::Demo;
+    let (mut session, unit) = Session::for_unit(common, &profile)?;
+    session.run(SettingsAction::BackUp(unit), |_| Ok(()))?;
+    let read = session.bench.plant.project.backups.last().cloned();
+    let read = read.ok_or_else(|| Error::failed("No backup was made."))?;
+    let backup = Backup { unit: profile.name().to_owned(), ..read };
     let saved = backup.settings.len();
     if saved == 0 {
         return Err(
-            format!("Unit {} refused every setting of {}.", common.unit, profile.id()).into()
+            format!("Unit {} refused every setting of {}.", common.unit(), profile.id()).into()
         );
     }
     if saved < wanted {
@@ -95,66 +73,59 @@ pub fn backup(Save { out, common }: &Save) -> Result {
     Ok(())
 }
 
-fn load(file: &Path, common: &Common) -> Result<(Arc<Profile>, Settings)> {
+/// A session in which the backup is the reference, and the number of its settings.
+fn open_with(file: &Path, common: &Common) -> Result<(Session, UnitKey, usize)> {
     let backup = Backup::load(file)?;
     let profile = match &common.profile {
         Some(name) => common.load_profile(name)?,
-        None => common.in_order(backup.find_profile(&arguments::catalog())?)?,
+        None => {
+            common.in_order(backup.find_profile(&arguments::catalog()).map_err(Error::failed)?)?
+        }
     };
-    let settings = backup.settings_for(&profile)?;
-    Ok((profile, settings))
-}
-
-/// The settings that differ, each with what the unit holds if it let that be read.
-fn differences<'a>(
-    session: &mut Session,
-    unit: UnitId,
-    settings: &'a Settings,
-) -> Result<Vec<Difference<'a>>> {
-    let read = snapshot(session, unit, settings.iter().map(|it| &it.0))?;
-    let differs = |(point, saved): &'a (Point, Vec<u16>)| {
-        let live = read.iter().find_map(|values| values.of(point)?.ok());
-        live.is_none_or(|live| !point.holds_same(saved, live))
-            .then(|| (point, &saved[..], live.map(<[u16]>::to_vec)))
-    };
-    Ok(settings.iter().filter_map(differs).collect())
+    let count = backup.settings_for(&profile).map_err(Error::failed)?.len();
+    if backup.simulated {
+        output::warn(&format!("{} was taken from a simulated unit", file.display()));
+    }
+    let (mut session, unit) = Session::for_unit(common, &profile)?;
+    session.bench.apply(SettingsAction::Add(Box::new(backup)));
+    Ok((session, unit, count))
 }
 
 pub fn compare(Compare { file, common }: &Compare) -> Result {
-    let (profile, settings) = load(file, common)?;
-    let differing = differences(&mut Session::for_unit(common, &profile)?, common.unit, &settings)?;
+    let (mut session, unit, count) = open_with(file, common)?;
+    session.run(SettingsAction::Compare(vec![unit]), |_| Ok(()))?;
+    let plant = &session.bench.plant;
+    let differing =
+        differences(plant, &plant.project.backups[0], &[unit]).map_err(Error::failed)?;
     let mut output = Output::table(common.json, &["point", "address", "saved", "live", "units"]);
-    for (point, saved, live) in &differing {
+    for difference in &differing {
+        let point = &difference.point;
         let value = |words: &[u16]| point.decode(words).value().map(json_of);
         output.row(&json!({
             "point": point.name, "table": point.table, "address": point.address,
-            "saved": value(saved), "live": live.as_deref().and_then(value), "units": point.units,
+            "saved": value(&difference.wanted), "live": difference.held[0].as_deref().and_then(value),
+            "units": point.units,
         }))?;
     }
     match differing.len() {
         0 => Ok(()),
-        count => Err(format!("{count} of {} settings differ.", settings.len()).into()),
+        differ => Err(format!("{differ} of {count} settings differ.").into()),
     }
 }
 
 pub fn restore(Restore { file, yes, common }: &Restore) -> Result {
-    let (profile, settings) = load(file, common)?;
-    let mut session = Session::for_unit(common, &profile)?;
-    if !yes {
-        let differing = differences(&mut session, common.unit, &settings)?;
-        for (point, saved, live) in &differing {
-            let live = live.as_ref().map_or("unreadable".into(), |words| point.describe(words));
-            output::tell(&format!("{}: {live} → {}", point.name, point.describe(saved)));
-        }
-        let count =
-            format!("This writes {} of the settings of unit {}.", differing.len(), common.unit);
-        let dangers = differing.iter().filter_map(|it| it.0.danger.clone());
-        confirm(&[count].into_iter().chain(dangers).collect::<Vec<_>>(), false)?;
-    }
-    warn_if_unconfirmed(&profile);
+    let (mut session, unit, _) = open_with(file, common)?;
+    session.agrees = *yes;
+    // A yes given in advance is to the whole file; one at the prompt is to the list shown there.
+    let scope = if *yes { Scope::Everything } else { Scope::Differences };
     let mut output = Output::table(common.json, &REPORT_COLUMNS);
-    session.run(Job::Restore(common.unit, settings), |event| match event {
+    session.bench.apply(SettingsAction::Restore(vec![unit], scope));
+    let last_job = session.follow(|event| match event {
         JobEvent::Written(report) => output.row(&report_row(&report)),
         _ => Ok(()),
-    })
+    })?;
+    match session.bench.settings.restores.get(&unit).and_then(|restore| restore.result()) {
+        Some(result) => result.clone().map_err(Error::failed),
+        None => last_job.map_err(Error::failed),
+    }
 }

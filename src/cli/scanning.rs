@@ -9,9 +9,10 @@ use super::session::Session;
 use super::{Error, Result};
 use crate::link::MODBUS_PORT;
 use crate::poller::{
-    Depth, Find, FindStatus, HostRange, HostSearch, Job, JobEvent, ScanEvent, ScanPlan, line_sweep,
+    Depth, Find, FindStatus, HostRange, HostSearch, JobEvent, ScanEvent, ScanPlan, line_sweep,
     parse_units,
 };
+use crate::workbench::ScanAction;
 
 #[derive(Args)]
 pub struct Scan {
@@ -98,7 +99,8 @@ pub fn scan(arguments: &Scan) -> Result {
     ];
     let mut output = Output::streaming(common.json, &columns);
     let mut has_found = false;
-    Session::open(&endpoint, common.options())?.run(Job::Scan(plan), |event| {
+    let mut session = Session::open(&endpoint, common.options())?;
+    session.run(ScanAction::Start(session.line, plan), |event| {
         let JobEvent::Scan(event) = event else { return Ok(()) };
         match event {
             ScanEvent::Find(find) => {

@@ -1,89 +1,188 @@
-//! One open link, and running jobs on it to their end.
+//! A workbench with one line, driven until it has nothing left to do.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::RecvTimeoutError;
-use indicatif::{ProgressBar, ProgressStyle};
+use crossbeam_channel::{Receiver, bounded};
 
 use super::arguments::Common;
-use super::{Error, Result, output};
+use super::output::{self, Progress};
+use super::{Error, Result, interrupt};
 use crate::device::Profile;
 use crate::link::Clock;
-use crate::poller::{Command, Endpoint, Event, Job, JobEvent, LinkOptions, LinkState, Poller};
+use crate::poller::{Endpoint, Event, Job, JobError, JobEvent, LinkOptions};
+use crate::project::{LineKey, Project, Unit, UnitKey};
+use crate::sim::demo_site;
+use crate::workbench::{
+    Action, Connection, LinkAction, News, Question, Runtime, Source, Workbench, WriteAction,
+};
 
-const PROGRESS_STEPS: f32 = 1000.0;
+/// How soon a deadline or an interruption is noticed.
+const LONGEST_WAIT: Duration = Duration::from_millis(25);
 
 pub struct Session {
-    pub poller: Poller,
+    pub bench: Workbench,
+    pub line: LineKey,
+    /// `--yes` was given.
+    pub agrees: bool,
+    woken: Receiver<()>,
 }
 
 impl Session {
     pub fn open(endpoint: &Endpoint, options: LinkOptions) -> Result<Self> {
         let connector = endpoint.connector(options, || {
             output::tell("note: this site is simulated");
-            crate::sim::demo_site(Clock::Real)
+            demo_site(Clock::Real)
         });
-        let session = Self {
-            poller: Poller::spawn(connector.map_err(Error::BadArguments)?, options, || {})?,
-        };
-        match session.next(None)? {
-            Some(Event::Link(LinkState::Closed(Some(error)))) => Err(error.to_string().into()),
-            _ => Ok(session),
-        }
-    }
-
-    /// Opens the link and describes the one unit that the flags name.
-    pub fn for_unit(common: &Common, profile: &Arc<Profile>) -> Result<Self> {
-        let mut session = Self::open(&common.endpoint()?, common.options())?;
-        session.poller.send(Command::SetUp(common.setup(common.unit, profile)));
-        Ok(session)
-    }
-
-    /// `None` once the deadline has passed.
-    pub fn next(&self, deadline: Option<Instant>) -> Result<Option<Event>> {
-        let received = match deadline {
-            Some(deadline) if Instant::now() >= deadline => return Ok(None),
-            Some(deadline) => self.poller.events.recv_deadline(deadline),
-            None => self.poller.events.recv().map_err(RecvTimeoutError::from),
-        };
-        match received {
-            Ok(event) => Ok(Some(event)),
-            Err(RecvTimeoutError::Timeout) => Ok(None),
-            Err(RecvTimeoutError::Disconnected) => {
-                Err("The poller stopped unexpectedly.".to_owned().into())
-            }
-        }
-    }
-
-    /// Shows progress on a terminal once the job has taken a moment.
-    pub fn run(&mut self, job: Job, mut take: impl FnMut(JobEvent) -> Result) -> Result {
-        let id = self.poller.start(job);
-        let began = Instant::now();
-        let style = ProgressStyle::with_template("{bar:40} {percent:>3} % {msg}");
-        let bar = ProgressBar::new(PROGRESS_STEPS as u64)
-            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-            .with_finish(indicatif::ProgressFinish::AndClear);
-        // A job that writes is seen through even if nobody reads the output any more.
-        let mut printed = Ok(());
+        connector.map_err(|error| Error::BadArguments(error.to_string()))?;
+        interrupt::catch();
+        let mut project = Project::default();
+        project.lines[0].link = endpoint.clone();
+        project.lines[0].options = options;
+        let line = project.lines[0].key;
+        let (waker, woken) = bounded(1);
+        let runtime = Runtime::new(Clock::Real, move |_| _ = waker.try_send(()));
+        let mut session =
+            Self { bench: Workbench::for_script(runtime, project), line, agrees: false, woken };
+        session.bench.apply(LinkAction::Connect(line));
         loop {
-            match self.next(None)? {
-                Some(Event::Job(from, event)) if from == id => match event {
-                    JobEvent::Ended(result) => return result.map_err(Error::Failed).and(printed),
-                    JobEvent::Progress { .. } if began.elapsed() < Duration::from_secs(1) => {}
-                    JobEvent::Progress { fraction, remaining } => {
-                        bar.set_message(
-                            remaining
-                                .map(|it| format!("{} s left", it.as_secs()))
-                                .unwrap_or_default(),
-                        );
-                        bar.set_position((fraction * PROGRESS_STEPS) as u64);
-                    }
-                    event if bar.position() == 0 => printed = printed.and(take(event)),
-                    event => printed = printed.and(bar.suspend(|| take(event))),
-                },
-                _ => {}
+            session.bench.catch_up();
+            match session.bench.plant.links.connection(line) {
+                Connection::Opening if interrupt::has_come() => return Err(Error::Interrupted),
+                Connection::Opening => session.wait(),
+                Connection::Failed(why) => return Err(Error::Failed(why.clone())),
+                _ => {
+                    // That the link has opened is no news to the command. What follows it is.
+                    let is_opening = |news| matches!(news, News::Heard(Event::Link(_)));
+                    while session.bench.next_news().is_some_and(|news| !is_opening(news)) {}
+                    return Ok(session);
+                }
             }
+        }
+    }
+
+    /// Opens the link and adds the one unit that the flags name.
+    pub fn for_unit(common: &Common, profile: &Arc<Profile>) -> Result<(Self, UnitKey)> {
+        let mut session = Self::open(&common.endpoint()?, common.options())?;
+        let unit = session.add(common.describe(common.unit()), profile)?;
+        Ok((session, unit))
+    }
+
+    pub fn add(&mut self, unit: Unit, profile: &Arc<Profile>) -> Result<UnitKey> {
+        self.bench.plant.add_unit_with(self.line, unit, profile.clone()).map_err(Error::failed)
+    }
+
+    fn wait(&self) {
+        let _ = self.woken.recv_timeout(LONGEST_WAIT);
+    }
+
+    /// `None` once the deadline has passed, or the user has interrupted.
+    pub fn next(&mut self, deadline: Option<Instant>) -> Result<Option<News>> {
+        while deadline.is_none_or(|deadline| Instant::now() < deadline) && !interrupt::has_come() {
+            if let Some(news) = self.take_news() {
+                return Ok(Some(news));
+            }
+            if let Connection::Failed(why) = self.bench.plant.links.connection(self.line) {
+                return Err(Error::Failed(why.clone()));
+            }
+            self.wait();
+        }
+        Ok(None)
+    }
+
+    pub fn take_news(&mut self) -> Option<News> {
+        self.bench.next_news().or_else(|| {
+            self.bench.catch_up();
+            self.bench.next_news()
+        })
+    }
+
+    /// A job that only reads.
+    pub fn read(&mut self, job: Job, take: impl FnMut(JobEvent) -> Result) -> Result {
+        self.bench.plant.start_job(self.line, job);
+        self.follow(take)?.map_err(Error::failed)
+    }
+
+    /// Fails as the last job that the action has led to does.
+    pub fn run(
+        &mut self,
+        action: impl Into<Action>,
+        take: impl FnMut(JobEvent) -> Result,
+    ) -> Result {
+        self.bench.apply(action);
+        self.follow(take)?.map_err(Error::failed)
+    }
+
+    /// Answers questions and hands over job events until no job is left. Returns how the last ended.
+    pub fn follow(
+        &mut self,
+        mut take: impl FnMut(JobEvent) -> Result,
+    ) -> Result<std::result::Result<(), JobError>> {
+        let progress = Progress::new();
+        // A job that writes is seen through even if nobody reads the output any more.
+        let (mut result, mut ending, mut is_stopping) = (Ok(()), Ok(()), false);
+        loop {
+            if interrupt::has_come() && !std::mem::replace(&mut is_stopping, true) {
+                self.bench.apply(WriteAction::SetUnlocked(false));
+                self.bench.plant.links.cancel_all();
+            }
+            match self.take_news() {
+                Some(News::Heard(Event::Job(_, event))) => match event {
+                    JobEvent::Ended(last) => ending = last,
+                    JobEvent::Progress { fraction, remaining } => {
+                        progress.show(fraction, remaining)
+                    }
+                    event => result = result.and(progress.suspend(|| take(event))),
+                },
+                Some(News::Question(_)) if is_stopping => {}
+                Some(News::Question(question)) => {
+                    result = result.and(progress.suspend(|| self.answer(question)));
+                }
+                Some(News::Refused(why)) => result = result.and(Err(Error::Failed(why))),
+                Some(_) => {}
+                None if self.bench.plant.links.has_jobs() => self.wait(),
+                None if !is_stopping => return result.map(|()| ending),
+                None => {
+                    if let Err(error) = ending {
+                        output::tell(&error.to_string());
+                    }
+                    return Err(Error::Interrupted);
+                }
+            }
+        }
+    }
+
+    /// Running the command is the yes to a plan without dangers, and vouches for the table.
+    fn answer(&mut self, question: Question) -> Result {
+        let Some(plan) = question.plan else { return Ok(()) };
+        for table in &plan.table_questions {
+            let (id, doubt) = (&table.profile, &table.doubt);
+            output::warn(&format!(
+                "compare the profile {id} with your unit's own register table. {doubt}"
+            ));
+        }
+        for caution in &plan.cautions {
+            output::warn(caution);
+        }
+        let is_restore = matches!(plan.source, Source::Settings { .. });
+        if !self.agrees && (is_restore || !plan.dangers.is_empty()) {
+            if is_restore {
+                output::tell(&plan.details(&self.bench.plant).join("\n"));
+            }
+            output::confirm(&plan.dangers, &plan.title)?;
+        }
+        self.bench.apply(question.yes);
+        Ok(())
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        let plant = &self.bench.plant;
+        for warning in
+            plant.project.units().filter_map(|(_, unit)| plant.watchdog_warning(unit.key))
+        {
+            output::warn(&format!("polling ends. {warning}"));
         }
     }
 }

@@ -1,7 +1,7 @@
 //! `poll` and `sniff`
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,12 +12,11 @@ use super::arguments::{self, Common};
 use super::output::{self, Output, sample_row};
 use super::session::Session;
 use super::{Error, Result};
-use crate::device::{PointIndex, Profile};
+use crate::device::Profile;
 use crate::link::{ActivityKind, Medium};
 use crate::modbus::{UnitId, hex};
-use crate::poller::{Command, Event, Interest, LinkOptions, LinkState, Values, Want};
-use crate::trend::recording::{Heading, Row};
-use crate::trend::{Recorder, Timeline};
+use crate::poller::{Event, LinkOptions, LinkState};
+use crate::workbench::{News, Notice, Polling, Tone, TrendAction};
 
 #[derive(Args)]
 pub struct Poll {
@@ -30,7 +29,7 @@ pub struct Poll {
     /// [default: until interrupted]
     #[arg(long, value_name = "S", value_parser = arguments::seconds)]
     duration: Option<Duration>,
-    /// Also write a recording that the window can open
+    /// Also write a recording that the window can open; a file that is there gets a numbered name
     #[arg(long, value_name = "FILE.csv")]
     record: Option<PathBuf>,
     #[command(flatten)]
@@ -53,7 +52,7 @@ fn devices(Poll { device, common, .. }: &Poll) -> Result<Devices> {
         return Err(Error::BadArguments("poll needs --device UNIT=PROFILE".into()));
     }
     if device.is_empty() {
-        return Ok([(common.unit, common.required_profile()?)].into());
+        return Ok([(common.unit(), common.required_profile()?)].into());
     }
     let mut devices = Devices::new();
     for text in device {
@@ -67,37 +66,30 @@ fn devices(Poll { device, common, .. }: &Poll) -> Result<Devices> {
     Ok(devices)
 }
 
-struct Recording {
-    recorder: Recorder,
-    columns: BTreeMap<(UnitId, PointIndex), usize>,
+/// Renames `run.csv` to the first free one of `run.1.csv`, `run.2.csv` and so on.
+fn set_aside(path: &Path) -> Result {
+    if !path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
+        return Ok(());
+    }
+    let numbered = |number: u32| match path.extension() {
+        Some(extension) => path.with_extension(format!("{number}.{}", extension.display())),
+        None => path.with_extension(number.to_string()),
+    };
+    let kept = (1..).map(numbered).find(|it| it.symlink_metadata().is_err()).unwrap_or_default();
+    let (from, to) = (path.display(), kept.display());
+    std::fs::rename(path, &kept).map_err(|error| format!("Cannot keep {from} as {to}: {error}"))?;
+    output::tell(&format!("note: the earlier {from} is kept as {to}"));
+    Ok(())
 }
 
-impl Recording {
-    fn start(path: &std::path::Path, devices: &Devices) -> Result<Self> {
-        let (mut headings, mut columns) = (Vec::new(), BTreeMap::new());
-        for (&unit, profile) in devices {
-            let points = profile.points().iter().enumerate();
-            for (index, point) in points.filter(|(_, it)| it.is_trendable()) {
-                columns.insert((unit, index), headings.len());
-                headings.push(Heading {
-                    name: format!("Unit {unit}: {}", point.name),
-                    units: point.units.clone(),
-                });
-            }
-        }
-        Ok(Self { recorder: Recorder::start(path, &headings, || {})?, columns })
-    }
-
-    fn add(&self, timeline: Timeline, profile: &Profile, values: &Values) {
-        let sample = |(index, point)| {
-            let column = *self.columns.get(&(values.unit, index))?;
-            Some((column, values.of(point)?.ok().and_then(|words| point.number(words))))
-        };
-        let samples: Vec<_> = profile.points_within(values.span).filter_map(sample).collect();
-        if !samples.is_empty() {
-            self.recorder.add(Row::Samples(timeline.wall(values.at), samples));
+/// Fails with what the workbench has told about a recording that went wrong.
+fn check_recording(session: &mut Session) -> Result {
+    while let Some(news) = session.take_news() {
+        if let News::Notice(Notice { tone: Tone::Danger, text, .. }) = news {
+            return Err(Error::Failed(text));
         }
     }
+    Ok(())
 }
 
 fn deadline(duration: Option<Duration>) -> Option<Instant> {
@@ -116,18 +108,16 @@ pub fn poll(arguments: &Poll) -> Result {
     let common = &arguments.common;
     let devices = devices(arguments)?;
     let mut session = Session::open(&common.endpoint()?, common.options())?;
-    let mut recording =
-        arguments.record.as_ref().map(|path| Recording::start(path, &devices)).transpose()?;
-    let interval = Duration::from_millis(arguments.interval.into());
     for (&unit, profile) in &devices {
-        let wants = profile.readable_spans().map(|span| Want {
-            span,
-            interval,
-            interest: Interest::Trended,
-        });
-        session.poller.send(Command::SetUp(common.setup(unit, profile)));
-        session.poller.send(Command::Watch(unit, wants.collect()));
+        session.add(common.describe(unit), profile)?;
     }
+    if let Some(path) = &arguments.record {
+        set_aside(path)?;
+        session.bench.apply(TrendAction::RecordEverything(path.clone()));
+    }
+    check_recording(&mut session)?;
+    let interval = Duration::from_millis(arguments.interval.into());
+    session.bench.plant.set_polling(Polling::Everything(interval));
     let names = devices.values().flat_map(|it| it.points()).map(|it| it.name.chars().count());
     let columns = [
         ("time", 29),
@@ -139,50 +129,39 @@ pub fn poll(arguments: &Poll) -> Result {
         ("error", 0),
     ];
     let mut output = Output::streaming(common.json, &columns);
-    let (mut timeline, mut armed, mut advised) =
-        (Timeline::default(), BTreeSet::new(), BTreeSet::new());
-    let (end, mut recording_failure) = (deadline(arguments.duration), None);
-    while let Some(event) = session.next(end)? {
-        timeline.follow_system_clock();
-        match event {
-            Event::Values(values) => {
+    let (end, mut advised, mut is_recording_whole) =
+        (deadline(arguments.duration), BTreeSet::new(), true);
+    while let Some(news) = session.next(end)? {
+        match news {
+            News::Heard(Event::Values(values)) => {
                 let Some(profile) = devices.get(&values.unit) else { continue };
-                recording.iter().for_each(|it| it.add(timeline, profile, &values));
-                let time = timeline.wall(values.at).iso();
-                for (point, words) in profile
-                    .points_within(values.span)
-                    .filter_map(|(_, it)| Some((it, values.of(it)?)))
-                {
+                let time = session.bench.plant.timeline.wall(values.at).iso();
+                for (_, point) in profile.points_within(values.span) {
+                    let Some(words) = values.of(point) else { continue };
                     let mut row = sample_row(profile, point, words);
-                    (row["time"], row["unit"]) = (time.as_str().into(), values.unit.0.into());
+                    row["time"] = time.as_str().into();
+                    row["unit"] = values.unit.0.into();
                     output.row(&row)?;
                 }
             }
-            Event::Link(state) => devices.values().take(1).for_each(|it| tell_about(&state, it)),
-            Event::Watchdog(unit, Some(_)) => drop(armed.insert(unit)),
-            Event::Watchdog(unit, None) => drop(armed.remove(&unit)),
-            Event::Health(health) => {
+            News::Heard(Event::Link(state)) => {
+                tell_about(&state, &devices.values().next().cloned().unwrap_or_default());
+            }
+            News::Heard(Event::Health(health)) => {
                 for hint in health.hints.iter().filter(|hint| advised.insert(hint.title())) {
                     output::warn(&format!("{}. {} {}", hint.title(), hint.seen, hint.remedy()));
                 }
             }
+            News::Notice(Notice { tone: Tone::Danger, text, .. }) => {
+                output::warn(&text);
+                is_recording_whole = false;
+            }
             _ => {}
         }
-        if let Some(failure) = recording.as_ref().and_then(|it| it.recorder.failure()) {
-            output::warn(&failure);
-            recording_failure = Some(failure);
-        }
     }
-    for (unit, watchdog) in
-        armed.iter().filter_map(|it| Some((it, devices.get(it)?.file().watchdog.as_ref()?)))
-    {
-        output::warn(&format!(
-            "unit {unit} has an armed watchdog: now that polling ends, {}",
-            watchdog.consequence
-        ));
-    }
-    let failure = recording.as_mut().and_then(|it| it.recorder.finish()).or(recording_failure);
-    failure.map_or(Ok(()), |_| Err("The recording is incomplete.".to_owned().into()))
+    session.bench.shut_down();
+    check_recording(&mut session)?;
+    if is_recording_whole { Ok(()) } else { Err(Error::failed("The recording is incomplete.")) }
 }
 
 pub fn sniff(Sniff { duration, common }: &Sniff) -> Result {
@@ -193,7 +172,8 @@ pub fn sniff(Sniff { duration, common }: &Sniff) -> Result {
         ));
     }
     let profile = common.optional_profile()?;
-    let session = Session::open(&endpoint, LinkOptions { listen_only: true, ..common.options() })?;
+    let mut session =
+        Session::open(&endpoint, LinkOptions { listen_only: true, ..common.options() })?;
     let columns = [
         ("time", 29),
         ("direction", 9),
@@ -203,9 +183,11 @@ pub fn sniff(Sniff { duration, common }: &Sniff) -> Result {
         ("meaning", 0),
     ];
     let mut output = Output::streaming(common.json, &columns);
-    let (timeline, end) = (Timeline::default(), deadline(*duration));
+    let end = deadline(*duration);
     let mut answering = BTreeSet::new();
-    while let Some(event) = session.next(end)? {
+    while let Some(news) = session.next(end)? {
+        let News::Heard(event) = news else { continue };
+        let timeline = session.bench.plant.timeline;
         let (activity, dropped) = match event {
             Event::Traffic { activity, dropped } => (activity, dropped),
             Event::Link(state) => {

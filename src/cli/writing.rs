@@ -4,13 +4,14 @@ use clap::Args;
 use serde_json::{Value as Json, json};
 
 use super::arguments::Common;
-use super::output::{self, Output, confirm};
+use super::output::Output;
 use super::reading::Place;
 use super::session::Session;
 use super::{Error, Result};
-use crate::device::{Addressee, DataType, Point, Profile, Value, WritePlan, WriteRefusal};
+use crate::device::{Addressee, DataType, Point, Profile, Value, WriteRefusal};
 use crate::modbus::{Address, Request, Span, UnitId, hex};
-use crate::poller::{Job, JobEvent, WriteReport};
+use crate::poller::{JobEvent, WriteReport};
+use crate::workbench::{ConsoleAction, Message, WriteAction};
 
 #[derive(Args)]
 pub struct Write {
@@ -109,49 +110,36 @@ fn values(arguments: &Write, profile: &Profile) -> Result<Vec<(Point, Value)>> {
     arguments.values.iter().map(value).collect()
 }
 
-pub fn warn_if_unconfirmed(profile: &Profile) {
-    if profile.file().confirm_before_write {
-        let (id, doubt) = (profile.id(), &profile.file().unconfirmed);
-        output::warn(&format!(
-            "compare the profile {id} with your unit's own register table. {doubt}"
-        ));
-    }
-}
-
 pub fn report_row(report: &WriteReport) -> Json {
     let plan = &report.plan;
     let describe = |words: &Option<Vec<u16>>| words.as_ref().map(|words| plan.describe(words));
+    let unit = match plan.addressee {
+        Addressee::Unit(unit) => unit,
+        Addressee::Everyone => UnitId::BROADCAST,
+    };
     json!({
-        "point": plan.label(), "table": plan.span.table(), "address": plan.span.first(),
+        "unit": unit, "point": plan.label(), "table": plan.span.table(), "address": plan.span.first(),
         "old": describe(&report.old), "new": plan.describe(&plan.words), "holds": describe(&report.held),
         "status": report.outcome.name(),
     })
 }
 
-pub const REPORT_COLUMNS: [&str; 6] = ["point", "address", "old", "new", "holds", "status"];
+pub const REPORT_COLUMNS: [&str; 7] = ["unit", "point", "address", "old", "new", "holds", "status"];
 
 pub fn write(arguments: &Write) -> Result {
     let common = &arguments.common;
     let profile = common.optional_profile()?;
-    let medium = common.endpoint()?.medium();
-    if medium.is_broadcast(common.unit) {
+    if common.endpoint()?.medium().is_broadcast(common.unit()) {
         return Err(Error::BadArguments(
             "unit 0 is the broadcast address: use --broadcast --yes".into(),
         ));
     }
-    let to = if arguments.broadcast { Addressee::Everyone } else { Addressee::Unit(common.unit) };
-    let plan = WritePlan::new(
-        &profile,
-        medium.transport(),
-        common.function,
-        to,
-        &values(arguments, &profile)?,
-    );
-    let plan = plan.map_err(|refusal| refusal.to_string())?;
-    warn_if_unconfirmed(&profile);
-    confirm(&plan.consequences, arguments.yes)?;
+    let values = values(arguments, &profile)?;
+    let (mut session, unit) = Session::for_unit(common, &profile)?;
+    session.agrees = arguments.yes;
     let mut output = Output::table(common.json, &REPORT_COLUMNS);
-    Session::for_unit(common, &profile)?.run(Job::Write(plan), |event| match event {
+    let set = WriteAction::Set { unit, values, broadcast: arguments.broadcast };
+    session.run(set, |event| match event {
         JobEvent::Written(report) => output.row(&report_row(&report)),
         _ => Ok(()),
     })
@@ -163,15 +151,12 @@ pub fn raw(arguments: &Raw) -> Result {
     let pdu = hex::parse(&arguments.pdu.join(" ")).map_err(Error::BadArguments)?;
     let request =
         Request::from_pdu(&pdu).map_err(|error| Error::BadArguments(error.to_string()))?;
-    let is_broadcast =
-        common.endpoint()?.medium().is_broadcast(common.unit) && !request.only_reads();
-    let to = if is_broadcast { Addressee::Everyone } else { Addressee::Unit(common.unit) };
-    let consequences = crate::device::raw_consequences(&profile, to, &request);
-    confirm(&consequences.map_err(|refusal| refusal.to_string())?, arguments.yes)?;
-    let unit = if is_broadcast { UnitId::BROADCAST } else { common.unit };
+    let (mut session, _) = Session::for_unit(common, &profile)?;
+    session.agrees = arguments.yes;
     let mut output = Output::table(common.json, &["unit", "pdu"]);
-    let function = request.function();
-    Session::for_unit(common, &profile)?.run(Job::Raw(to, request), |event| match event {
+    let (unit, function) = (common.unit(), request.function());
+    let send = ConsoleAction::Send(session.line, unit, Message::Pdu(request));
+    session.run(send, |event| match event {
         JobEvent::Answered(Ok(answer)) => {
             output.row(&json!({ "unit": unit, "pdu": hex::compact(&answer.pdu).to_lowercase() }))
         }
@@ -187,13 +172,15 @@ pub fn raw(arguments: &Raw) -> Result {
 
 pub fn command(Command { text, yes, common }: &Command) -> Result {
     let profile = common.required_profile()?;
-    let lacks =
-        || Error::BadArguments(format!("the profile {} has no text commands", profile.id()));
-    if !profile.file().extended_services.as_ref().ok_or_else(lacks)?.is_query(text) {
-        confirm(&[format!("\"{text}\" is not a query and may change the unit.")], *yes)?;
+    if profile.file().extended_services.is_none() {
+        let id = profile.id();
+        return Err(Error::BadArguments(format!("the profile {id} has no text commands")));
     }
+    let (mut session, _) = Session::for_unit(common, &profile)?;
+    session.agrees = *yes;
     let mut output = Output::table(common.json, &["status", "meaning", "text"]);
-    Session::for_unit(common, &profile)?.run(Job::TextCommand(common.unit, text.clone()), |event| {
+    let send = ConsoleAction::Send(session.line, common.unit(), Message::Text(text.clone()));
+    session.run(send, |event| {
         let JobEvent::TextReply(reply) = event else { return Ok(()) };
         output.row(&json!({
             "reply": format!("{}{}", reply.status, reply.text),

@@ -100,13 +100,13 @@ impl Catalog {
 }
 
 /// As CSV if the name ends so, else as TOML.
-pub fn save_profile(profile: &Profile, path: &Path) -> Result<(), String> {
+pub fn save_profile(profile: &Profile, path: &Path) -> Result<(), text_file::PathError> {
     let bytes = if has_extension(path, "csv") {
         point_list::export(profile)
     } else {
         profile.to_toml().map(String::into_bytes)
     };
-    text_file::save(path, &bytes.map_err(|error| text_file::cannot_save(path, &error))?)
+    text_file::save(path, &bytes.map_err(|error| text_file::cannot_save(path, error))?)
 }
 
 /// A TOML profile, or a plain CSV list of points.

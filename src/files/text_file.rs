@@ -1,7 +1,7 @@
 //! The one way in and out for users' files: size limit, encoding, version, atomic saves.
 
 use std::io::{Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -23,6 +23,15 @@ pub enum FileError {
     Newer { found: u32, known: u32 },
     #[error("{0}")]
     Invalid(String),
+}
+
+/// A failure with the file that it befell.
+#[derive(Debug, thiserror::Error)]
+pub enum PathError {
+    #[error("Cannot open {}: {cause}", path.display())]
+    Open { path: PathBuf, cause: FileError },
+    #[error("Cannot save {}: {cause}", path.display())]
+    Save { path: PathBuf, cause: FileError },
 }
 
 impl FileError {
@@ -117,12 +126,16 @@ pub fn to_toml(value: &impl Serialize) -> Result<String, FileError> {
 }
 
 /// `write_atomically`, with an error that names the file.
-pub fn save(path: &Path, contents: &[u8]) -> Result<(), String> {
-    write_atomically(path, contents).map_err(|error| cannot_save(path, &error))
+pub fn save(path: &Path, contents: &[u8]) -> Result<(), PathError> {
+    write_atomically(path, contents).map_err(|error| cannot_save(path, error))
 }
 
-pub fn cannot_save(path: &Path, error: &dyn std::fmt::Display) -> String {
-    format!("Cannot save {}: {error}", path.display())
+pub fn cannot_save(path: &Path, cause: impl Into<FileError>) -> PathError {
+    PathError::Save { path: path.to_owned(), cause: cause.into() }
+}
+
+pub fn cannot_open(path: &Path, cause: impl Into<FileError>) -> PathError {
+    PathError::Open { path: path.to_owned(), cause: cause.into() }
 }
 
 pub fn has_extension(path: &Path, extension: &str) -> bool {

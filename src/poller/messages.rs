@@ -1,9 +1,11 @@
-//! What the window and the command line say to a poller, and what it says back.
+//! What the workbench says to a poller, and what it says back.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{AssignEvent, AssignPlan, Health, ScanEvent, ScanPlan, TextReply, WriteReport};
+use super::{
+    AssignEvent, AssignPlan, Cleared, Health, JobError, ScanEvent, ScanPlan, TextReply, WriteReport,
+};
 use crate::device::{Addressee, Learned, Point, Profile, WriteFunction, WritePlan};
 use crate::link::{Activity, Answer, Failure, LinkError, Time};
 use crate::modbus::{Request, Span, UnitId};
@@ -63,6 +65,7 @@ pub enum Command {
     Close,
 }
 
+/// Those that change a unit take a `Cleared` value. The link refuses a write from the others.
 #[derive(Debug)]
 pub enum Job {
     /// Reads each span once, and gives up at the first failure.
@@ -73,14 +76,18 @@ pub enum Job {
         spans: Vec<Span>,
         check_identity: bool,
     },
-    Write(WritePlan),
-    Raw(Addressee, Request),
-    TextCommand(UnitId, String),
+    /// One request that only reads.
+    Ask(UnitId, Request),
     Discover(UnitId, Span),
-    /// Makes each point hold its words.
-    Restore(UnitId, Vec<(Point, Vec<u16>)>),
     Scan(ScanPlan),
-    Assign(AssignPlan),
+    /// A text command that the profile lists as a query. It writes only the unit's mailbox.
+    TextQuery(UnitId, String),
+    Write(Cleared<WritePlan>),
+    /// Several writes to one unit, in order.
+    Restore(Cleared<Vec<WritePlan>>),
+    Raw(Cleared<(Addressee, Request)>),
+    TextCommand(Cleared<(UnitId, String)>),
+    Assign(Cleared<AssignPlan>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -152,23 +159,30 @@ pub enum JobEvent {
     Discovered(Span),
     Scan(ScanEvent),
     Assign(AssignEvent),
-    /// Always the last event of a job. An error says what happened and what to do.
-    Ended(Result<(), String>),
+    /// Always the last event of a job.
+    Ended(Result<(), JobError>),
 }
 
 impl Job {
     /// Such jobs run one at a time, in the order given, and ahead of polling.
     pub(super) fn waits_its_turn(&self) -> bool {
-        matches!(self, Self::Write(_) | Self::Raw(..) | Self::TextCommand(..))
+        matches!(
+            self,
+            Self::Write(_)
+                | Self::Ask(..)
+                | Self::Raw(_)
+                | Self::TextQuery(..)
+                | Self::TextCommand(_)
+        )
     }
 }
 
 impl JobEvent {
     pub(super) fn refused_while_listening() -> Self {
-        Self::Ended(Err("Nothing is sent in listen-only mode.".into()))
+        Self::Ended(Err(JobError::ListenOnly))
     }
 
     pub(super) fn refused_while_closing() -> Self {
-        Self::Ended(Err("The link is closing.".into()))
+        Self::Ended(Err(JobError::LinkClosed))
     }
 }

@@ -2,10 +2,12 @@
 
 mod advice;
 mod bus;
+mod clearance;
 mod endpoint;
 mod engine;
 mod health;
 mod hosts;
+mod job_error;
 mod jobs;
 mod messages;
 mod polling;
@@ -17,9 +19,11 @@ mod tests;
 mod thread;
 mod watchdog;
 
+pub use clearance::{Cleared, WriteKey};
 pub use endpoint::{Endpoint, LinkOptions};
 pub use health::{Health, UnitHealth};
 pub use hosts::{HostRange, HostSearch};
+pub use job_error::{JobError, UnitFailure};
 pub use jobs::assign::{AssignEvent, AssignPlan, AssignProblem, AssignStage};
 pub use jobs::scan::{
     Depth, Find, FindStatus, ScanEvent, ScanPlan, ScanSummary, line_sweep, parse_units,
@@ -29,4 +33,4 @@ pub use jobs::write::{Outcome, WriteReport};
 pub use messages::{
     Command, Event, Interest, Job, JobEvent, JobId, LinkState, Presence, UnitSetup, Values, Want,
 };
-pub use thread::Poller;
+pub use thread::{Poller, PollerDied};

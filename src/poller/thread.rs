@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TrySendError, bounded};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError, TrySendError, bounded};
 
 use super::engine::Engine;
-use super::{Command, Event, Job, JobId, LinkOptions};
+use super::{Command, Event, Job, JobId, LinkOptions, WriteKey};
 use crate::link::{Clock, Connector, FineTimer};
 
 const CHANNEL_CAPACITY: usize = 1024;
@@ -18,9 +18,21 @@ pub struct Poller {
     commands: Sender<Command>,
     /// Commands that found the channel full, so that sending never blocks.
     unsent: VecDeque<Command>,
-    /// Disconnects without a `Closed` event only if the thread has died.
-    pub events: Receiver<Event>,
-    last_job: JobId,
+    pub(super) events: Receiver<Event>,
+    /// On a virtual clock there is no thread, and the owner gives the engine its turns.
+    #[cfg(test)]
+    threadless: Option<Server>,
+}
+
+/// The thread has ended without closing its link.
+#[derive(Debug)]
+pub struct PollerDied;
+
+/// The engine with its ends of the two channels.
+struct Server {
+    engine: Engine,
+    inbox: Receiver<Command>,
+    outbox: Sender<Event>,
 }
 
 /// Wakes the owner when the thread ends, however it ends.
@@ -33,20 +45,40 @@ impl<F: Fn()> Drop for WakeOnDrop<F> {
 }
 
 impl Poller {
+    /// A poller that can only read, since nobody has its key.
     pub fn spawn(
         connector: Box<dyn Connector>,
         options: LinkOptions,
         wake: impl Fn() + Send + 'static,
-    ) -> Result<Self, String> {
+    ) -> std::io::Result<Self> {
+        Self::with_key(connector, options, Clock::Real, wake).map(|(poller, _)| poller)
+    }
+
+    pub fn with_key(
+        connector: Box<dyn Connector>,
+        options: LinkOptions,
+        clock: Clock,
+        wake: impl Fn() + Send + 'static,
+    ) -> std::io::Result<(Self, WriteKey)> {
         let (commands, inbox) = bounded(CHANNEL_CAPACITY);
         let (outbox, events) = bounded(CHANNEL_CAPACITY);
-        let run = move || {
-            let (wake, _timer) = (WakeOnDrop(wake), FineTimer::start());
-            serve(Engine::new(connector, options, Clock::Real), &inbox, outbox, &wake.0);
+        let poller = Self {
+            commands,
+            unsent: VecDeque::new(),
+            events,
+            #[cfg(test)]
+            threadless: None,
         };
-        let spawned = std::thread::Builder::new().name("poller".into()).spawn(run);
-        spawned.map_err(|error| format!("The poller could not be started: {error}"))?;
-        Ok(Self { commands, unsent: VecDeque::new(), events, last_job: JobId::default() })
+        #[cfg(test)]
+        if matches!(clock, Clock::Virtual(_)) {
+            let server = Server { engine: Engine::new(connector, options, clock), inbox, outbox };
+            return Ok((Self { threadless: Some(server), ..poller }, WriteKey::new()));
+        }
+        std::thread::Builder::new().name("poller".into()).spawn(move || {
+            let (wake, _timer) = (WakeOnDrop(wake), FineTimer::start());
+            Server { engine: Engine::new(connector, options, clock), inbox, outbox }.serve(&wake.0);
+        })?;
+        Ok((poller, WriteKey::new()))
     }
 
     pub fn send(&mut self, command: Command) {
@@ -54,46 +86,82 @@ impl Poller {
         self.flush();
     }
 
-    pub fn start(&mut self, job: Job) -> JobId {
-        self.last_job.0 += 1;
-        self.send(Command::Start(self.last_job, job));
-        self.last_job
+    /// For a poller that is given only one job.
+    pub(super) fn start(&mut self, job: Job) {
+        self.send(Command::Start(JobId::default(), job));
     }
 
-    /// Sends what an earlier `send` could not.
-    pub fn flush(&mut self) {
+    /// Never waits.
+    pub fn next_event(&mut self) -> Result<Option<Event>, PollerDied> {
+        self.flush();
+        match self.events.try_recv() {
+            Ok(event) => Ok(Some(event)),
+            Err(TryRecvError::Empty) => Ok(None),
+            Err(TryRecvError::Disconnected) => Err(PollerDied),
+        }
+    }
+
+    fn flush(&mut self) {
         while let Some(command) = self.unsent.pop_front() {
             if let Err(TrySendError::Full(command)) = self.commands.try_send(command) {
                 return self.unsent.push_front(command);
             }
         }
     }
+
+    /// One turn of an engine without a thread. Returns when it will have more to do.
+    #[cfg(test)]
+    pub fn take_turn(&mut self) -> Option<crate::link::Time> {
+        let server = self.threadless.as_mut().filter(|server| !server.engine.is_closed())?;
+        server.obey_all();
+        let next = server.engine.step();
+        server.pass_events_on();
+        Some(next)
+    }
 }
 
-fn serve(mut engine: Engine, inbox: &Receiver<Command>, outbox: Sender<Event>, wake: &dyn Fn()) {
-    let mut idle = Duration::ZERO;
-    while !engine.is_closed() {
-        match inbox.recv_timeout(idle.min(IDLE_CHECK)) {
-            Ok(command) => {
-                [command].into_iter().chain(inbox.try_iter()).for_each(|it| engine.obey(it))
+impl Server {
+    fn serve(mut self, wake: &dyn Fn()) {
+        let mut idle = Duration::ZERO;
+        loop {
+            match self.inbox.recv_timeout(idle.min(IDLE_CHECK)) {
+                Ok(command) => {
+                    self.engine.obey(command);
+                    self.obey_all();
+                }
+                Err(RecvTimeoutError::Disconnected) => self.engine.obey(Command::Close),
+                Err(RecvTimeoutError::Timeout) => {}
             }
-            Err(RecvTimeoutError::Disconnected) => engine.obey(Command::Close),
-            Err(RecvTimeoutError::Timeout) => {}
+            idle = self.engine.step() - Clock::Real.now();
+            if self.engine.is_closed() {
+                break;
+            }
+            if self.pass_events_on() {
+                wake();
+            }
         }
-        idle = engine.step() - Clock::Real.now();
-        // Never blocks: a stalled owner must not starve a watchdog.
-        let room = CHANNEL_CAPACITY - outbox.len();
-        let events = engine.take_events(room);
-        if !events.is_empty() {
-            events.into_iter().for_each(|event| _ = outbox.try_send(event));
+        let last_events = self.engine.take_events(usize::MAX);
+        // The port is free by the time the owner hears that it is closed.
+        drop(self.engine);
+        for event in last_events {
             wake();
+            let _ = self.outbox.send(event);
         }
     }
-    let last_events = engine.take_events(usize::MAX);
-    // The port is free by the time the owner hears that it is closed.
-    drop(engine);
-    for event in last_events {
-        wake();
-        let _ = outbox.send(event);
+
+    fn obey_all(&mut self) {
+        for command in self.inbox.try_iter() {
+            self.engine.obey(command);
+        }
+    }
+
+    /// True if there were any. It never blocks: a stalled owner must not starve a watchdog.
+    fn pass_events_on(&mut self) -> bool {
+        let events = self.engine.take_events(CHANNEL_CAPACITY - self.outbox.len());
+        let has_events = !events.is_empty();
+        for event in events {
+            let _ = self.outbox.try_send(event);
+        }
+        has_events
     }
 }

@@ -21,6 +21,7 @@ enum Period {
 pub struct Watchdog {
     pub register: Span,
     period: Period,
+    shortest: Duration,
     last_fed: Option<Time>,
     last_tried: Option<Time>,
     /// The last answer that was not to a keep-alive.
@@ -32,9 +33,11 @@ pub struct Watchdog {
 
 impl Watchdog {
     pub fn new(description: &device::Watchdog) -> Self {
+        let shortest = Duration::from_millis(description.shortest_ms.max(100).into());
         Self {
             register: Span::single(Table::Holding, description.address),
-            period: Period::Unread(Duration::from_millis(description.shortest_ms.max(100).into())),
+            period: Period::Unread(shortest),
+            shortest,
             last_fed: None,
             last_tried: None,
             last_polled: None,
@@ -59,6 +62,14 @@ impl Watchdog {
     pub fn tried(&mut self, now: Time) {
         self.last_tried = Some(now);
         self.is_feeding = true;
+    }
+
+    /// A write may have armed it or changed its period, so it is read at once.
+    pub fn recheck(&mut self) {
+        if self.period == Period::Off {
+            self.period = Period::Unread(self.shortest);
+        }
+        self.last_tried = None;
     }
 
     /// The new period, if these values hold the register and change it.

@@ -50,9 +50,29 @@ pub struct PlannedUnit {
     pub name: String,
 }
 
+/// A line of the typed list that cannot be used.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("Line {line}: {cause}.")]
+pub struct ListError {
+    line: usize,
+    cause: ListFault,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+enum ListFault {
+    #[error("\"{0}\" has no address")]
+    NoAddress(String),
+    #[error("{0} is outside 1 to 247")]
+    OutOfRange(i64),
+    #[error("{0} is the factory address")]
+    FactoryAddress(UnitId),
+    #[error("{0} is in the list twice")]
+    Twice(UnitId),
+}
+
 impl Assignment {
     /// The whole plan, including what is done already. It never holds the factory address.
-    pub fn planned(&self) -> Result<Vec<PlannedUnit>, String> {
+    pub fn planned(&self) -> Result<Vec<PlannedUnit>, ListError> {
         if !self.uses_list {
             let name = |address| format!("{} {address}", self.name_prefix).trim().to_owned();
             let addresses = self
@@ -66,23 +86,23 @@ impl Assignment {
         let mut planned: Vec<PlannedUnit> = Vec::new();
         let rows = self.list.lines().enumerate().filter(|(_, row)| !row.trim().is_empty());
         for (position, (index, row)) in rows.enumerate() {
-            let fail = |cause: String| Err(format!("Line {}: {cause}.", index + 1));
+            let fail = |cause| Err(ListError { line: index + 1, cause });
             let Some((number, name)) = split_row(row) else {
                 if position == 0 {
                     continue;
                 }
-                return fail(format!("\"{}\" has no address", row.trim()));
+                return fail(ListFault::NoAddress(row.trim().to_owned()));
             };
             let Some(address) =
                 u8::try_from(number).ok().map(UnitId).filter(|it| it.is_assignable())
             else {
-                return fail(format!("{number} is outside 1 to 247"));
+                return fail(ListFault::OutOfRange(number));
             };
             if address == self.factory_address {
-                return fail(format!("{address} is the factory address"));
+                return fail(ListFault::FactoryAddress(address));
             }
             if planned.iter().any(|it| it.address == address) {
-                return fail(format!("{address} is in the list twice"));
+                return fail(ListFault::Twice(address));
             }
             let name = if name.is_empty() { format!("Unit {address}") } else { name };
             planned.push(PlannedUnit { address, name });

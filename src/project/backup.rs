@@ -7,12 +7,29 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{UnitKey, local_time};
-use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileFile, ProfileId, is_default};
-use crate::files::text_file::{self, FileError};
+use crate::device::{
+    ByteOrder, Catalog, Point, Profile, ProfileError, ProfileFile, ProfileId, is_default,
+};
+use crate::files::text_file::{self, FileError, PathError};
 use crate::modbus::{Address, Table, UnitId};
 use crate::poller::Values;
 
 const BACKUP_FORMAT: u32 = 1;
+
+/// Why a backup does not fit a unit.
+#[derive(Debug, thiserror::Error)]
+pub enum BackupError {
+    #[error("The backup's profile: {0}")]
+    BadProfile(ProfileError),
+    #[error("The backup needs the profile \"{0}\", which is not here.")]
+    MissingProfile(ProfileId),
+    #[error("The backup is from another kind of device: {theirs}, not {ours}.")]
+    OtherKind { theirs: ProfileId, ours: ProfileId },
+    #[error("The backup's \"{point}\" ({table} {address}) is not a setting of {profile}.")]
+    NotASetting { point: String, table: Table, address: Address, profile: ProfileId },
+    #[error("The backup is from a unit with another word order, {0}.")]
+    OtherOrder(ByteOrder),
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -69,44 +86,36 @@ impl Backup {
         format!("{}, {}", super::line::unit_title(&self.unit, self.address), local_time(self.time))
     }
 
-    pub fn load(path: &Path) -> Result<Self, String> {
+    pub fn load(path: &Path) -> Result<Self, PathError> {
         let parse = || Self::from_toml(&text_file::read(path)?);
-        parse().map_err(|error| format!("Cannot open the backup {}: {error}", path.display()))
+        parse().map_err(|error| text_file::cannot_open(path, error))
     }
 
     pub fn from_toml(text: &str) -> Result<Self, FileError> {
         text_file::parse_versioned(text, BACKUP_FORMAT)
     }
 
-    pub fn save(&self, path: &Path, profile: &Profile) -> Result<(), String> {
+    pub fn save(&self, path: &Path, profile: &Profile) -> Result<(), PathError> {
         let own_profile = (!Catalog::is_built_in(profile.id())).then(|| profile.file().clone());
         let text = text_file::to_toml(&Self { own_profile, unit_key: None, ..self.clone() });
-        text_file::save(
-            path,
-            text.map_err(|error| text_file::cannot_save(path, &error))?.as_bytes(),
-        )
+        text_file::save(path, text.map_err(|error| text_file::cannot_save(path, error))?.as_bytes())
     }
 
-    pub fn find_profile(&self, catalog: &Catalog) -> Result<Arc<Profile>, String> {
+    pub fn find_profile(&self, catalog: &Catalog) -> Result<Arc<Profile>, BackupError> {
         match (&self.own_profile, catalog.get(&self.profile)) {
-            (Some(file), _) => Profile::new(file.clone())
-                .map(Arc::new)
-                .map_err(|it| format!("The backup's profile: {it}")),
+            (Some(file), _) => {
+                Profile::new(file.clone()).map(Arc::new).map_err(BackupError::BadProfile)
+            }
             (None, Some(profile)) => Ok(profile.clone()),
-            (None, None) => Err(format!(
-                "The backup needs the profile \"{}\", which is not here.",
-                self.profile
-            )),
+            (None, None) => Err(BackupError::MissingProfile(self.profile.clone())),
         }
     }
 
     /// Each saved setting with its point. The profile, not the file, decides what may be restored.
-    pub fn settings_for(&self, profile: &Profile) -> Result<Vec<(Point, Vec<u16>)>, String> {
+    pub fn settings_for(&self, profile: &Profile) -> Result<Vec<(Point, Vec<u16>)>, BackupError> {
         if *profile.id() != self.profile {
-            let (theirs, ours) = (&self.profile, profile.id());
-            return Err(format!(
-                "The backup is from another kind of device: {theirs}, not {ours}."
-            ));
+            let (theirs, ours) = (self.profile.clone(), profile.id().clone());
+            return Err(BackupError::OtherKind { theirs, ours });
         }
         let allowed: Vec<&Point> = profile.settings().collect();
         let pair = |setting: &Setting| {
@@ -119,18 +128,17 @@ impl Backup {
             let named = here.clone().find(|it| it.name == setting.point);
             let point =
                 named.or_else(|| here.next().filter(|it| it.field.is_none())).ok_or_else(|| {
-                    let Setting { point, table, address, .. } = setting;
-                    format!(
-                        "The backup's \"{point}\" ({table} {address}) is not a setting of {}.",
-                        self.profile
-                    )
+                    let Setting { point, table, address, .. } = setting.clone();
+                    BackupError::NotASetting {
+                        point,
+                        table,
+                        address,
+                        profile: self.profile.clone(),
+                    }
                 })?;
             let is_ordered = point.data_type.registers() > 1;
             if is_ordered && self.order != profile.file().order {
-                let theirs = self.order;
-                return Err(format!(
-                    "The backup is from a unit with another word order, {theirs}."
-                ));
+                return Err(BackupError::OtherOrder(self.order));
             }
             Ok(((*point).clone(), setting.words.clone()))
         };

@@ -8,11 +8,23 @@ use serde::{Deserialize, Serialize};
 
 use super::{Assignment, Backup, Figure, JournalEntry, Line, LineKey, Unit, UnitKey};
 use crate::device::{Catalog, Notation, Profile, ProfileFile, ProfileId, is_default};
-use crate::files::text_file::{self, FileError};
+use crate::files::text_file::{self, FileError, PathError};
+use crate::modbus::UnitId;
 use crate::poller::Endpoint;
 
 const PROJECT_FORMAT: u32 = 2;
 pub const PROJECT_EXTENSION: &str = "multidrop";
+
+/// Why a unit cannot have a place on a line.
+#[derive(Debug, thiserror::Error)]
+pub enum PlaceError {
+    #[error("Address {address} is in use by {by}.")]
+    InUse { address: UnitId, by: String },
+    #[error("The line was removed.")]
+    NoLine,
+    #[error("No unit key is left.")]
+    NoKeyLeft,
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -131,15 +143,23 @@ impl Project {
             .map_or(0, |it| it.0)
     }
 
-    pub fn add_unit(&mut self, line: LineKey, unit: Unit) -> Result<UnitKey, String> {
-        let key = UnitKey(self.highest_unit_key().checked_add(1).ok_or("No unit key is left.")?);
-        let line = self.line_mut(line).ok_or("The line was removed.")?;
+    pub fn add_unit(&mut self, line: LineKey, unit: Unit) -> Result<UnitKey, PlaceError> {
+        let key = UnitKey(self.highest_unit_key().checked_add(1).ok_or(PlaceError::NoKeyLeft)?);
+        let line = self.line_mut(line).ok_or(PlaceError::NoLine)?;
         if let Some(other) = line.unit_at(unit.address) {
-            return Err(format!("Address {} is in use by {}.", unit.address, other.name));
+            return Err(PlaceError::InUse { address: unit.address, by: other.name.clone() });
         }
         line.units.push(Unit { key, ..unit });
         line.units.sort_by_key(|unit| unit.address);
         Ok(key)
+    }
+
+    /// The key now stands for another device. What was recorded stays, but is not that device's.
+    pub fn detach_history(&mut self, key: UnitKey) {
+        let of_journal = self.journal.iter_mut().map(|entry| &mut entry.unit_key);
+        for owner in of_journal.chain(self.backups.iter_mut().map(|backup| &mut backup.unit_key)) {
+            owner.take_if(|owner| *owner == key);
+        }
     }
 
     pub fn is_simulated(&self) -> bool {
@@ -147,9 +167,9 @@ impl Project {
     }
 
     /// On success the project's own profiles are in the returned copy of `catalog`.
-    pub fn open(path: &Path, catalog: &Catalog) -> Result<(Self, Catalog), String> {
+    pub fn open(path: &Path, catalog: &Catalog) -> Result<(Self, Catalog), PathError> {
         let parse = || Self::from_toml(&text_file::read(path)?, catalog);
-        parse().map_err(|error| format!("Cannot open {}: {error}", path.display()))
+        parse().map_err(|error| text_file::cannot_open(path, error))
     }
 
     pub fn from_toml(text: &str, catalog: &Catalog) -> Result<(Self, Catalog), FileError> {
@@ -240,8 +260,8 @@ impl Project {
         Ok(text)
     }
 
-    pub fn save(self, path: &Path, catalog: &Catalog) -> Result<(), String> {
-        let text = self.into_toml(catalog).map_err(|error| text_file::cannot_save(path, &error))?;
+    pub fn save(self, path: &Path, catalog: &Catalog) -> Result<(), PathError> {
+        let text = self.into_toml(catalog).map_err(|error| text_file::cannot_save(path, error))?;
         text_file::save(path, text.as_bytes())
     }
 }

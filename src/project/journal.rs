@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{Line, Unit, UnitKey};
-use crate::device::{Addressee, is_default};
+use crate::device::{Addressee, WritePlan, is_default};
 use crate::modbus::{Span, UnitId};
 use crate::poller::{Outcome, WriteReport};
 use crate::trend::WallTime;
@@ -79,28 +79,35 @@ impl JournalEntry {
         }
     }
 
-    pub fn of_write(line: &Line, report: &WriteReport) -> Self {
-        let plan = &report.plan;
-        let new = plan.describe(&plan.words);
-        let begun = match plan.addressee {
-            Addressee::Unit(address) => {
-                Self::begin(EntryKind::Write, line, address, &plan.label(), &new)
-            }
+    /// A write that is about to go out.
+    pub fn of_write(line: &Line, plan: &WritePlan) -> Self {
+        let (label, new) = (plan.label(), plan.describe(&plan.words));
+        let begun = Self::addressed(EntryKind::Write, line, plan.addressee, &label, &new);
+        Self { span: Some(plan.span), ..begun }
+    }
+
+    pub fn addressed(kind: EntryKind, line: &Line, to: Addressee, point: &str, new: &str) -> Self {
+        match to {
+            Addressee::Unit(address) => Self::begin(kind, line, address, point, new),
             Addressee::Everyone => Self {
                 unit: "All units".into(),
                 unit_key: None,
-                ..Self::begin(EntryKind::Write, line, UnitId::BROADCAST, &plan.label(), &new)
+                ..Self::begin(kind, line, UnitId::BROADCAST, point, new)
             },
-        };
+        }
+    }
+
+    pub fn ended(self, outcome: Outcome, detail: String) -> Self {
+        Self { time: this_second(), outcome, detail, ..self }
+    }
+
+    pub fn reported(self, report: &WriteReport) -> Self {
         let held = report.held.as_ref().filter(|_| !report.outcome.is_success());
         Self {
-            old: report.old.as_ref().map(|words| plan.describe(words)),
-            outcome: report.outcome,
-            detail: report.cause.clone(),
-            held: held.map(|words| plan.describe(words)),
+            old: report.old.as_ref().map(|words| report.plan.describe(words)),
+            held: held.map(|words| report.plan.describe(words)),
             old_words: report.old.clone(),
-            span: Some(plan.span),
-            ..begun
+            ..self.ended(report.outcome, report.cause.clone())
         }
     }
 

@@ -10,10 +10,10 @@ mod places;
 #[cfg(test)]
 mod tests;
 
-pub use assignment::{Assignment, PlannedUnit};
-pub use backup::Backup;
+pub use assignment::{Assignment, ListError, PlannedUnit};
+pub use backup::{Backup, BackupError};
 pub use figure::{Figure, FigureMarker, FigureSignal};
-pub use file::{LaneScale, PROJECT_EXTENSION, Project, TrendLayout};
+pub use file::{LaneScale, PROJECT_EXTENSION, PlaceError, Project, TrendLayout};
 pub use journal::{EntryKind, JournalEntry, local_time};
 pub use line::{Line, LineKey, RawRange, TrendedPoint, Unit, UnitKey};
 pub use places::Places;

@@ -1,12 +1,13 @@
 use super::*;
 use crate::device::{Catalog, ProfileId};
+use crate::files::text_file::FileError;
 use crate::modbus::UnitId;
 
 const PROJECT: &str = include_str!("../../tests/samples/project-format-1.multidrop");
 const BACKUP: &str = include_str!("../../tests/samples/backup-format-1.backup");
 
-fn open(text: &str) -> Result<(Project, Catalog), String> {
-    Project::from_toml(text, &Catalog::default()).map_err(|error| error.to_string())
+fn open(text: &str) -> Result<(Project, Catalog), FileError> {
+    Project::from_toml(text, &Catalog::default())
 }
 
 #[test]
@@ -36,9 +37,10 @@ fn a_backup_of_format_1_opens_and_fits_only_its_own_kind() {
 #[test]
 fn a_damaged_project_gives_its_line_and_cause() {
     let damaged = PROJECT.replacen("baud = 9600", "baud = \"fast\"", 1);
-    assert!(open(&damaged).unwrap_err().contains("line "));
+    assert!(open(&damaged).unwrap_err().to_string().contains("line "));
     let line = PROJECT.lines().position(|it| it == "name = \"REMIO 11\"").unwrap() + 1;
-    let error = open(&PROJECT.replacen("\naddress = 11\n", "\naddress = 10\n", 1)).unwrap_err();
+    let error =
+        open(&PROJECT.replacen("\naddress = 11\n", "\naddress = 10\n", 1)).unwrap_err().to_string();
     assert!(error.contains(&format!("line {line}")), "{error}");
     assert!(error.contains("another unit at address 10"), "{error}");
 }
@@ -46,7 +48,7 @@ fn a_damaged_project_gives_its_line_and_cause() {
 #[test]
 fn a_newer_format_says_so_even_with_unknown_keys() {
     let newer = |text: &str| text.replacen("format = 1", "format = 99\nfuture = true", 1);
-    assert!(open(&newer(PROJECT)).unwrap_err().contains("newer"));
+    assert!(open(&newer(PROJECT)).unwrap_err().to_string().contains("newer"));
     assert!(Backup::from_toml(&newer(BACKUP)).unwrap_err().to_string().contains("newer"));
 }
 
@@ -57,7 +59,7 @@ fn an_own_profile_outlives_a_built_in_one_of_the_same_id() {
     assert!(names.into_iter().any(|profile| profile.name() == "Zone controller"));
 }
 
-fn planned(plan: &Assignment) -> Result<Vec<(u8, String)>, String> {
+fn planned(plan: &Assignment) -> Result<Vec<(u8, String)>, ListError> {
     Ok(plan.planned()?.into_iter().map(|it| (it.address.0, it.name)).collect())
 }
 

@@ -4,11 +4,13 @@
 mod tests;
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use minijinja::value::Serde;
 use serde_json::{Value as Json, json};
 
 use crate::device::Catalog;
+use crate::files::text_file::{self, FileError, PathError};
 use crate::poller::Outcome;
 use crate::project::{
     EntryKind, Figure, FigureSignal, JournalEntry, Line, Project, Unit, local_time,
@@ -20,11 +22,12 @@ const TEMPLATE: &str = include_str!("../../assets/report.html");
 const LANE_WIDTH: f64 = 640.0;
 const LANE_HEIGHT: f64 = 120.0;
 
-pub fn render(
-    project: &Project,
-    catalog: &Catalog,
-    now: jiff::Timestamp,
-) -> Result<String, String> {
+pub fn save(project: &Project, catalog: &Catalog, path: &Path) -> Result<(), PathError> {
+    let html = render(project, catalog, jiff::Timestamp::now());
+    text_file::save(path, html.map_err(|error| text_file::cannot_save(path, error))?.as_bytes())
+}
+
+fn render(project: &Project, catalog: &Catalog, now: jiff::Timestamp) -> Result<String, FileError> {
     let of_kind = |wanted: fn(EntryKind) -> bool| {
         let entries =
             project.journal.iter().filter(|it| wanted(it.kind) && it.outcome != Outcome::Unchanged);
@@ -60,7 +63,7 @@ pub fn render(
     // The name's ending turns on the escaping of every value.
     let rendered =
         minijinja::Environment::new().render_named_str("report.html", TEMPLATE, Serde(context));
-    rendered.map_err(|error| format!("The report could not be made: {error}"))
+    rendered.map_err(|error| FileError::Invalid(format!("the report could not be made: {error}")))
 }
 
 fn describe_unit(project: &Project, catalog: &Catalog, unit: &Unit) -> Json {

@@ -89,8 +89,10 @@ impl<Key: Ord + Clone> History<Key> {
         self.series.get(key)
     }
 
-    pub fn remove(&mut self, key: &Key) {
-        self.chunks -= self.series.remove(key).map_or(0, |series| series.chunk_count());
+    pub fn remove(&mut self, is_meant: impl Fn(&Key) -> bool) {
+        for (_, series) in self.series.extract_if(.., |key, _| is_meant(key)) {
+            self.chunks -= series.chunk_count();
+        }
     }
 
     /// From the first sample to the last.
@@ -107,6 +109,10 @@ impl<Key: Ord + Clone> History<Key> {
         }
         let place = self.markers.partition_point(|it| it.time <= marker.time);
         self.markers.insert(place, marker);
+    }
+
+    pub fn remove_marker(&mut self, marker: &Marker) {
+        self.markers.retain(|other| other != marker);
     }
 
     /// In time order.

@@ -11,7 +11,7 @@ mod tests;
 mod wall_time;
 
 pub use history::{History, Marker, MarkerKind};
-pub use recorder::Recorder;
+pub use recorder::{RecordError, Recorder};
 pub use series::{Column, Sample, Series};
 pub use statistics::Statistics;
 pub use step::{NoStep, StepResponse};

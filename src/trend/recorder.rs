@@ -15,6 +15,14 @@ const QUEUED_ROWS: usize = 65_536;
 /// Each row reaches the system at once, which survives a kill; this often it reaches the disk.
 const SYNC_EVERY: Duration = Duration::from_millis(800);
 
+#[derive(Debug, thiserror::Error)]
+pub enum RecordError {
+    #[error("Cannot record to {path}: {1}", path = .0.display())]
+    NotStarted(PathBuf, std::io::Error),
+    #[error("Recording to {path} has stopped: {1}. Polling goes on; record to another place.", path = .0.display())]
+    Stopped(PathBuf, std::io::Error),
+}
+
 pub struct Recorder {
     path: PathBuf,
     rows: Option<Sender<Row>>,
@@ -27,7 +35,7 @@ impl Recorder {
         path: &Path,
         headings: &[Heading],
         on_failure: impl Fn() + Send + 'static,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, RecordError> {
         let (rows, queue) = bounded(QUEUED_ROWS);
         let (report, failure) = bounded(1);
         let begin = || {
@@ -39,8 +47,7 @@ impl Recorder {
                 }
             })
         };
-        let thread =
-            begin().map_err(|error| format!("Cannot record to {}: {error}", path.display()))?;
+        let thread = begin().map_err(|error| RecordError::NotStarted(path.to_owned(), error))?;
         Ok(Self { path: path.to_owned(), rows: Some(rows), failure, thread: Some(thread) })
     }
 
@@ -56,16 +63,13 @@ impl Recorder {
     }
 
     /// Why recording has stopped, once.
-    pub fn failure(&self) -> Option<String> {
+    pub fn failure(&self) -> Option<RecordError> {
         let error = self.failure.try_recv().ok()?;
-        Some(format!(
-            "Recording to {} has stopped: {error}. Polling goes on; record to another place.",
-            self.path.display()
-        ))
+        Some(RecordError::Stopped(self.path.clone(), error))
     }
 
     /// Waits until every row is written.
-    pub fn finish(&mut self) -> Option<String> {
+    pub fn finish(&mut self) -> Option<RecordError> {
         self.rows = None;
         let _ = self.thread.take()?.join();
         self.failure()

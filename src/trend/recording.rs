@@ -9,7 +9,7 @@ use jiff::tz::TimeZone;
 
 use super::{History, Marker, MarkerKind, Sample, Series, WallTime};
 use crate::files::spreadsheet::{self, Dialect, guard, unguard};
-use crate::files::text_file::{self, FileError};
+use crate::files::text_file::{self, FileError, PathError};
 
 const RECORDING_FORMAT: u32 = 1;
 const FORMAT_PREFIX: &str = "time (multidrop recording ";
@@ -111,10 +111,10 @@ impl Excerpt {
         }
     }
 
-    pub fn save(&self, path: &Path, dialect: Dialect) -> Result<(), String> {
+    pub fn save(&self, path: &Path, dialect: Dialect) -> Result<(), PathError> {
         text_file::save(
             path,
-            &self.to_csv(dialect).map_err(|error| text_file::cannot_save(path, &error))?,
+            &self.to_csv(dialect).map_err(|error| text_file::cannot_save(path, error))?,
         )
     }
 

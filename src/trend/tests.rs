@@ -285,7 +285,7 @@ fn a_full_disk_is_reported_and_adding_goes_on() {
         Recorder::start("/dev/full".as_ref(), &[], move || failed.send(()).unwrap()).unwrap();
     woken.recv().unwrap();
     (0..100_000).for_each(|_| recorder.add(Row::Samples(START, Vec::new())));
-    assert!(recorder.failure().unwrap().contains("No space left"));
+    assert!(recorder.failure().unwrap().to_string().contains("No space left"));
 }
 
 proptest! {

@@ -72,10 +72,6 @@ impl Timeline {
         self.start + time.seconds()
     }
 
-    pub fn now(self) -> WallTime {
-        self.wall(Clock::Real.now())
-    }
-
     /// True if time has jumped ahead since the last call.
     pub fn follow_system_clock(&mut self) -> bool {
         self.follow(Clock::Real.now(), Timestamp::now().into())

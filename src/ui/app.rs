@@ -7,6 +7,7 @@ use super::state::{Action, Actions, FileAction, State};
 use super::theme::{self, palette};
 use super::{commands, dialogs};
 use crate::project::Places;
+use crate::workbench::DocumentAction;
 
 const PREFERENCES_KEY: &str = "preferences";
 /// Ages tick, and values turn stale, even when nothing arrives.
@@ -52,7 +53,7 @@ impl App {
         if self.state.dialogs.is_empty() {
             actions.0.extend(commands::pressed(context, &self.state));
         }
-        let unsaved = if self.state.document.is_dirty() { " •" } else { "" };
+        let unsaved = if self.state.bench.has_unsaved_changes() { " •" } else { "" };
         let title = format!("{}{unsaved} – Multidrop", self.state.project_name());
         if title != self.title {
             context.send_viewport_cmd(ViewportCommand::Title(title.clone()));
@@ -64,27 +65,16 @@ impl App {
 impl eframe::App for App {
     fn logic(&mut self, context: &egui::Context, _: &mut eframe::Frame) {
         self.state.catch_up();
-        if context.input(|input| input.viewport().close_requested())
-            && !self.state.document.may_close
-        {
+        if context.input(|input| input.viewport().close_requested()) && !self.state.may_close {
             context.send_viewport_cmd(ViewportCommand::CancelClose);
-            if !self
-                .state
-                .dialogs
-                .iter()
-                .any(|dialog| matches!(dialog, dialogs::Dialog::Unsaved(_)))
-            {
-                self.state.apply(FileAction::Quit);
-            }
+            self.state.apply(DocumentAction::Quit);
         }
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
         let context = ui.ctx().clone();
         let mut actions = Actions::default();
-        if std::mem::replace(&mut self.generation, self.state.document.generation)
-            != self.generation
-        {
+        if std::mem::replace(&mut self.generation, self.state.generation) != self.generation {
             self.views = Views::default();
         }
         self.take_window_events(&context, &mut actions);
@@ -105,18 +95,12 @@ impl eframe::App for App {
         panels::notices(&context, state, out);
         dialogs::show(&context, &mut self.state, &mut actions);
 
-        self.state.show_points(self.views.points_on_screen.clone());
+        self.state.bench.plant.show_points(self.state.selected_unit, &self.views.points_on_screen);
         if actions.0.iter().any(Action::needs_repaint) {
             context.request_repaint();
         }
         self.state.apply(Action::All(actions.0));
-        if self
-            .state
-            .project
-            .lines
-            .iter()
-            .any(|line| self.state.session.links.connection(line.key).has_poller())
-        {
+        if self.state.links().has_any_poller() {
             context.request_repaint_after(TICK);
         }
     }

@@ -3,12 +3,10 @@
 use eframe::egui::{self, Key, KeyboardShortcut, Modifiers, ThemePreference};
 
 use super::dialogs::Dialog;
-use super::state::{
-    Action, FileAction, FileKind, FileUse, LinkAction, PathRequest, SettingsAction, State, Tab,
-    TrendAction, WindowAction, WriteAction,
-};
+use super::state::{Action, FileAction, FileKind, FileUse, PathRequest, State, Tab, WindowAction};
 use super::widgets::Icon;
 use crate::project::TrendLayout;
+use crate::workbench::{DocumentAction, LinkAction, SettingsAction, TrendAction, WriteAction};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Menu {
@@ -86,7 +84,7 @@ pub fn open_recording() -> PathRequest {
 
 pub fn toggle_connection(state: &State) -> LinkAction {
     let line = state.line().key;
-    if state.session.links.connection(line).has_poller() {
+    if state.links().connection(line).has_poller() {
         LinkAction::Disconnect(line)
     } else {
         LinkAction::Connect(line)
@@ -94,7 +92,7 @@ pub fn toggle_connection(state: &State) -> LinkAction {
 }
 
 fn toggle_docked_trend(state: &State) -> Option<Action> {
-    let layout = &state.project.trend;
+    let layout = &state.project().trend;
     let docked_percent =
         if layout.docked_percent == 0 { TrendLayout::default().docked_percent } else { 0 };
     always(TrendAction::SetLayout(TrendLayout { docked_percent, ..layout.clone() }))
@@ -106,16 +104,16 @@ pub static COMMANDS: [Command; 32] = {
     [
         command((File, 0), "New project", ctrl(Key::N), |_| always(FileAction::New)),
         command((File, 0), "Open project…", ctrl(Key::O), |_| always(FileAction::Open)),
-        command((File, 1), "Open the demo site", None, |_| always(FileAction::Demo)),
+        command((File, 1), "Open the demo site", None, |_| always(DocumentAction::Demo)),
         command((File, 1), "Open a recording…", None, |_| always(open_recording())),
         command((File, 2), "Save", ctrl(Key::S), |_| always(FileAction::Save { then: None })),
         command((File, 2), "Save as…", ctrl_shift(Key::S), |_| always(FileAction::SaveAs)),
         command((File, 2), "Save the report…", ctrl(Key::P), |_| always(FileAction::SaveReport)),
         command((File, 3), "Switch between file dialogs and typed paths", None, |_| always(WindowAction::ToggleTypedPaths)),
-        command((File, 3), "Quit", ctrl(Key::Q), |_| always(FileAction::Quit)),
+        command((File, 3), "Quit", ctrl(Key::Q), |_| always(DocumentAction::Quit)),
         command((Device, 0), "Connect or disconnect", plain(Key::F5), |state| always(toggle_connection(state))),
-        command((Device, 0), "Lock or unlock writes", ctrl(Key::L), |state| always(WriteAction::SetUnlocked(!state.session.writes.is_unlocked))),
-        command((Device, 0), "Undo the last write…", ctrl_shift(Key::U), |state| always(WriteAction::Undo(state.project.journal.iter().rposition(|it| it.can_be_undone())?))),
+        command((Device, 0), "Lock or unlock writes", ctrl(Key::L), |state| always(WriteAction::SetUnlocked(!state.bench.gate.is_unlocked()))),
+        command((Device, 0), "Undo the last write…", ctrl_shift(Key::U), |state| always(WriteAction::Undo(state.project().journal.iter().rposition(|it| it.can_be_undone())?))),
         command((Device, 1), "Add a unit…", ctrl(Key::U), |state| always(Dialog::add_unit(state.line()))),
         command((Device, 1), "Add a line", None, |_| always(LinkAction::Add)),
         command((Device, 2), "Unit settings…", None, |state| always(Dialog::edit_unit(state.selected_unit()?.0))),
@@ -125,7 +123,7 @@ pub static COMMANDS: [Command; 32] = {
         command((Device, 3), "Profiles…", None, |_| always(Dialog::Profiles)),
         command((Device, 3), "Import a register map…", ctrl(Key::I), |_| always(Dialog::import(""))),
         command((View, 0), "Show or hide the trend under the grid", ctrl(Key::T), toggle_docked_trend),
-        command((View, 0), "Start or stop recording", ctrl_shift(Key::R), |_| always(TrendAction::ToggleRecording)),
+        command((View, 0), "Start or stop recording", ctrl_shift(Key::R), |_| always(FileAction::ToggleRecording)),
         command((View, 1), "Light theme", None, |_| always(WindowAction::SetTheme(ThemePreference::Light))),
         command((View, 1), "Dark theme", None, |_| always(WindowAction::SetTheme(ThemePreference::Dark))),
         command((View, 1), "Theme of the system", None, |_| always(WindowAction::SetTheme(ThemePreference::System))),

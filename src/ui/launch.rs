@@ -9,6 +9,7 @@ use eframe::egui;
 use super::app::App;
 use super::state::FileAction;
 use crate::project::Places;
+use crate::workbench::DocumentAction;
 
 const LARGEST_LOG_BYTES: u64 = 1_000_000;
 const NO_WINDOW_ADVICE: &str = "Multidrop needs a desktop with OpenGL 2.0 or later. Over remote desktop or in a \
@@ -45,7 +46,7 @@ pub fn run() -> ExitCode {
     let create: eframe::AppCreator<'_> = Box::new(move |context| {
         let mut app = App::new(&context.egui_ctx, context.storage, places);
         if arguments.demo {
-            app.apply(FileAction::Demo);
+            app.apply(DocumentAction::Demo);
         }
         arguments.file.into_iter().for_each(|path| app.apply(FileAction::Take(path)));
         Ok(Box::new(app))

@@ -7,6 +7,8 @@ use eframe::egui::{
     Theme, vec2,
 };
 
+pub use crate::workbench::Tone;
+
 /// The spacing grid.
 pub const GAP: f32 = 8.0;
 pub const CONTROL_HEIGHT: f32 = 26.0;
@@ -95,17 +97,6 @@ const DARK: Palette = Palette {
 
 pub fn palette(ui: &egui::Ui) -> &'static Palette {
     if ui.visuals().dark_mode { &DARK } else { &LIGHT }
-}
-
-/// What a colour says. Words or an icon always say it too.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Tone {
-    #[default]
-    Neutral,
-    Accent,
-    Good,
-    Warning,
-    Danger,
 }
 
 impl Palette {

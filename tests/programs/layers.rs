@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 /// Each module may use only those before it. The two faces do not use each other.
-const ORDER: [&[&str]; 10] = [
+const ORDER: [&[&str]; 11] = [
     &["files"],
     &["modbus"],
     &["device"],
@@ -11,6 +11,7 @@ const ORDER: [&[&str]; 10] = [
     &["trend"],
     &["project"],
     &["import", "report"],
+    &["workbench"],
     &["ui", "cli"],
 ];
 
@@ -33,6 +34,25 @@ fn imports_point_one_way_and_only_the_window_knows_egui() {
                     assert!(!text.contains(&format!("crate::{other}")), "{path:?} uses {other}");
                 }
             }
+        }
+    }
+}
+
+/// The compiler lets only the holder of a poller's key make a writing job. This keeps the key in
+/// the gate, and the faces away from pollers of their own.
+#[test]
+fn only_the_gate_starts_a_write() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let of_gate =
+        ["WriteKey", "Job::Write", "Job::Restore", "Job::Assign", "Job::Raw", "Job::TextCommand"];
+    for path in ["workbench", "ui", "cli"].iter().flat_map(|module| sources(&root.join(module))) {
+        let text = std::fs::read_to_string(&path).unwrap();
+        if !path.starts_with(root.join("workbench/gate")) {
+            let found = of_gate.iter().find(|word| text.contains(*word));
+            assert_eq!(found, None, "in {path:?}");
+        }
+        if !path.ends_with("workbench/plant/lines.rs") {
+            assert!(!text.contains("Poller::with_key"), "{path:?} starts a poller");
         }
     }
 }

@@ -155,7 +155,7 @@ impl Converted {
         Profile::new(file)
             .and_then(|it| self.catalog.insert(Arc::new(it)))
             .map_err(|it| it.to_string())?;
-        self.project.add_unit(line, unit).map(drop)
+        self.project.add_unit(line, unit).map(drop).map_err(|error| error.to_string())
     }
 }
 

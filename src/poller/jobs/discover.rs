@@ -1,14 +1,14 @@
 //! Maps which addresses of an unknown unit answer.
 
-use super::explain;
+use super::blame;
 use crate::modbus::{Exception, Span, UnitId};
-use crate::poller::JobEvent;
 use crate::poller::bus::Bus;
+use crate::poller::{JobError, JobEvent};
 
 /// Some units ignore bad addresses, but this much silence means that nobody is there.
 const MOST_SILENCES_IN_A_ROW: u32 = 12;
 
-pub async fn run(bus: &Bus, unit: UnitId, range: Span) -> Result<(), String> {
+pub async fn run(bus: &Bus, unit: UnitId, range: Span) -> Result<(), JobError> {
     let (mut done, mut silences) = (0, 0);
     // Doubles while reads succeed and halves when they fail.
     let mut stride = 1;
@@ -41,9 +41,10 @@ async fn answers(
     offset: usize,
     count: usize,
     silences: &mut u32,
-) -> Result<Option<Span>, String> {
+) -> Result<Option<Span>, JobError> {
     let first = range.first().offset(offset).unwrap_or(range.last());
-    let span = Span::new(range.table(), first, count).map_err(|error| error.to_string())?;
+    let span = Span::new(range.table(), first, count)
+        .map_err(|error| JobError::Bus(blame(bus, unit, error.into())))?;
     let Err(failure) = bus.read(unit, span).await.words else {
         *silences = 0;
         return Ok(Some(span));
@@ -54,7 +55,7 @@ async fn answers(
         || failure.exception() == Some(Exception::ILLEGAL_FUNCTION)
         || *silences >= MOST_SILENCES_IN_A_ROW
     {
-        return Err(explain(bus, unit, &failure));
+        return Err(JobError::Bus(blame(bus, unit, failure)));
     }
     Ok(None)
 }

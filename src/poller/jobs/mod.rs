@@ -4,6 +4,7 @@ pub mod assign;
 mod census;
 mod discover;
 mod identify;
+mod raw;
 mod read;
 mod restore;
 pub mod scan;
@@ -11,42 +12,80 @@ pub mod text_command;
 pub mod write;
 
 use super::bus::Bus;
-use super::{Job, JobEvent};
-use crate::device::Addressee;
-use crate::link::Failure;
+use super::{Cleared, Job, JobError, JobEvent, UnitFailure};
+use crate::link::{Failure, Permission};
 use crate::modbus::UnitId;
 
 pub async fn run(bus: Bus, job: Job) {
-    let result = match job {
-        Job::Read(unit, spans) => read::read_all(&bus, unit, spans).await,
-        Job::Snapshot { unit, spans, check_identity } => {
-            read::snapshot(&bus, unit, spans, check_identity).await
-        }
-        Job::Write(plan) => {
-            let report = write::write(&bus, plan).await;
-            let result = if report.outcome.is_success() { Ok(()) } else { Err(report.summary()) };
-            bus.emit(JobEvent::Written(Box::new(report)));
-            result
-        }
-        Job::Raw(addressee, request) => {
-            let (unit, answer) = match addressee {
-                Addressee::Unit(unit) => (unit, bus.ask_as_typed(unit, request).await),
-                Addressee::Everyone => (UnitId::BROADCAST, bus.broadcast(request).await),
-            };
-            let result = answer.as_ref().map(drop).map_err(|it| explain(&bus, unit, it));
-            bus.emit(JobEvent::Answered(answer));
-            result
-        }
-        Job::TextCommand(unit, text) => text_command::run(&bus, unit, &text).await,
-        Job::Discover(unit, range) => discover::run(&bus, unit, range).await,
-        Job::Restore(unit, settings) => restore::run(&bus, unit, &settings).await,
-        Job::Scan(plan) => scan::run(&bus, &plan).await.map_err(|failure| failure.to_string()),
-        Job::Assign(plan) => assign::run(&bus, &plan).await.map_err(|it| it.to_string()),
-    };
+    let result = dispatch(&bus, job).await;
     bus.emit(JobEvent::Ended(result));
 }
 
+async fn dispatch(bus: &Bus, job: Job) -> Result<(), JobError> {
+    let reading = &read_only(bus);
+    match job {
+        Job::Read(unit, spans) => {
+            read::read_all(reading, unit, spans).await.map_err(JobError::Reading)
+        }
+        Job::Snapshot { unit, spans, check_identity } => {
+            read::snapshot(reading, unit, spans, check_identity).await.map_err(JobError::Reading)
+        }
+        Job::Ask(unit, request) => raw::ask(reading, unit, request).await,
+        Job::Discover(unit, range) => discover::run(reading, unit, range).await,
+        Job::Scan(plan) => scan::run(reading, &plan).await.map_err(JobError::Scan),
+        Job::TextQuery(unit, text) => text_command::query(bus, unit, &text).await,
+        Job::Write(cleared) => {
+            let (bus, plan) = writing(bus, cleared);
+            write::run(&bus, plan).await
+        }
+        Job::Restore(cleared) => {
+            let (bus, plans) = writing(bus, cleared);
+            restore::run(&bus, plans).await
+        }
+        Job::Raw(cleared) => {
+            let (bus, (addressee, request)) = writing(bus, cleared);
+            raw::change(&bus, addressee, request).await
+        }
+        Job::TextCommand(cleared) => {
+            let (bus, (unit, text)) = writing(bus, cleared);
+            text_command::run(&bus, unit, &text).await
+        }
+        Job::Assign(cleared) => {
+            let (bus, plan) = writing(bus, cleared);
+            assign::run(&bus, &plan).await.map_err(JobError::Assign)
+        }
+    }
+}
+
+/// A bus on which the link refuses every write.
+fn read_only(bus: &Bus) -> Bus {
+    let none = Permission::default();
+    none.withdraw();
+    bus.under(none)
+}
+
+fn writing<Change>(bus: &Bus, cleared: Cleared<Change>) -> (Bus, Change) {
+    let (change, permission) = cleared.open();
+    (bus.under(permission), change)
+}
+
+/// Reads the unit's identity anew, since a device can be swapped between two writes.
+async fn check_identity(bus: &Bus, unit: UnitId) -> Result<(), JobError> {
+    let profile = bus.profile(unit);
+    match identify::matches(bus, unit, &profile, &mut identify::Seen::new()).await {
+        Ok(true) => Ok(()),
+        Ok(false) => {
+            let (name, id) = (profile.name().to_owned(), profile.id().clone());
+            Err(JobError::WrongKind { unit, name, id })
+        }
+        Err(failure) => Err(JobError::Bus(blame(bus, unit, failure))),
+    }
+}
+
+fn blame(bus: &Bus, unit: UnitId, failure: Failure) -> UnitFailure {
+    UnitFailure { unit, failure, profile: bus.profile(unit) }
+}
+
 fn explain(bus: &Bus, unit: UnitId, failure: &Failure) -> String {
-    let explanation = failure.explain(&bus.profile(unit));
-    if failure.is_link_failure() { explanation } else { format!("Unit {unit}: {explanation}") }
+    blame(bus, unit, failure.clone()).to_string()
 }

@@ -1,11 +1,11 @@
 //! Extended Services: a text command through a mailbox of registers.
 
-use super::{explain, identify};
+use super::{blame, check_identity};
 use crate::device::ExtendedServices;
 use crate::link::Failure;
 use crate::modbus::{Request, Span, Table, UnitId};
-use crate::poller::JobEvent;
 use crate::poller::bus::Bus;
+use crate::poller::{JobError, JobEvent};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct TextReply {
@@ -31,25 +31,41 @@ impl TextReply {
     }
 }
 
-pub async fn run(bus: &Bus, unit: UnitId, command: &str) -> Result<(), String> {
-    let profile = bus.profile(unit);
-    let services = profile.file().extended_services.as_ref();
-    let services =
-        services.ok_or_else(|| format!("The profile {} has no text commands.", profile.id()))?;
-    if command.is_empty() || !command.is_ascii() || command.len() > services.max_length.into() {
-        return Err(format!("A command is 1 to {} ASCII characters.", services.max_length));
+pub async fn query(bus: &Bus, unit: UnitId, command: &str) -> Result<(), JobError> {
+    match &bus.profile(unit).file().extended_services {
+        Some(services) if !services.is_query(command) => Err(JobError::NotAQuery),
+        _ => run(bus, unit, command).await,
     }
+}
+
+pub async fn run(bus: &Bus, unit: UnitId, command: &str) -> Result<(), JobError> {
+    let profile = bus.profile(unit);
+    let Some(services) = &profile.file().extended_services else {
+        return Err(JobError::NoTextCommands(profile.id().clone()));
+    };
+    if command.is_empty() || !command.is_ascii() || command.len() > services.max_length.into() {
+        return Err(JobError::UnfitCommand { longest: services.max_length });
+    }
+    let unsent = |failure| JobError::Bus(blame(bus, unit, failure));
+    let lost = |failure| JobError::ReplyLost(blame(bus, unit, failure));
     // Even a query writes to the mailbox, which on another kind of unit could be anything.
-    identify::require(bus, unit).await?;
-    send(bus, unit, services, command).await.map_err(|it| explain(bus, unit, &it))?;
-    let reply = receive(bus, unit, services).await.map_err(|failure| {
-        format!("The command was sent, but its reply was lost. {}", explain(bus, unit, &failure))
-    })?;
-    let reply = TextReply::decode(services, &reply);
-    let refusal = format!("Unit {unit} answered: {} (status {}).", reply.meaning, reply.status);
-    let result = if reply.succeeded { Ok(()) } else { Err(refusal) };
-    bus.emit(JobEvent::TextReply(reply));
-    result
+    check_identity(bus, unit).await?;
+    if unit == UnitId::BROADCAST {
+        // Unless a host answers here, the command would go to every unit.
+        let mailbox = Span::single(Table::Holding, services.address);
+        bus.read(unit, mailbox).await.words.map_err(unsent)?;
+    }
+    match send(bus, unit, services, command).await {
+        Err(failure) if failure.sent.is_empty() => return Err(unsent(failure)),
+        Err(failure) => return Err(JobError::Unanswered(blame(bus, unit, failure))),
+        Ok(()) => {}
+    }
+    let reply = TextReply::decode(services, &receive(bus, unit, services).await.map_err(lost)?);
+    bus.emit(JobEvent::TextReply(reply.clone()));
+    if reply.succeeded {
+        return Ok(());
+    }
+    Err(JobError::CommandRefused { unit, meaning: reply.meaning, status: reply.status })
 }
 
 async fn send(

@@ -1,12 +1,22 @@
 //! One write: read the old value, send once, read back.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 
-use super::{explain, identify};
+use super::{check_identity, explain};
 use crate::device::{Addressee, Flag, WritePlan};
 use crate::link::{Failure, Time};
-use crate::modbus::{Exception, UnitId};
+use crate::modbus::{Exception, Span, UnitId};
 use crate::poller::bus::Bus;
+use crate::poller::site::Unit;
+use crate::poller::{JobError, JobEvent};
+
+/// Some units acknowledge a write at once, and show it only after their next cycle.
+const SHOWS_WITHIN: Duration = Duration::from_millis(1500);
+/// For a unit that has said that it needs time.
+const SHOWS_AFTER_ACKNOWLEDGE_WITHIN: Duration = Duration::from_secs(5);
+const READ_BACK_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -90,12 +100,47 @@ impl WriteReport {
     }
 }
 
+pub async fn run(bus: &Bus, plan: WritePlan) -> Result<(), JobError> {
+    let identity = match plan.addressee {
+        Addressee::Unit(unit) => check_identity(bus, unit).await,
+        Addressee::Everyone => Ok(()),
+    };
+    let report = Box::new(match identity {
+        Ok(()) => write(bus, plan).await,
+        Err(error) => WriteReport {
+            cause: error.to_string(),
+            bytes: if let JobError::Bus(it) = error { it.failure.bytes() } else { String::new() },
+            ..WriteReport::new(plan, Outcome::NotSent, bus.now())
+        },
+    });
+    bus.emit(JobEvent::Written(report.clone()));
+    if report.outcome.is_success() { Ok(()) } else { Err(JobError::Write(report)) }
+}
+
+/// Has each watchdog that a write may have armed read at once. `None` may have written anything.
+pub fn recheck_watchdogs(bus: &Bus, addressee: Addressee, written: Option<Span>) {
+    let recheck = |unit: &mut Unit| {
+        if let Some(watchdog) = &mut unit.watchdog
+            && written.is_none_or(|span| span.overlaps(watchdog.register))
+        {
+            watchdog.recheck();
+        }
+    };
+    match addressee {
+        Addressee::Unit(unit) => bus.with_unit(unit, recheck).unwrap_or_default(),
+        Addressee::Everyone => bus.with_each_unit(recheck),
+    }
+}
+
+/// The caller has checked the unit's identity.
 pub async fn write(bus: &Bus, plan: WritePlan) -> WriteReport {
     let report = WriteReport::new(plan, Outcome::NotSent, bus.now());
-    match report.plan.addressee {
+    let report = match report.plan.addressee {
         Addressee::Unit(unit) => write_to(bus, unit, report).await,
         Addressee::Everyone => broadcast(bus, report).await,
-    }
+    };
+    recheck_watchdogs(bus, report.plan.addressee, Some(report.plan.span));
+    report
 }
 
 async fn broadcast(bus: &Bus, mut report: WriteReport) -> WriteReport {
@@ -121,12 +166,6 @@ async fn read_span(bus: &Bus, unit: UnitId, plan: &WritePlan) -> Result<Vec<u16>
 
 async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteReport {
     let plan = report.plan.clone();
-    let profile = bus.profile(unit);
-    if profile.file().confirm_before_write
-        && let Err(cause) = identify::require(bus, unit).await
-    {
-        return WriteReport { cause, ..report };
-    }
     if plan.can_be_read_back() || plan.needs_old_value() {
         match read_span(bus, unit, &plan).await {
             Ok(old) => report.old = Some(old),
@@ -149,15 +188,16 @@ async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteRepo
 
     report.at = bus.now();
     report.outcome = Outcome::Accepted;
+    let mut needs_time = false;
     for (index, request) in requests.into_iter().enumerate() {
         let Err(failure) = bus.ask(unit, request).await else { continue };
         let outcome = match failure.exception() {
-            None if failure.sent.is_empty() && index == 0 => Outcome::NotSent,
-            Some(code)
-                if code != Exception::ACKNOWLEDGE && !bus.is_gateway_error(unit, &failure) =>
-            {
-                Outcome::Refused
+            Some(code @ Exception::ACKNOWLEDGE) if !bus.profile(unit).names_exception(code) => {
+                needs_time = true;
+                continue;
             }
+            Some(_) if !bus.is_gateway_error(unit, &failure) => Outcome::Refused,
+            None if failure.sent.is_empty() && index == 0 => Outcome::NotSent,
             _ => Outcome::Unknown,
         };
         report = report.failed(outcome, bus, unit, &failure);
@@ -172,12 +212,40 @@ async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteRepo
     if !plan.can_be_read_back() {
         return report;
     }
-    report.held = read_span(bus, unit, &plan).await.ok();
+    report.held = match report.outcome {
+        Outcome::Refused => read_span(bus, unit, &plan).await.ok(),
+        _ => read_back(bus, unit, &plan, needs_time).await,
+    };
     match (report.outcome, report.held.as_deref().map(|held| plan.is_held_by(held))) {
         (Outcome::Refused, _) | (_, None) => report,
         (_, Some(true)) => {
             WriteReport { outcome: Outcome::Confirmed, cause: String::new(), ..report }
         }
         (_, Some(false)) => WriteReport { outcome: Outcome::Differs, ..report },
+    }
+}
+
+/// Reads until the value shows or its time is up. `None` if the last read failed.
+async fn read_back(
+    bus: &Bus,
+    unit: UnitId,
+    plan: &WritePlan,
+    needs_time: bool,
+) -> Option<Vec<u16>> {
+    let within = if needs_time { SHOWS_AFTER_ACKNOWLEDGE_WITHIN } else { SHOWS_WITHIN };
+    let deadline = bus.now() + plan.silence_after() + within;
+    loop {
+        let held = read_span(bus, unit, plan).await;
+        let is_final = match &held {
+            Ok(words) => plan.is_held_by(words),
+            Err(failure) if failure.sent.is_empty() => true,
+            Err(failure) => {
+                !needs_time && !failure.exception().is_some_and(Exception::is_temporary)
+            }
+        };
+        if is_final || bus.now() >= deadline {
+            return held.ok();
+        }
+        bus.sleep(READ_BACK_PAUSE).await;
     }
 }

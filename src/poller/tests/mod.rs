@@ -66,7 +66,11 @@ fn slowed(mut unit: SimUnit, latency_ms: u64) -> SimUnit {
 }
 
 fn assigning(plan: AssignPlan) -> Job {
-    Job::Assign(plan)
+    Job::Assign(cleared(plan))
+}
+
+fn cleared<Change>(change: Change) -> Cleared<Change> {
+    WriteKey::new().clear(change, crate::link::Permission::default())
 }
 
 fn rtu() -> Medium {
@@ -155,7 +159,7 @@ impl Bench {
         let unwrap = |event| if let Event::Job(_, event) = event { Some(event) } else { None };
         let mut events: Vec<JobEvent> = own.filter_map(unwrap).collect();
         let Some(JobEvent::Ended(result)) = events.pop() else { panic!("events after the end") };
-        (events, result)
+        (events, result.map_err(|error| error.to_string()))
     }
 
     fn run(&mut self, job: Job) -> (Vec<JobEvent>, Result<(), String>) {

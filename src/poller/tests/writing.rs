@@ -13,7 +13,7 @@ pub fn plan_for(profile: &Profile, unit: u8, values: &[(&str, &str)]) -> WritePl
 }
 
 pub fn write(bench: &mut Bench, plan: WritePlan) -> WriteReport {
-    match bench.run(Job::Write(plan)).0.pop() {
+    match bench.run(Job::Write(cleared(plan))).0.pop() {
         Some(JobEvent::Written(report)) => *report,
         other => panic!("ended with {other:?}"),
     }
@@ -81,7 +81,8 @@ fn an_unanswered_write_is_never_repeated_and_only_a_read_settles_it() {
 
 #[test]
 fn an_echo_is_never_a_successful_write() {
-    let set = || Job::Raw(Addressee::Unit(UnitId(2)), Request::WriteRegister(Address(5), 9));
+    let set =
+        || Job::Raw(cleared((Addressee::Unit(UnitId(2)), Request::WriteRegister(Address(5), 9))));
     for (echoes, is_there) in [(true, false), (true, true), (false, true), (false, false)] {
         let mut bench = Bench::new(vec![numbered(if is_there { 2 } else { 1 }, 0..9)]);
         bench.line.wire().adapter_echoes = echoes;
@@ -127,68 +128,41 @@ fn a_unit_that_restarts_is_left_alone_and_not_called_offline() {
 #[test]
 fn text_commands_decode_their_status() {
     let (mut bench, _) = bench_with("multiload2");
-    let (mut events, result) = bench.run(Job::TextCommand(UnitId(1), "R000".into()));
+    let (mut events, result) = bench.run(Job::TextQuery(UnitId(1), "R000".into()));
     let Some(JobEvent::TextReply(reply)) = events.pop() else { panic!("no reply") };
     assert_eq!((reply.meaning.as_str(), result), ("valid", Ok(())));
     assert!(reply.text.starts_with("Toptech"));
-    let long = bench.run(Job::TextCommand(UnitId(1), "X".repeat(999))).1.unwrap_err();
+    let long = bench.run(Job::TextCommand(cleared((UnitId(1), "X".repeat(999))))).1.unwrap_err();
     assert!(long.contains("bad parameter"), "{long}");
     assert!(
-        bench.run(Job::TextCommand(UnitId(1), "X".repeat(1000))).1.unwrap_err().contains("999")
+        bench
+            .run(Job::TextCommand(cleared((UnitId(1), "X".repeat(1000)))))
+            .1
+            .unwrap_err()
+            .contains("999")
     );
-}
-
-fn settings(profile: &Profile, values: &[(&str, u16)]) -> Vec<(Point, Vec<u16>)> {
-    values
-        .iter()
-        .map(|(name, word)| (profile.point_named(name).unwrap().clone(), vec![*word]))
-        .collect()
 }
 
 #[test]
-fn a_restore_writes_only_differences_and_retries_what_depended_on_another() {
-    let (mut bench, tac) = bench_with("tac6");
-    let mut is_gate_open = false;
-    bench.line.wire().units[0].vetoes = Some(Box::new(move |address| {
-        is_gate_open |= address == Address(513);
-        address == Address(512) && !is_gate_open
-    }));
-    let wanted = settings(
-        &tac,
-        &[("Working mode", 0), ("Bypass T1 threshold", 200), ("Bypass T2 threshold", 250)],
-    );
-    let (events, result) = bench.run(Job::Restore(UnitId(1), wanted));
-    let written = |event: &JobEvent| {
-        if let JobEvent::Written(it) = event {
-            Some((it.plan.span.first().0, it.outcome))
-        } else {
-            None
+fn a_job_that_was_not_cleared_cannot_write() {
+    let (mut bench, _) = bench_with("multiload2");
+    assert!(bench.run(Job::Ask(UnitId(1), Request::WriteRegister(Address(5), 9))).1.is_err());
+    assert!(bench.run(Job::TextQuery(UnitId(1), "X".into())).1.is_err());
+    assert_eq!(bench.writes(), []);
+}
+
+#[test]
+fn a_value_that_shows_late_is_confirmed_and_sent_once() {
+    let mut waited = 0.0;
+    let unhurried = numbered(1, 0..1).with_process(move |memory, seconds| {
+        let is_written = memory.words(holding(0, 1)) == Some(vec![9]);
+        if is_written || waited > 0.0 {
+            waited += seconds;
+            memory.store(Table::Holding, Address(0), &[if waited > 0.8 { 9 } else { 1000 }]);
         }
-    };
-    assert_eq!(
-        events.iter().filter_map(written).collect::<Vec<_>>(),
-        [(513, Outcome::Confirmed), (512, Outcome::Confirmed)]
-    );
-    assert_eq!(result, Ok(()));
-}
-
-#[test]
-fn an_interrupted_restore_says_what_was_written() {
-    let (mut bench, tac) = bench_with("tac6");
-    let mut writes = 0;
-    bench.line.wire().faults = Some(Box::new(move |it| {
-        writes += u32::from(it.pdu[0] == 6);
-        (writes >= 2).then_some(Fault::Lost)
-    }));
-    let wanted = settings(
-        &tac,
-        &[("Airflow at speed I", 1), ("Airflow at speed II", 2), ("Airflow at speed III", 3)],
-    );
-    let error = bench.run(Job::Restore(UnitId(1), wanted)).1.unwrap_err();
-    assert!(
-        error.contains("after writing 1 of")
-            && error.contains("Outcome unknown: 2 was sent to Airflow at speed II"),
-        "{error}"
-    );
-    assert_eq!(bench.writes().len(), 2);
+    });
+    let mut bench = Bench::new(vec![unhurried]);
+    let report = write(&mut bench, plan_for(&checked(listing(0..1)), 1, &[("holding 0", "9")]));
+    assert_eq!((report.outcome, bench.writes().len()), (Outcome::Confirmed, 1));
+    assert!(bench.requests().len() > 5, "the value showed at once");
 }

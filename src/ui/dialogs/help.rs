@@ -6,7 +6,7 @@ use eframe::egui::{self, Key, Modifiers, RichText, Ui};
 
 use super::{Dialog, Then, accept, close_button, first_field};
 use crate::ui::commands::{COMMANDS, PANEL_KEYS, TABS};
-use crate::ui::state::{Action, Actions, State, UnitAction, WindowAction};
+use crate::ui::state::{Action, Actions, State, WindowAction};
 use crate::ui::widgets::{self, Icon, quiet};
 
 const MOST_MATCHES: usize = 10;
@@ -71,8 +71,8 @@ impl Search {
                 WindowAction::Show(it.0).into(),
             )
         });
-        let units = state.project.units().map(|(_, it)| {
-            (format!("Show {}", it.title()), String::new(), UnitAction::Select(it.key).into())
+        let units = state.project().units().map(|(_, it)| {
+            (format!("Show {}", it.title()), String::new(), WindowAction::SelectUnit(it.key).into())
         });
         let matches: Vec<(String, String, Action)> = commands
             .chain(tabs.chain(units).filter(|it| is_match(&it.0)))

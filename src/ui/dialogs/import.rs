@@ -6,11 +6,10 @@ use super::{Dialog, Then, accept, footer};
 use crate::device::{Notation, Profile, ProfileFile, ProfileId};
 use crate::import::{ImportError, Imported, Meaning};
 use crate::modbus::Table;
-use crate::ui::state::{
-    Actions, FileKind, FileUse, Import, ImportAction, PathRequest, ProfileAction, State,
-};
+use crate::ui::state::{Actions, FileKind, FileUse, Import, ImportAction, PathRequest, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, REST, choice, counted, number_cell, quiet, text_cell};
+use crate::workbench::ProfileAction;
 
 pub struct Draft {
     name: String,
@@ -33,7 +32,7 @@ impl Dialog {
 impl Draft {
     pub(super) fn show(&mut self, ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
         ui.heading("Import a register map");
-        let Some(import) = &state.session.import else { return self.source(ui, out) };
+        let Some(import) = &state.import else { return self.source(ui, out) };
         ui.horizontal(|ui| self.choices(ui, state, import, out));
         ui.separator();
         let height = ui.ctx().content_rect().height() - 260.0;
@@ -46,7 +45,7 @@ impl Draft {
                     .frame(egui::Frame::new());
                 panel.show(ui, |ui| self.columns(ui, import, out));
             }
-            widgets::body(ui, |ui| self.result(ui, import, out));
+            widgets::body(ui, |ui| self.result(ui, state, import, out));
         });
         let imported = import
             .result
@@ -54,7 +53,7 @@ impl Draft {
             .and_then(|it| it.as_ref().ok())
             .filter(|_| !self.name.trim().is_empty());
         footer(ui, |ui| {
-            let unit = import.unit.and_then(|key| state.project.unit(key)).map(|it| it.1);
+            let unit = import.unit.and_then(|key| state.project().unit(key)).map(|it| it.1);
             let label = unit.map_or("Save as a profile".into(), |unit| {
                 format!("Save and use for {}", unit.title())
             });
@@ -64,12 +63,12 @@ impl Draft {
             accept(save.clicked(), out, || {
                 let (name, id) = (
                     self.name.trim().to_owned(),
-                    state.catalog.unused_id(&ProfileId::from_name(&self.name)),
+                    state.catalog().unused_id(&ProfileId::from_name(&self.name)),
                 );
                 let profile =
                     Profile::new(ProfileFile { id, name, ..imported?.profile.file().clone() })
                         .ok()?;
-                Some(ProfileAction::Save(profile, import.unit).into())
+                Some(ProfileAction::Save(profile.into(), import.unit).into())
             })
         })
     }
@@ -120,7 +119,7 @@ impl Draft {
             [(None, "As the file says".to_owned())].into_iter().chain(tables),
         );
         ui.label(quiet("For"));
-        let units = state.project.units().map(|(_, it)| (Some(it.key), it.title()));
+        let units = state.project().units().map(|(_, it)| (Some(it.key), it.title()));
         if choice(
             ui,
             ("Unit for live values", 170.0),
@@ -190,10 +189,10 @@ impl Draft {
         });
     }
 
-    fn result(&mut self, ui: &mut Ui, import: &Import, out: &mut Actions) {
+    fn result(&mut self, ui: &mut Ui, state: &State, import: &Import, out: &mut Actions) {
         match &import.result {
             None => drop(ui.label(quiet("Reading…"))),
-            Some(Ok(imported)) => self.imported(ui, import, imported, out),
+            Some(Ok(imported)) => self.imported(ui, state, imported, out),
             Some(Err(ImportError::AmbiguousNumbering(example))) => {
                 let text = format!(
                     "The map has addresses such as {example}. Its manual says which kind they are; a live value will confirm it."
@@ -241,7 +240,7 @@ impl Draft {
     fn imported(
         &mut self,
         ui: &mut Ui,
-        import: &Import,
+        state: &State,
         Imported { profile, notes }: &Imported,
         out: &mut Actions,
     ) {
@@ -302,7 +301,13 @@ impl Draft {
             text_cell(row, quiet(point.access.name()));
             number_cell(
                 row,
-                match import.values.get(&point.span()).and_then(|values| values.of(point)) {
+                match state
+                    .bench
+                    .preview
+                    .values
+                    .get(&point.span())
+                    .and_then(|values| values.of(point))
+                {
                     Some(Ok(words)) => widgets::bold(point.describe(words)),
                     Some(Err(failure)) => quiet(failure.word()),
                     None => quiet(""),

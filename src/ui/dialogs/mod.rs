@@ -11,22 +11,22 @@ use std::path::PathBuf;
 
 use eframe::egui::{self, Label, Ui};
 
-use super::state::{Action, Actions, FileAction, ImportAction, LinkAction, PathRequest, State};
+use super::state::{Action, Actions, FileAction, ImportAction, PathRequest, State};
 use super::theme::{GAP, Tone};
 use super::widgets::{self, Icon};
 use crate::device::Point;
 use crate::project::{LineKey, RawRange, Unit, UnitKey, local_time};
+use crate::workbench::{DocumentAction, Leaving, LinkAction, Question};
 
 pub enum Dialog {
     Confirm {
         tone: Tone,
         title: String,
-        text: String,
+        paragraphs: Vec<String>,
         verb: String,
         then: Option<Action>,
     },
-    /// With what to do once the changes are saved or given up.
-    Unsaved(Option<Action>),
+    Unsaved(Option<Leaving>),
     Message {
         title: String,
         lines: Vec<String>,
@@ -58,25 +58,53 @@ enum Then {
     Close,
 }
 
-impl Dialog {
-    pub fn question(title: &str, text: String, verb: &str, then: impl Into<Action>) -> Self {
-        Self::Confirm {
-            tone: Tone::Accent,
-            title: title.into(),
-            text,
-            verb: verb.into(),
-            then: Some(then.into()),
-        }
+impl From<Question> for Dialog {
+    fn from(Question { tone, title, paragraphs, verb, yes, .. }: Question) -> Self {
+        Self::Confirm { tone, title, paragraphs, verb, then: Some(yes.into()) }
     }
+}
 
+impl Dialog {
     /// A question whose yes can do harm.
     pub fn warning(title: &str, text: String, verb: &str, then: impl Into<Action>) -> Self {
         Self::Confirm {
             tone: Tone::Danger,
             title: title.into(),
-            text,
+            paragraphs: vec![text],
             verb: verb.into(),
             then: Some(then.into()),
+        }
+    }
+
+    pub fn asks_the_same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Confirm { title, .. }, Self::Confirm { title: other, .. }) => title == other,
+            (Self::Unsaved(_), Self::Unsaved(_)) => true,
+            _ => false,
+        }
+    }
+
+    /// The others name units, lines or backups, whose keys mean something else in another project.
+    pub fn outlives_project(&self) -> bool {
+        matches!(
+            self,
+            Self::Message { .. }
+                | Self::Recover { .. }
+                | Self::Profiles
+                | Self::EditProfile(_)
+                | Self::Import(_)
+        )
+    }
+
+    /// What quitting would lose of it.
+    pub fn draft(&self) -> Option<String> {
+        match self {
+            Self::EditProfile(editor) => Some(format!(
+                "The profile \"{}\" is being edited, and is not saved.",
+                editor.name()
+            )),
+            Self::Import(_) => Some("A register map is being imported, and is not saved.".into()),
+            _ => None,
         }
     }
 
@@ -90,8 +118,8 @@ impl Dialog {
 
     fn contents(&mut self, ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
         match self {
-            Self::Confirm { tone, title, text, verb, then } => {
-                text_under(ui, title, std::slice::from_ref(text));
+            Self::Confirm { tone, title, paragraphs, verb, then } => {
+                text_under(ui, title, paragraphs);
                 let icon = if *tone == Tone::Danger { Icon::TriangleAlert } else { Icon::Check };
                 footer(ui, |ui| {
                     accept(widgets::filled(ui, *tone, icon, verb).clicked(), out, || then.take())
@@ -203,7 +231,7 @@ fn first_field(ui: &mut Ui, name: &str, text: &mut String, width: f32) -> egui::
     field
 }
 
-fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<Action>, out: &mut Actions) -> Then {
+fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<Leaving>, out: &mut Actions) -> Then {
     text_under(
         ui,
         "Save the changes?",
@@ -213,7 +241,11 @@ fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<Action>, out: &mut Acti
         let (saves, discards) =
             (widgets::primary(ui, Icon::Save, "Save").clicked(), ui.button("Don't save").clicked());
         accept(saves || discards, out, || {
-            if saves { Some(FileAction::Save { then: then.take() }.into()) } else { then.take() }
+            let leaving = then.take()?;
+            if saves {
+                return Some(FileAction::Save { then: Some(leaving) }.into());
+            }
+            Some(leaving.without_saving().into())
         })
     })
 }
@@ -235,9 +267,9 @@ fn recover(
         let (waits, discards) =
             (ui.button("Ask next time").clicked(), ui.button("Discard").clicked());
         let action = if recovers {
-            FileAction::Recover(copy.clone())
+            DocumentAction::Recover(copy.clone())
         } else {
-            FileAction::DiscardRecovery(copy.clone())
+            DocumentAction::DiscardRecovery(copy.clone())
         };
         accept(recovers || waits || discards, out, || (!waits).then(|| action.into()))
     })

@@ -1,11 +1,12 @@
 //! The editor for the user's own profiles.
 
 use super::{Then, accept, footer, point_form};
-use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileFile};
+use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileError, ProfileFile};
 use crate::files::text_file;
-use crate::ui::state::{Actions, ProfileAction, State};
+use crate::ui::state::{Actions, State};
 use crate::ui::theme::{ROW_HEIGHT, Tone};
 use crate::ui::widgets::{self, Icon, REST, quiet, text_cell};
+use crate::workbench::ProfileAction;
 use eframe::egui::{self, Ui};
 
 pub struct Editor {
@@ -38,21 +39,25 @@ impl Editor {
         }
     }
 
+    pub(super) fn name(&self) -> &str {
+        &self.header.name
+    }
+
     fn file(&self) -> ProfileFile {
         let mut file = self.header.clone();
         file.add_points(self.points.iter().cloned());
         file
     }
 
-    fn profile(&self, catalog: &Catalog) -> Result<Profile, String> {
+    fn profile(&self, catalog: &Catalog) -> Result<Profile, ProfileError> {
         let mut file = match &self.source {
-            Some(text) => Profile::from_toml(text).map_err(|it| it.to_string())?.file().clone(),
+            Some(text) => Profile::from_toml(text)?.file().clone(),
             None => self.file(),
         };
         if self.is_new || Catalog::is_built_in(&file.id) {
             file.id = catalog.unused_id(&crate::device::ProfileId::from_name(&file.name));
         }
-        Profile::new(file).map_err(|error| error.to_string())
+        Profile::new(file)
     }
 
     fn switch_view(&mut self) {
@@ -94,9 +99,10 @@ impl Editor {
         footer(ui, |ui| {
             let saved = widgets::primary(ui, Icon::Save, "Save the profile")
                 .clicked()
-                .then(|| self.profile(&state.catalog));
-            self.problem =
-                saved.as_ref().map_or(self.problem.take(), |it| it.as_ref().err().cloned());
+                .then(|| self.profile(state.catalog()));
+            self.problem = saved
+                .as_ref()
+                .map_or(self.problem.take(), |it| it.as_ref().err().map(ToString::to_string));
             if let Some(problem) = &self.problem {
                 ui.add_sized(
                     [ui.available_width() - 90.0, 26.0],
@@ -105,7 +111,9 @@ impl Editor {
                 );
             }
             let profile = saved.and_then(Result::ok);
-            accept(profile.is_some(), out, || Some(ProfileAction::Save(profile?, None).into()))
+            accept(profile.is_some(), out, || {
+                Some(ProfileAction::Save(profile?.into(), None).into())
+            })
         })
     }
 

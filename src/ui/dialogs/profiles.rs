@@ -6,14 +6,15 @@ use super::profile_editor::Editor;
 use super::{Dialog, Then, accept, button_row, first_field, footer, point_form};
 use crate::device::{Catalog, Point, ProfileFile};
 use crate::project::UnitKey;
-use crate::ui::state::{Actions, ProfileAction, State};
+use crate::ui::state::{Actions, FileAction, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, REST, form_row, number_cell, quiet, text_cell};
+use crate::workbench::ProfileAction;
 
 pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
     ui.heading("Profiles");
     ui.label(quiet("A profile names a device's registers and holds its rules. A project carries those of your own that it uses."));
-    let profiles = state.catalog.all();
+    let profiles = state.catalog().all();
     let headings =
         [("Name", REST), ("Id", 150.0), ("Points ", 50.0), ("", 0.1), ("Kind", 60.0), ("", 190.0)];
     ui.allocate_ui(egui::vec2(ui.available_width(), 330.0), |ui| {
@@ -29,7 +30,7 @@ pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
                 widgets::right(ui, |ui| {
                     out.on_click(
                         &ui.button("Export").accessible_name(format!("Export {}", profile.name())),
-                        || ProfileAction::Export(profile.id().clone()),
+                        || FileAction::ExportProfile(profile.id().clone()),
                     );
                     let label = if is_built_in { "Edit a copy" } else { "Edit" };
                     out.on_click(
@@ -38,7 +39,7 @@ pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
                             let mut file = profile.file().clone();
                             if is_built_in {
                                 (file.id, file.name) = (
-                                    state.catalog.unused_id(&file.id),
+                                    state.catalog().unused_id(&file.id),
                                     format!("{}, own", file.name),
                                 );
                             }
@@ -52,7 +53,7 @@ pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
     button_row(ui, |ui| {
         let then = if ui.button("Close").clicked() { Then::Close } else { Then::Stay };
         out.on_click(&widgets::button(ui, Icon::FolderOpen, "Show the folder"), || {
-            ProfileAction::ShowFolder
+            FileAction::ShowProfileFolder
         });
         out.on_click(&widgets::button(ui, Icon::FileUp, "Import a map"), || Dialog::import(""));
         out.on_click(&widgets::button(ui, Icon::Plus, "New profile"), || {
@@ -82,11 +83,8 @@ pub fn name_point(
     });
     let named =
         Point { name: point.name.trim().to_owned(), group: "Named points".into(), ..point.clone() };
-    let is_taken = state
-        .session
-        .live
-        .get(&unit)
-        .is_some_and(|live| live.profile.index_of(&named.name).is_some());
+    let is_taken =
+        state.live(unit).is_some_and(|live| live.profile.index_of(&named.name).is_some());
     let problem = named.check().err().or(is_taken.then(|| "another point has that name".into()));
     if let Some(problem) = problem.as_ref().filter(|_| !named.name.is_empty()) {
         widgets::message(ui, Tone::Danger, &widgets::sentence(problem));
@@ -96,7 +94,7 @@ pub fn name_point(
             widgets::primary(ui, Icon::Check, "Add the point")
         });
         accept(problem.is_none() && (add.clicked() || was_entered), out, || {
-            Some(ProfileAction::NamePoint(unit, named).into())
+            Some(ProfileAction::NamePoint(unit, Box::new(named)).into())
         })
     })
 }

@@ -7,9 +7,10 @@ use crate::device::{ByteOrder, DataType, WriteFunction};
 use crate::modbus::{Address, Span, Table, UnitId};
 use crate::project::{Line, LineKey, RawRange, Unit, UnitKey};
 use crate::ui::panels::recipe_rows;
-use crate::ui::state::{Actions, AssignAction, State, UnitAction};
+use crate::ui::state::{Action, Actions, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, choice, form_row, named, quiet};
+use crate::workbench::{AssignAction, UnitAction};
 
 impl Dialog {
     pub fn add_unit(line: &Line) -> Self {
@@ -40,12 +41,7 @@ fn is_enter_pressed(ui: &Ui) -> bool {
 }
 
 /// The primary button, or in its place what is wrong.
-fn finish(
-    ui: &mut Ui,
-    label: &str,
-    result: Result<crate::ui::state::Action, String>,
-    out: &mut Actions,
-) -> Then {
+fn finish(ui: &mut Ui, label: &str, result: Result<Action, String>, out: &mut Actions) -> Then {
     if let Some(problem) = result.as_ref().err().filter(|it| !it.is_empty()) {
         widgets::message(ui, Tone::Danger, &widgets::sentence(problem));
     }
@@ -71,7 +67,7 @@ pub fn settings(
             ui.label(quiet("Where it is polled; nothing is written").small());
         });
         let profiles =
-            state.catalog.all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
+            state.catalog().all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
         let profiles = [(None, "None: raw registers".to_owned())].into_iter().chain(profiles);
         form_row(ui, "Profile", |ui| choice(ui, ("Profile", 280.0), &mut draft.profile, profiles));
         let orders = ByteOrder::ALL.iter().map(|&it| (Some(it), format!("{it}: {}", it.meaning())));
@@ -102,8 +98,8 @@ pub fn settings(
         });
     });
     let line = new_on
-        .and_then(|key| state.project.line(key))
-        .or(state.project.unit(draft.key).map(|it| it.0));
+        .and_then(|key| state.project().line(key))
+        .or(state.project().unit(draft.key).map(|it| it.0));
     let clash =
         line.and_then(|line| line.unit_at(draft.address)).filter(|other| other.key != draft.key);
     let name = Some(draft.name.trim().to_owned())
@@ -112,8 +108,8 @@ pub fn settings(
     let unit = Unit { name, ..draft.clone() };
     let result = match (clash, new_on) {
         (Some(other), _) => Err(format!("address {} is in use by {}", other.address, other.name)),
-        (None, Some(line)) => Ok(UnitAction::Add(line, unit).into()),
-        (None, None) => Ok(UnitAction::Configure(unit).into()),
+        (None, Some(line)) => Ok(UnitAction::Add(line, Box::new(unit)).into()),
+        (None, None) => Ok(UnitAction::Configure(Box::new(unit)).into()),
     };
     finish(ui, if new_on.is_some() { "Add" } else { "Apply" }, result, out)
 }
@@ -125,20 +121,19 @@ pub fn move_to(
     to: &mut String,
     out: &mut Actions,
 ) -> Then {
-    let Some(((line, unit), live)) = state.project.unit(key).zip(state.session.live.get(&key))
-    else {
+    let Some(((line, unit), live)) = state.project().unit(key).zip(state.live(key)) else {
         return Then::Close;
     };
     ui.heading(format!("Change the address of {}", unit.title()));
     ui.label(quiet("The new address is checked to be free, written once and verified. The unit keeps its name and trend."));
-    let mut plan = state.project.assignment.clone();
+    let mut plan = state.project().assignment.clone();
     widgets::form(ui, "move", |ui| {
         form_row(ui, "New address", |ui| first_field(ui, "New address", to, 64.0));
         if live.profile.file().address_change.is_none() {
             recipe_rows(ui, &mut plan.recipe);
         }
     });
-    if plan != state.project.assignment {
+    if plan != state.project().assignment {
         out.push(AssignAction::SetPlan(plan));
     }
     let result = match to.parse::<UnitId>().ok().filter(|it| it.is_assignable()) {
@@ -146,7 +141,7 @@ pub fn move_to(
         None => Err(format!("\"{to}\" is not an address from 1 to 247")),
         Some(to) => match line.unit_at(to) {
             Some(other) => Err(format!("address {to} is in use by {}", other.name)),
-            None => Ok(AssignAction::move_unit(key, to).into()),
+            None => Ok(AssignAction::Move(key, to).into()),
         },
     };
     finish(ui, "Change the address", result, out)

@@ -7,23 +7,22 @@ use crate::device::{AddressChange, DataType, WriteFunction};
 use crate::modbus::UnitId;
 use crate::poller::FindStatus;
 use crate::project::{Assignment, PlannedUnit};
-use crate::ui::state::{Actions, AssignAction, Banner, State};
+use crate::ui::state::{Actions, State};
 use crate::ui::theme::{self, GAP, Tone, palette};
 use crate::ui::widgets::{self, Icon, choice, form_row, named, quiet};
+use crate::workbench::{AssignAction, Banner};
 
 const MAP_COLUMNS: usize = 25;
 
 pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
-    let pending = state.pending_units(state.line().key);
+    let pending = state.bench.assign.pending(state.plant(), &state.bench.scan, state.line().key);
     widgets::side_panel(ui, egui::Panel::left("plan"), 310.0, |ui| {
-        let mut plan = state.project.assignment.clone();
-        ui.add_enabled_ui(!state.session.assign.is_running(), |ui| plan_form(ui, state, &mut plan));
-        pending
-            .as_ref()
-            .err()
-            .into_iter()
-            .for_each(|problem| widgets::message(ui, Tone::Danger, problem));
-        if plan != state.project.assignment {
+        let mut plan = state.project().assignment.clone();
+        ui.add_enabled_ui(!state.bench.assign.is_running(), |ui| plan_form(ui, state, &mut plan));
+        if let Err(problem) = &pending {
+            widgets::message(ui, Tone::Danger, &problem.to_string());
+        }
+        if plan != state.project().assignment {
             out.push(AssignAction::SetPlan(plan));
         }
     });
@@ -54,11 +53,12 @@ pub fn recipe_rows(ui: &mut Ui, recipe: &mut AddressChange) {
 }
 
 fn plan_form(ui: &mut Ui, state: &State, plan: &mut Assignment) {
-    let profile_of = |plan: &Assignment| plan.profile.as_ref().and_then(|id| state.catalog.get(id));
+    let profile_of =
+        |plan: &Assignment| plan.profile.as_ref().and_then(|id| state.catalog().get(id));
     widgets::section(ui, "New units");
     widgets::form(ui, "device", |ui| {
         let profiles =
-            state.catalog.all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
+            state.catalog().all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
         let devices = profiles.chain([(None, "Unknown device".to_owned())]);
         if form_row(ui, "Device", |ui| {
             choice(ui, ("Device to address", 180.0), &mut plan.profile, devices)
@@ -76,7 +76,7 @@ fn plan_form(ui: &mut Ui, state: &State, plan: &mut Assignment) {
             recipe_rows(ui, &mut plan.recipe);
         }
         let backups = state
-            .project
+            .project()
             .backups
             .iter()
             .enumerate()
@@ -147,7 +147,7 @@ fn banner(ui: &mut Ui, state: &State, next: Option<&PlannedUnit>) {
             )
         }),
     };
-    let banner = state.session.assign.banner.as_ref().unwrap_or(&idle);
+    let banner = state.bench.assign.banner.as_ref().unwrap_or(&idle);
     widgets::card(ui, banner.tone).inner_margin(20).show(ui, |ui| {
         ui.set_width(ui.available_width());
         ui.set_min_height(150.0);
@@ -173,9 +173,9 @@ fn banner(ui: &mut Ui, state: &State, next: Option<&PlannedUnit>) {
 }
 
 fn controls(ui: &mut Ui, state: &State, pending: &[PlannedUnit], out: &mut Actions) {
-    let assign = &state.session.assign;
-    let is_chosen = state.project.assignment.profile.is_some()
-        || state.project.assignment.recipe != AddressChange::default();
+    let assign = &state.bench.assign;
+    let is_chosen = state.project().assignment.profile.is_some()
+        || state.project().assignment.recipe != AddressChange::default();
     if assign.is_running() {
         out.on_click(&widgets::button(ui, Icon::Square, "Stop"), || AssignAction::Stop);
     } else if offer_to_connect(ui, state, out) {
@@ -187,24 +187,24 @@ fn controls(ui: &mut Ui, state: &State, pending: &[PlannedUnit], out: &mut Actio
         let start = widgets::enabled(ui, is_chosen && !pending.is_empty(), |ui| {
             widgets::primary(ui, Icon::Play, label)
         });
-        out.on_click(&start, || AssignAction::START);
+        out.on_click(&start, || AssignAction::Start(state.line().key));
         if !is_chosen {
             ui.label(quiet("Choose the device first."));
         }
     }
-    if let Some(next) = pending.first().filter(|_| is_chosen) {
+    if let Some(next) = pending.first().filter(|_| is_chosen && assign.can_skip()) {
         out.on_click(
             &widgets::button(ui, Icon::SkipForward, &format!("Skip {}", next.address)),
-            || AssignAction::Skip,
+            || AssignAction::Skip(state.line().key),
         );
     }
     if let Some(&last) = assign.done.last() {
         let undo = widgets::enabled(ui, !assign.is_running(), |ui| {
             widgets::button(ui, Icon::Undo2, "Undo the last")
         });
-        out.on_click(&undo.on_disabled_hover_text("Stop first"), || AssignAction::undo(last));
+        out.on_click(&undo.on_disabled_hover_text("Stop first"), || AssignAction::Undo(last));
     }
-    if state.line().is_simulated() && state.session.links.demo.is_some() {
+    if state.line().is_simulated() && state.links().demo.is_some() {
         let plug = widgets::button(ui, Icon::FlaskConical, "Plug in a simulated new unit");
         out.on_click(&plug, || AssignAction::PlugSimulatedUnit);
         if assign.is_running() && assign.banner.as_ref().is_some_and(|it| it.tone == Tone::Warning)
@@ -225,11 +225,11 @@ enum Use {
 }
 
 fn use_of(state: &State, pending: &[PlannedUnit], address: UnitId) -> (Use, String) {
-    let (line, plan) = (state.line(), &state.project.assignment);
-    let is_shared = state.session.assign.conflicts.contains(&(line.key, address))
-        || state.session.scan.line == Some(line.key)
+    let (line, plan) = (state.line(), &state.project().assignment);
+    let is_shared = state.bench.assign.conflicts.contains(&(line.key, address))
+        || state.bench.scan.line == Some(line.key)
             && state
-                .session
+                .bench
                 .scan
                 .finds
                 .iter()
@@ -239,7 +239,8 @@ fn use_of(state: &State, pending: &[PlannedUnit], address: UnitId) -> (Use, Stri
         .iter()
         .take(if plan.uses_list { usize::MAX } else { 5 })
         .find(|it| it.address == address);
-    match (line.unit_at(address), planned, state.is_taken(line.key, address)) {
+    let is_taken = state.bench.assign.is_taken(state.plant(), &state.bench.scan, line.key, address);
+    match (line.unit_at(address), planned, is_taken) {
         _ if is_shared => (Use::Conflict, "More than one unit answers".into()),
         (Some(unit), ..) => (Use::Taken, unit.name.clone()),
         (None, Some(planned), true) => {
@@ -250,7 +251,7 @@ fn use_of(state: &State, pending: &[PlannedUnit], address: UnitId) -> (Use, Stri
         _ if address == plan.factory_address => {
             (Use::Free, "The factory address, which is never given".into())
         }
-        _ if state.session.scan.covered.contains(&address) => {
+        _ if state.bench.scan.covered.contains(&address) => {
             (Use::Free, "Silent in the last scan".into())
         }
         _ => (Use::Free, "Nobody is known here; it is checked before it is given".into()),

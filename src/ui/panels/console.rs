@@ -5,9 +5,10 @@ use eframe::egui::{self, Label, RichText, Ui};
 use super::offer_to_connect;
 use crate::modbus::{Address, Request, Span, Table, UnitId, hex};
 use crate::project::{RawRange, Unit, UnitKey};
-use crate::ui::state::{Actions, ConsoleAction, State, UnitAction};
+use crate::ui::state::{Actions, State};
 use crate::ui::theme::{GAP, Tone};
 use crate::ui::widgets::{self, Icon, form_row, quiet};
+use crate::workbench::{Answer, ConsoleAction, Message, UnitAction};
 
 const READY_MADE: [(&str, Request); 4] = [
     ("FC7 Exception status", Request::ExceptionStatus),
@@ -52,7 +53,7 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     });
     widgets::body(ui, |ui| {
         let can_send =
-            state.obstacle(state.line().key).is_none() || offer_to_connect(ui, state, out);
+            state.plant().obstacle(state.line().key).is_none() || offer_to_connect(ui, state, out);
         ui.add_enabled_ui(can_send, |ui| senders(ui, state, view, out));
         ui.separator();
         exchanges(ui, state);
@@ -60,10 +61,9 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
 }
 
 fn senders(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
-    let known = state
-        .line()
-        .unit_at(view.unit)
-        .and_then(|unit| Some((unit, state.session.live.get(&unit.key)?)));
+    let known =
+        state.line().unit_at(view.unit).and_then(|unit| Some((unit, state.live(unit.key)?)));
+    let send = |unit, message| ConsoleAction::Send(state.line().key, unit, message);
     widgets::form(ui, "console", |ui| {
         form_row(ui, "Unit", |ui| {
             widgets::number(ui, "Unit to ask", &mut view.unit.0, 0..=255);
@@ -89,7 +89,7 @@ fn senders(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                     if widgets::primary(ui, Icon::Send, "Send").clicked()
                         || widgets::was_entered(ui, &field) =>
                 {
-                    out.push(ConsoleAction::pdu(view.unit, request));
+                    out.push(send(view.unit, Message::Pdu(request)));
                 }
                 Err(problem) if !view.pdu.trim().is_empty() => {
                     drop(ui.add(Label::new(widgets::toned(ui, Tone::Danger, problem)).truncate()))
@@ -99,7 +99,7 @@ fn senders(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
         });
         form_row(ui, "Ready-made", |ui| {
             for (label, request) in READY_MADE {
-                out.on_click(&ui.button(label), || ConsoleAction::pdu(view.unit, request));
+                out.on_click(&ui.button(label), || send(view.unit, Message::Pdu(request)));
             }
         });
         if known.is_some_and(|it| it.1.profile.file().extended_services.is_some()) {
@@ -114,7 +114,7 @@ fn senders(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                 if widgets::button(ui, Icon::Send, "Send command").clicked()
                     || widgets::was_entered(ui, &field)
                 {
-                    out.push(ConsoleAction::text(view.unit, view.command.trim()));
+                    out.push(send(view.unit, Message::Text(view.command.trim().to_owned())));
                 }
             });
         }
@@ -122,7 +122,7 @@ fn senders(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
 }
 
 fn exchanges(ui: &mut Ui, state: &State) {
-    let exchanges = &state.session.console.exchanges;
+    let exchanges = &state.bench.console.exchanges;
     if exchanges.is_empty() {
         let text = "Type the function code and its data. The unit address and the checksum are added for you.";
         return widgets::empty(ui, Icon::Terminal, "Nothing sent yet", text, |_| {});
@@ -140,7 +140,7 @@ fn exchanges(ui: &mut Ui, state: &State) {
             bytes(ui, format!("→ {}", exchange.sent));
             match &exchange.answer {
                 None => drop(ui.label(quiet("Waiting…"))),
-                Some((tone, reply, meaning)) => {
+                Some(Answer { tone, bytes: reply, meaning }) => {
                     if !reply.is_empty() {
                         bytes(ui, format!("← {reply}"));
                     }
@@ -181,7 +181,7 @@ fn discovery(
             widgets::number(ui, "Last address to try", &mut view.last, 0..=u16::MAX)
         });
     });
-    let discovery = state.session.console.discovery.as_ref();
+    let discovery = state.bench.console.discovery.as_ref();
     if let Some(running) = discovery.filter(|it| it.ended.is_none()) {
         out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || {
             ConsoleAction::CancelDiscovery
@@ -196,7 +196,7 @@ fn discovery(
     }
     let Some(discovery) = discovery.filter(|it| it.unit == unit.key) else { return };
     match &discovery.ended {
-        Some(Err(problem)) => widgets::message(ui, Tone::Danger, problem),
+        Some(Err(problem)) => widgets::message(ui, Tone::Danger, &problem.to_string()),
         Some(Ok(())) if discovery.found.is_empty() => {
             widgets::message(ui, Tone::Neutral, "No address in that range answered.")
         }

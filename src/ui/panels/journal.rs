@@ -5,12 +5,13 @@ use eframe::egui::{Label, Ui};
 use crate::files::spreadsheet;
 use crate::poller::Outcome;
 use crate::project::{JournalEntry, local_time};
-use crate::ui::state::{Actions, FileKind, PathRequest, State, WriteAction};
+use crate::ui::state::{Actions, FileKind, PathRequest, State};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, REST, number_cell, quiet, text_cell};
+use crate::workbench::WriteAction;
 
 pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
-    let journal = &state.project.journal;
+    let journal = &state.project().journal;
     if journal.is_empty() {
         let text = "Every write and address change is listed here with its old value and its outcome, and can be undone.";
         return widgets::empty(ui, Icon::ScrollText, "Nothing has been written", text, |_| {});

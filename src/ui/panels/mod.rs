@@ -25,10 +25,11 @@ pub use top_bar::show as top_bar;
 pub use unit_list::show as unit_list;
 
 use super::commands::{TABS, toggle_connection};
-use super::state::{Actions, Connection, State, Tab, WindowAction};
+use super::state::{Actions, State, Tab, WindowAction};
 use super::theme::{Tone, palette};
 use super::widgets::{self, Icon};
 use crate::device::PointIndex;
+use crate::workbench::Connection;
 
 /// What the panels remember between frames: typed text, selection, scroll and zoom.
 #[derive(Default)]
@@ -46,10 +47,9 @@ pub fn workspace(ui: &mut Ui, state: &State, views: &mut Views, out: &mut Action
     let frame = Frame::new().inner_margin(Margin { left: 8, right: 8, top: 4, bottom: 0 });
     egui::Panel::top("tabs").frame(frame).show(ui, |ui| tabs(ui, state, out));
     if let Connection::Lost(problem) | Connection::Failed(problem) =
-        state.session.links.connection(state.line().key)
+        state.links().connection(state.line().key)
     {
-        let is_retrying =
-            matches!(state.session.links.connection(state.line().key), Connection::Lost(_));
+        let is_retrying = matches!(state.links().connection(state.line().key), Connection::Lost(_));
         let text = if is_retrying {
             format!("{problem} Multidrop keeps trying.")
         } else {
@@ -82,7 +82,7 @@ pub fn workspace(ui: &mut Ui, state: &State, views: &mut Views, out: &mut Action
 fn tabs(ui: &mut Ui, state: &State, out: &mut Actions) {
     let palette = palette(ui);
     let has_advice =
-        state.session.links.get(state.line().key).is_some_and(|it| !it.health.hints.is_empty());
+        state.links().get(state.line().key).is_some_and(|it| !it.health.hints.is_empty());
     let has_room_for_icons = ui.available_width() > 900.0;
     ui.horizontal(|ui| {
         ui.spacing_mut().item_spacing.x = 2.0;
@@ -120,12 +120,12 @@ fn tabs(ui: &mut Ui, state: &State, out: &mut Actions) {
 /// The way on from a panel that needs the line. Returns whether the line can be used.
 fn offer_to_connect(ui: &mut Ui, state: &State, out: &mut Actions) -> bool {
     let line = state.line();
-    let obstacle = state.obstacle(line.key);
-    if !state.session.links.connection(line.key).has_poller() {
+    let obstacle = state.plant().obstacle(line.key);
+    if !state.links().connection(line.key).has_poller() {
         let label = format!("Connect {}", line.name);
         out.on_click(&widgets::primary(ui, Icon::Plug, &label), || toggle_connection(state));
     } else if let Some(obstacle) = obstacle {
-        ui.label(widgets::quiet(obstacle));
+        ui.label(widgets::quiet(obstacle.to_string()));
     }
     obstacle.is_none()
 }

@@ -3,12 +3,13 @@
 use eframe::egui::{self, Ui};
 
 use crate::project::{EntryKind, local_time};
-use crate::ui::state::{Actions, FileAction, State, WindowAction};
+use crate::ui::state::{Actions, FileAction, State};
 use crate::ui::theme::{GAP, Tone, palette};
 use crate::ui::widgets::{self, Icon, counted, form_row, quiet};
+use crate::workbench::ProjectAction;
 
 pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
-    let project = &state.project;
+    let project = state.project();
     widgets::side_panel(ui, egui::Panel::right("contents"), 340.0, |ui| contents(ui, state, out));
     widgets::body(ui, |ui| {
         ui.heading("Commissioning report");
@@ -31,13 +32,13 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
         let save = widgets::primary(ui, Icon::FileText, "Save the report…");
         out.on_click(&save, || FileAction::SaveReport);
         if (&site, &engineer, &notes) != (&project.site, &project.engineer, &project.notes) {
-            out.push(WindowAction::DescribeJob { site, engineer, notes });
+            out.push(ProjectAction::DescribeJob { site, engineer, notes });
         }
     });
 }
 
 fn contents(ui: &mut Ui, state: &State, out: &mut Actions) {
-    let project = &state.project;
+    let project = state.project();
     let addresses = project.journal.iter().filter(|it| it.kind == EntryKind::Address).count();
     widgets::section(ui, "It will hold");
     for (icon, text) in [
@@ -65,7 +66,7 @@ fn contents(ui: &mut Ui, state: &State, out: &mut Actions) {
                 &format!("Take trend {} out", index + 1),
                 palette(ui).quiet,
             );
-            out.on_click(&remove, || WindowAction::RemoveFigure(index));
+            out.on_click(&remove, || ProjectAction::RemoveFigure(index));
             ui.add(
                 egui::Label::new(quiet(format!("{}, {}", figure.title, local_time(figure.start))))
                     .wrap(),

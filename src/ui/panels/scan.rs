@@ -3,11 +3,13 @@
 use eframe::egui::Ui;
 
 use super::offer_to_connect;
+use crate::files::spreadsheet;
 use crate::modbus::{Baud, Parity};
 use crate::poller::{Depth, Find, FindStatus, line_sweep, parse_units};
-use crate::ui::state::{Actions, ScanAction, ScanRequest, State};
+use crate::ui::state::{Actions, FileKind, PathRequest, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, REST, number_cell, quiet, text_cell};
+use crate::workbench::{LinkAction, ScanAction, ScanRequest};
 
 pub struct View {
     units: String,
@@ -47,9 +49,9 @@ impl View {
 
 pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     widgets::body(ui, |ui| {
-        let scan = &state.session.scan;
+        let scan = &state.bench.scan;
         ui.horizontal(|ui| controls(ui, state, view, out));
-        if scan.is_running {
+        if scan.is_running() {
             ui.horizontal(|ui| {
                 widgets::progress(ui, "Scan progress", scan.fraction, 320.0);
                 let trying = scan.trying.map(|line| format!("Trying {line}. ")).unwrap_or_default();
@@ -73,7 +75,7 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                     });
                 });
             }
-            None if scan.is_running => widgets::empty(
+            None if scan.is_running() => widgets::empty(
                 ui,
                 Icon::Radar,
                 "Nobody yet",
@@ -90,10 +92,10 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
 }
 
 fn controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
-    let scan = &state.session.scan;
+    let scan = &state.bench.scan;
     let medium = state.line().link.medium();
     let mut was_entered = false;
-    ui.add_enabled_ui(!scan.is_running, |ui| {
+    ui.add_enabled_ui(!scan.is_running(), |ui| {
         ui.label(quiet("Addresses"));
         let field =
             widgets::hinted_field(ui, "Addresses to scan", "1-10, 32", &mut view.units, 110.0);
@@ -105,24 +107,25 @@ fn controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
         let depths = Depth::ALL.iter().map(|&depth| (depth, widgets::sentence(depth.name())));
         widgets::choice(ui, ("Depth of the scan", 104.0), &mut view.depth, depths);
     });
-    if scan.is_running {
+    if scan.is_running() {
         return out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || ScanAction::Cancel);
     }
     match view.request(state) {
         Err(problem) => drop(widgets::status(ui, Tone::Danger, &widgets::sentence(&problem))),
         Ok(request) if offer_to_connect(ui, state, out) => {
-            let add = if scan.finds.iter().any(|find| state.can_add(find)) {
+            let add = if scan.finds.iter().any(|find| state.bench.scan.can_add(state.plant(), find))
+            {
                 widgets::button
             } else {
                 widgets::primary
             };
-            let plan = state.scan_plan(&request);
+            let plan = request.plan(state.plant(), state.line().key);
             let each =
                 request.lines.iter().map(|&line| plan.estimate(medium.with_line(Some(line))));
             let estimate =
                 if request.lines.is_empty() { plan.estimate(medium) } else { each.sum() };
             if add(ui, Icon::Radar, "Scan").clicked() || was_entered {
-                out.push(ScanAction::Start(request));
+                out.push(ScanAction::Start(state.line().key, plan));
             }
             ui.label(quiet(about(estimate)));
         }
@@ -140,19 +143,21 @@ fn about(estimate: std::time::Duration) -> String {
 fn other_master(ui: &mut Ui, state: &State, view: &View, out: &mut Actions) {
     let text = "Another master is talking on this line, and a scan disturbs it. Stop it first, or choose Listen only under the line options.";
     widgets::callout(ui, Tone::Warning, text);
-    if let (false, Ok(request)) = (state.session.scan.is_running, view.request(state)) {
+    if let (false, Ok(request)) = (state.bench.scan.is_running(), view.request(state)) {
         out.on_click(&widgets::button(ui, Icon::Radar, "Scan anyway"), || {
-            ScanAction::Start(ScanRequest { despite_other_master: true, ..request })
+            let (line, request) =
+                (state.line().key, ScanRequest { despite_other_master: true, ..request });
+            ScanAction::Start(line, request.plan(state.plant(), line))
         });
     }
 }
 
 fn finds(ui: &mut Ui, state: &State, out: &mut Actions) {
-    let scan = &state.session.scan;
+    let scan = &state.bench.scan;
     ui.separator();
     ui.horizontal(|ui| {
         let found = scan.finds.iter().filter(|it| it.status != FindStatus::Gone).count();
-        let ending = if scan.is_running {
+        let ending = if scan.is_running() {
             " so far"
         } else if scan.summary.is_none() {
             " before the scan was stopped"
@@ -161,12 +166,14 @@ fn finds(ui: &mut Ui, state: &State, out: &mut Actions) {
         };
         widgets::section(ui, &format!("{} found{ending}", widgets::counted(found, "unit")));
         widgets::right(ui, |ui| {
-            if scan.finds.iter().any(|find| state.can_add(find)) {
+            if scan.finds.iter().any(|find| state.bench.scan.can_add(state.plant(), find)) {
                 out.on_click(&widgets::primary(ui, Icon::Plus, "Add all to the project"), || {
                     ScanAction::Add(None)
                 });
             }
-            out.on_click(&widgets::button(ui, Icon::Download, "Export CSV"), || ScanAction::Export);
+            out.on_click(&widgets::button(ui, Icon::Download, "Export CSV"), || {
+                export(&scan.finds)
+            });
         });
     });
     let headings = [
@@ -208,11 +215,27 @@ fn finds(ui: &mut Ui, state: &State, out: &mut Actions) {
     });
 }
 
+fn export(finds: &[Find]) -> PathRequest {
+    let row = |find: &Find| {
+        vec![
+            find.unit.to_string(),
+            find.line.map(|it| it.to_string()).unwrap_or_default(),
+            find.status.to_string(),
+            find.profile.as_ref().map(|it| it.to_string()).unwrap_or_default(),
+            find.description.clone(),
+            find.reply_delay.map(|it| it.as_millis().to_string()).unwrap_or_default(),
+        ]
+    };
+    let header = ["unit", "line settings", "status", "profile", "description", "reply time [ms]"];
+    let csv = spreadsheet::to_csv(&header, finds.iter().map(row));
+    PathRequest::export("Export the scan", FileKind::CSV, "scan", csv)
+}
+
 fn next_step(ui: &mut Ui, state: &State, find: &Find, out: &mut Actions) {
-    let Some(line) = state.session.scan.line.and_then(|key| state.project.line(key)) else {
+    let Some(line) = state.bench.scan.line.and_then(|key| state.project().line(key)) else {
         return;
     };
-    if state.can_add(find) {
+    if state.bench.scan.can_add(state.plant(), find) {
         let add = widgets::button(ui, Icon::Plus, "Add")
             .accessible_name(format!("Add unit {}", find.unit));
         return out.on_click(&add, || ScanAction::Add(Some(find.unit)));
@@ -221,12 +244,10 @@ fn next_step(ui: &mut Ui, state: &State, find: &Find, out: &mut Actions) {
         _ if find.status == FindStatus::Conflict => {
             drop(ui.label(quiet("Connect them one at a time")))
         }
-        Some(settings) if !state.session.scan.is_running && !line.is_simulated() => {
+        Some(settings) if !state.bench.scan.is_running() && !line.is_simulated() => {
             let switch =
                 widgets::button(ui, Icon::SlidersHorizontal, &format!("Switch to {settings}"));
-            out.on_click(&switch, || {
-                crate::ui::state::LinkAction::SwitchSettings(line.key, settings)
-            });
+            out.on_click(&switch, || LinkAction::SwitchSettings(line.key, settings));
         }
         None if line.unit_at(find.unit).is_some() => drop(ui.label(quiet("In the project"))),
         _ => {}

@@ -5,46 +5,28 @@ use std::collections::BTreeSet;
 use eframe::egui::{self, Label, Ui};
 
 use super::offer_to_connect;
-use crate::device::ProfileId;
 use crate::project::{Backup, Unit, UnitKey, local_time};
 use crate::ui::dialogs::Dialog;
-use crate::ui::state::{Actions, FileKind, FileUse, PathRequest, Reference, SettingsAction, State};
+use crate::ui::state::{Actions, FileAction, FileKind, FileUse, PathRequest, State};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, REST, counted, number_cell, quiet, text_cell};
+use crate::workbench::{Reference, Scope, SettingsAction, differences};
 
 #[derive(Default)]
 pub struct View {
-    reference: Option<Reference>,
     left_out: BTreeSet<UnitKey>,
-    backup_count: usize,
 }
 
 pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
-    let backups = state.project.backups.len();
-    // Positions shift when a backup goes, and a new one is what the user wants next.
-    if std::mem::replace(&mut view.backup_count, backups) != backups {
-        view.reference = backups.checked_sub(1).map(Reference::Backup);
-    }
-    widgets::side_panel(ui, egui::Panel::left("backups"), 260.0, |ui| {
-        backup_list(ui, state, view, out)
-    });
+    widgets::side_panel(ui, egui::Panel::left("backups"), 260.0, |ui| backup_list(ui, state, out));
     widgets::body(ui, |ui| comparison(ui, state, view, out));
 }
 
-fn has_settings(state: &State, unit: &Unit) -> bool {
-    unit.profile.is_some()
-        && state
-            .session
-            .live
-            .get(&unit.key)
-            .is_some_and(|it| it.profile.settings().next().is_some())
-}
-
-fn backup_list(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
+fn backup_list(ui: &mut Ui, state: &State, out: &mut Actions) {
     widgets::section(ui, "Backups");
-    if let Some((unit, _)) = state.selected_unit().filter(|it| has_settings(state, it.0)) {
-        let can_read = state.obstacle(state.line().key).is_none()
-            && !state.session.settings.progress.contains_key(&unit.key);
+    if let Some((unit, _)) = state.selected_unit().filter(|it| state.plant().has_settings(it.0)) {
+        let can_read = state.plant().obstacle(state.line().key).is_none()
+            && state.bench.settings.progress().is_none();
         let button =
             egui::Button::new(widgets::with_icon(Icon::Save, format!("Back up {}", unit.title())))
                 .truncate();
@@ -57,15 +39,16 @@ fn backup_list(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     out.on_click(&open, || {
         PathRequest::to_open("Open a backup", FileKind::BACKUP, FileUse::LoadBackup)
     });
-    if state.project.backups.is_empty() {
+    if state.project().backups.is_empty() {
         ui.label(quiet("A backup holds a unit's settings, without its address, clock, commands or outputs. It is kept in the project."));
     }
-    for (index, backup) in state.project.backups.iter().enumerate().rev() {
-        let tone = if view.reference == Some(Reference::Backup(index)) {
-            Tone::Accent
-        } else {
-            Tone::Neutral
-        };
+    for (index, backup) in state.project().backups.iter().enumerate().rev() {
+        let tone =
+            if state.bench.settings.reference(state.plant()) == Some(Reference::Backup(index)) {
+                Tone::Accent
+            } else {
+                Tone::Neutral
+            };
         widgets::card(ui, tone).show(ui, |ui| {
             ui.spacing_mut().item_spacing.y = 0.0;
             ui.horizontal(|ui| {
@@ -91,7 +74,7 @@ fn backup_list(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                         palette(ui).quiet,
                     );
                     out.on_click(&save.on_hover_text("Save to a file"), || {
-                        SettingsAction::SaveToFile(index)
+                        FileAction::SaveBackup(index)
                     });
                     ui.with_layout(egui::Layout::left_to_right(egui::Align::Center), |ui| {
                         let title = egui::Button::new(widgets::bold(format!(
@@ -100,11 +83,9 @@ fn backup_list(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                         )))
                         .frame(false)
                         .truncate();
-                        view.reference = ui
-                            .add(title)
-                            .clicked()
-                            .then_some(Reference::Backup(index))
-                            .or(view.reference);
+                        out.on_click(&ui.add(title), || {
+                            SettingsAction::Choose(Reference::Backup(index))
+                        });
                     });
                 });
             });
@@ -121,28 +102,16 @@ fn backup_list(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     }
 }
 
-fn kind_of(state: &State, reference: Reference) -> Option<&ProfileId> {
-    match reference {
-        Reference::Backup(index) => state.project.backups.get(index).map(|it| &it.profile),
-        Reference::Unit(key) => state.project.unit(key)?.1.profile.as_ref(),
-    }
-}
-
 fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
-    let units = || state.project.units().map(|it| it.1).filter(|unit| has_settings(state, unit));
-    let fallback = units()
-        .find(|it| Some(it.key) == state.session.selected_unit)
-        .or(units().next())
-        .map(|it| Reference::Unit(it.key));
-    let Some(mut reference) =
-        view.reference.filter(|&it| kind_of(state, it).is_some()).or(fallback)
-    else {
+    let units =
+        || state.project().units().map(|it| it.1).filter(|unit| state.plant().has_settings(unit));
+    let Some(mut reference) = state.bench.settings.reference(state.plant()) else {
         let text =
             "Add a unit whose profile has settings, then back it up, compare it or clone it here.";
         return widgets::empty(ui, Icon::GitCompareArrows, "No settings to compare", text, |_| {});
     };
     let backups = state
-        .project
+        .project()
         .backups
         .iter()
         .enumerate()
@@ -153,12 +122,13 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     ui.horizontal(|ui| {
         ui.label(quiet("Compare with"));
         if widgets::choice(ui, ("Reference", 380.0), &mut reference, references) {
-            view.reference = Some(reference);
+            out.push(SettingsAction::Choose(reference));
         }
     });
     let same_kind: Vec<&Unit> = units()
         .filter(|it| {
-            it.profile.as_ref() == kind_of(state, reference) && Reference::Unit(it.key) != reference
+            it.profile.as_ref() == reference.kind(state.plant())
+                && Reference::Unit(it.key) != reference
         })
         .collect();
     if same_kind.is_empty() {
@@ -187,14 +157,14 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     let read: Vec<&Unit> = chosen
         .iter()
         .copied()
-        .filter(|it| state.reference_settings(Reference::Unit(it.key)).is_some())
+        .filter(|it| Reference::Unit(it.key).settings(state.plant()).is_some())
         .collect();
-    let wanted = state.reference_settings(reference).filter(|_| !read.is_empty());
+    let wanted = reference.settings(state.plant()).filter(|_| !read.is_empty());
     ui.horizontal(|ui| controls(ui, state, reference, (&chosen, &read), out));
     results(ui, state, reference, &chosen);
     match wanted {
-        Some(wanted) => differences(ui, state, wanted, &read, chosen.len() - read.len()),
-        None if state.session.settings.progress.is_empty() => {
+        Some(wanted) => difference_table(ui, state, wanted, &read, chosen.len() - read.len()),
+        None if state.bench.settings.progress().is_none() => {
             widgets::empty(
                 ui,
                 Icon::GitCompareArrows,
@@ -218,32 +188,22 @@ fn controls(
     (chosen, read): (&[&Unit], &[&Unit]),
     out: &mut Actions,
 ) {
-    let progress = &state.session.settings.progress;
-    if !progress.is_empty() {
-        if widgets::button(ui, Icon::Square, "Cancel").clicked() {
-            out.push(SettingsAction::CancelRestore);
-            out.push(SettingsAction::CancelReading);
-        }
-        return widgets::progress(
-            ui,
-            "Settings progress",
-            progress.values().sum::<f32>() / progress.len() as f32,
-            300.0,
-        );
+    if let Some(fraction) = state.bench.settings.progress() {
+        out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || SettingsAction::Cancel);
+        return widgets::progress(ui, "Settings progress", fraction, 300.0);
     }
     if !offer_to_connect(ui, state, out) {
         return;
     }
     let differs = |unit: &&&Unit| {
-        state
-            .reference_settings(reference)
-            .is_some_and(|it| state.differences(it, &[unit.key]).is_ok_and(|it| !it.is_empty()))
+        let found =
+            reference.settings(state.plant()).map(|it| differences(state.plant(), it, &[unit.key]));
+        matches!(found, Some(Ok(found)) if !found.is_empty())
     };
     let targets: Vec<UnitKey> = read.iter().filter(differs).map(|unit| unit.key).collect();
     let add = if targets.is_empty() { widgets::primary } else { widgets::button };
-    let source = if let Reference::Unit(key) = reference { Some(key) } else { None };
     out.on_click(&add(ui, Icon::RefreshCw, "Read and compare"), || {
-        SettingsAction::Read(source.into_iter().chain(keys(chosen)).collect())
+        SettingsAction::Compare(keys(chosen))
     });
     if !targets.is_empty() {
         let write = widgets::primary(
@@ -251,20 +211,19 @@ fn controls(
             Icon::Copy,
             &format!("Write the differences to {}…", counted(targets.len(), "unit")),
         );
-        out.on_click(&write, || SettingsAction::AskToRestore(reference, targets));
+        out.on_click(&write, || SettingsAction::Restore(targets, Scope::Differences));
     }
 }
 
 fn results(ui: &mut Ui, state: &State, reference: Reference, chosen: &[&Unit]) {
-    let settings = &state.session.settings;
     let source = if let Reference::Unit(key) = reference {
-        state.project.unit(key).map(|it| it.1)
+        state.project().unit(key).map(|it| it.1)
     } else {
         None
     };
     if chosen
         .first()
-        .and_then(|it| state.session.live.get(&it.key))
+        .and_then(|it| state.live(it.key))
         .is_some_and(|it| !it.profile.marks_settings())
     {
         widgets::callout(
@@ -279,41 +238,34 @@ fn results(ui: &mut Ui, state: &State, reference: Reference, chosen: &[&Unit]) {
         .min_scrolled_height(0.0)
         .show(ui, |ui| {
             for unit in source.iter().chain(chosen) {
-                match (settings.restores.get(&unit.key), settings.snapshots.get(&unit.key)) {
-                    (Some((written, Some(Ok(())))), _) => {
-                        widgets::message(
-                            ui,
-                            Tone::Good,
-                            &format!(
-                                "{}: {} written and read back.",
-                                unit.title(),
-                                counted(written.len(), "setting")
-                            ),
-                        );
-                    }
-                    (Some((written, Some(Err(error)))), _) => {
-                        let written =
-                            if written.is_empty() { "nothing".into() } else { written.join(", ") };
-                        widgets::message(
-                            ui,
-                            Tone::Danger,
-                            &format!("{}: {error} Written: {written}.", unit.title()),
-                        );
-                    }
-                    (_, Some(Err(error))) => widgets::message(
-                        ui,
-                        Tone::Danger,
-                        &format!("{} was not read. {error}", unit.title()),
-                    ),
-                    _ => {}
+                if let Some((tone, text)) = result_of(state, unit) {
+                    widgets::message(ui, tone, &text);
                 }
             }
         });
 }
 
-fn differences(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit], unread: usize) {
+/// How the last restore or read of the unit ended, if that is worth saying.
+fn result_of(state: &State, unit: &Unit) -> Option<(Tone, String)> {
+    let title = unit.title();
+    let Some(restore) = state.bench.settings.restores.get(&unit.key) else {
+        let error = state.live(unit.key)?.snapshot.as_ref()?.as_ref().err()?;
+        return Some((Tone::Danger, format!("{title} was not read. {error}")));
+    };
+    let written = &restore.written;
+    Some(match restore.result()? {
+        Ok(()) => {
+            let count = counted(written.len(), "setting");
+            (Tone::Good, format!("{title}: {count} written and read back."))
+        }
+        Err(error) if written.is_empty() => (Tone::Danger, format!("{title}: {error}")),
+        Err(error) => (Tone::Danger, format!("{title}: {error} Written: {}.", written.join(", "))),
+    })
+}
+
+fn difference_table(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit], unread: usize) {
     let not_read = format!("{unread} of the {} chosen units not read yet.", units.len() + unread);
-    let rows = match state.differences(wanted, &keys(units)) {
+    let rows = match differences(state.plant(), wanted, &keys(units)) {
         Ok(rows) if rows.is_empty() && unread > 0 => {
             return widgets::empty(
                 ui,
@@ -332,7 +284,7 @@ fn differences(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit], unr
             return widgets::empty(ui, Icon::CircleCheck, "No differences", &text, |_| {});
         }
         Ok(rows) => rows,
-        Err(error) => return widgets::callout(ui, Tone::Danger, &error),
+        Err(error) => return widgets::callout(ui, Tone::Danger, &error.to_string()),
     };
     widgets::section(
         ui,

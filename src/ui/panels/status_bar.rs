@@ -2,19 +2,20 @@
 
 use eframe::egui::{Button, Ui};
 
-use crate::ui::state::{Actions, Connection, State, Tab, WindowAction};
+use crate::ui::state::{Actions, State, Tab, WindowAction};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, counted, quiet, toned, with_icon};
+use crate::workbench::Connection;
 
 pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
-    let (line, session) = (state.line(), &state.session);
+    let (line, bench, links) = (state.line(), &state.bench, state.links());
     let mut link_to = |ui: &mut Ui, tab, tone, text: String| {
         let response = ui.add(Button::new(toned(ui, tone, text)).frame(false));
         out.on_click(&response, || WindowAction::Show(tab));
     };
     ui.horizontal(|ui| {
         ui.spacing_mut().item_spacing.x = 20.0;
-        let (tone, text) = match session.links.connection(line.key) {
+        let (tone, text) = match links.connection(line.key) {
             Connection::Open if line.options.listen_only => (Tone::Accent, "Listening only"),
             Connection::Open if line.is_simulated() => (Tone::Good, "Connected to the simulator"),
             Connection::Open => (Tone::Good, "Connected"),
@@ -25,11 +26,8 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             }
         };
         widgets::status(ui, tone, text);
-        if let Some(health) = session
-            .links
-            .get(line.key)
-            .filter(|_| session.links.is_open(line.key))
-            .map(|it| &it.health)
+        if let Some(health) =
+            links.get(line.key).filter(|_| links.is_open(line.key)).map(|it| &it.health)
         {
             ui.label(quiet(format!("{:.0} requests/s", health.requests_per_second)));
             health
@@ -47,24 +45,26 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
                 ui.label(quiet("Adapter echo removed"));
             }
         }
-        if session.scan.is_running {
+        if bench.scan.is_running() {
             link_to(
                 ui,
                 Tab::Scan,
                 Tone::Accent,
-                format!("Scanning {:.0} %", session.scan.fraction * 100.0),
+                format!("Scanning {:.0} %", bench.scan.fraction * 100.0),
             );
         }
-        if session.assign.is_running() {
+        if bench.assign.is_running() {
             link_to(ui, Tab::Addresses, Tone::Warning, "Assigning addresses".into());
         }
         widgets::right(ui, |ui| {
-            ui.label(quiet(match (state.document.is_dirty(), &state.document.path) {
-                (true, _) => "Unsaved changes",
-                (false, Some(_)) => "Saved",
-                (false, None) => "No changes",
-            }));
-            if let Some(recorder) = session.trend.recorder() {
+            ui.label(quiet(
+                match (state.bench.has_unsaved_changes(), &state.bench.document.path) {
+                    (true, _) => "Unsaved changes",
+                    (false, Some(_)) => "Saved",
+                    (false, None) => "No changes",
+                },
+            ));
+            if let Some(recorder) = bench.trend.recorder() {
                 let name = recorder.path().file_name().unwrap_or_default().to_string_lossy();
                 link_to(
                     ui,

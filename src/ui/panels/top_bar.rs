@@ -6,9 +6,10 @@ use crate::link::{EchoSetting, Medium, Rts};
 use crate::modbus::{Baud, DataBits, LineSettings, Parity, StopBits};
 use crate::poller::{Endpoint, LinkOptions};
 use crate::ui::commands::{COMMANDS, Menu, toggle_connection};
-use crate::ui::state::{Actions, Connection, FileAction, LinkAction, State, Tab, WriteAction};
+use crate::ui::state::{Actions, FileAction, State, Tab};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, choice, form_row, named};
+use crate::workbench::{Connection, LinkAction, WriteAction};
 
 pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
     ui.horizontal(|ui| {
@@ -63,10 +64,10 @@ fn recent_projects(ui: &mut Ui, state: &State, out: &mut Actions) {
 
 fn connection(ui: &mut Ui, state: &State, out: &mut Actions) {
     let line = state.line();
-    let connection = state.session.links.connection(line.key);
+    let connection = state.links().connection(line.key);
     let is_closed = !connection.has_poller();
     let (mut link, mut options) = (line.link.clone(), line.options);
-    if state.project.lines.len() > 1 {
+    if state.project().lines.len() > 1 {
         ui.add_sized([64.0, 20.0], egui::Label::new(widgets::bold(&line.name)).truncate());
     }
     let was_entered = ui.add_enabled_ui(is_closed, |ui| endpoint(ui, state, &mut link)).inner;
@@ -247,7 +248,7 @@ fn line_options(ui: &mut Ui, is_closed: bool, link: &mut Endpoint, options: &mut
 }
 
 fn write_lock(ui: &mut Ui, state: &State, out: &mut Actions) {
-    let is_unlocked = state.session.writes.is_unlocked;
+    let is_unlocked = state.bench.gate.is_unlocked();
     let button = if is_unlocked {
         widgets::filled(ui, Tone::Warning, Icon::LockOpen, "Writes unlocked")
             .on_hover_text("Click to lock writes")

@@ -4,11 +4,10 @@ use eframe::egui::{self, Label, RichText, Ui};
 
 use crate::files::spreadsheet;
 use crate::poller::Health;
-use crate::ui::state::{
-    Actions, FileKind, PathRequest, State, TrafficAction, TrafficEntry, WindowAction,
-};
+use crate::ui::state::{Actions, FileKind, PathRequest, State, WindowAction};
 use crate::ui::theme::{ROW_HEIGHT, Tone};
 use crate::ui::widgets::{self, Icon, REST, number_cell, quiet, text_cell};
+use crate::workbench::{TrafficAction, TrafficEntry};
 
 #[derive(Default)]
 pub struct View {
@@ -21,7 +20,7 @@ pub struct View {
 
 pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     widgets::body(ui, |ui| {
-        if let Some(link) = state.session.links.get(state.line().key) {
+        if let Some(link) = state.links().get(state.line().key) {
             let height = ui.available_height() * 0.45;
             egui::ScrollArea::vertical()
                 .id_salt("health")
@@ -72,7 +71,7 @@ fn health(ui: &mut Ui, state: &State, health: &Health, out: &mut Actions) {
                 if unit.replies > 0 && state.line().options.listen_only {
                     let add = widgets::button(ui, Icon::Plus, "Add")
                         .accessible_name(format!("Add unit {address}"));
-                    out.on_click(&add, || TrafficAction::Adopt(address));
+                    out.on_click(&add, || TrafficAction::Adopt(state.line().key, address));
                 }
             }
         });
@@ -109,7 +108,7 @@ fn matches(entry: &TrafficEntry, words: &[String]) -> bool {
 }
 
 fn frames(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
-    let traffic = &state.session.traffic;
+    let traffic = &state.bench.traffic;
     let paused = view.paused.take();
     let words: Vec<String> = view.filter.split_whitespace().map(str::to_owned).collect();
     let all: Box<dyn Iterator<Item = &TrafficEntry>> = match &paused {
@@ -151,7 +150,7 @@ fn frames(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             let rows = || shown.iter().map(|entry| entry.cells());
             out.on_click(
                 &widgets::icon_button(ui, Icon::Eraser, "Clear the log and the counts"),
-                || TrafficAction::Clear,
+                || TrafficAction::Clear(state.line().key),
             );
             let export = widgets::icon_button(ui, Icon::Download, "Export the frames as CSV");
             out.on_click(&export, || {

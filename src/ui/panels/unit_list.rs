@@ -5,9 +5,10 @@ use eframe::egui::{self, Align2, FontId, Sense, Ui, vec2};
 use crate::poller::Presence;
 use crate::project::{Line, Unit};
 use crate::ui::dialogs::Dialog;
-use crate::ui::state::{Actions, LinkAction, Live, SettingsAction, State, UnitAction};
+use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::{self, RADIUS, Tone, palette};
 use crate::ui::widgets::{self, Icon, glyph};
+use crate::workbench::{LinkAction, Live, SettingsAction, UnitAction};
 
 const ROW_HEIGHT: f32 = 40.0;
 
@@ -19,7 +20,7 @@ enum Row<'a> {
 
 pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
     let mut rows = Vec::new();
-    for line in &state.project.lines {
+    for line in &state.project().lines {
         rows.push(Row::Line(line));
         rows.extend(line.units.iter().map(|unit| Row::Unit(line, unit)));
         rows.push(Row::Add(line));
@@ -62,7 +63,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
 
 pub fn condition(state: &State, line: &Line, live: &Live) -> (Tone, Icon, &'static str) {
     match &live.presence {
-        _ if !state.session.links.is_open(line.key) => {
+        _ if !state.links().is_open(line.key) => {
             (Tone::Neutral, Icon::CircleDashed, "Not connected")
         }
         Presence::Unknown => (Tone::Neutral, Icon::CircleDashed, "Waiting"),
@@ -129,8 +130,8 @@ fn two_lines(
 }
 
 fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
-    let connection = state.session.links.connection(line.key);
-    let is_open = state.session.links.is_open(line.key);
+    let connection = state.links().connection(line.key);
+    let is_open = state.links().is_open(line.key);
     let look = if is_open { (Tone::Accent, Icon::Cable) } else { (Tone::Neutral, Icon::Unplug) };
     let menu = |ui: &mut Ui, out: &mut Actions| {
         if connection.has_poller() {
@@ -141,7 +142,7 @@ fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
         out.on_click(&ui.button("Rename…"), || Dialog::RenameLine(line.key, line.name.clone()));
         out.on_click(&ui.button("Add another line"), || LinkAction::Add);
         let remove = ui.add_enabled(
-            state.project.lines.len() > 1 && !connection.has_poller(),
+            state.project().lines.len() > 1 && !connection.has_poller(),
             egui::Button::new("Remove…"),
         );
         let text = format!(
@@ -157,18 +158,18 @@ fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
             )
         });
     };
-    let is_selected = state.project.lines.len() > 1
+    let is_selected = state.project().lines.len() > 1
         && state.line().key == line.key
-        && state.session.selected_unit.is_none();
+        && state.selected_unit.is_none();
     let link = line.link.to_string();
     let detail =
         link.rsplit(['/', '\\']).next().filter(|it| !it.starts_with(',')).unwrap_or("Not set up");
     let response = two_lines(ui, is_selected, look, [&line.name, detail], menu, out);
-    out.on_click(&response, || LinkAction::Select(line.key));
+    out.on_click(&response, || WindowAction::SelectLine(line.key));
 }
 
 fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Actions) {
-    let Some(live) = state.session.live.get(&unit.key) else { return };
+    let Some(live) = state.live(unit.key) else { return };
     let (tone, icon, word) = condition(state, line, live);
     let menu = |ui: &mut Ui, out: &mut Actions| {
         out.on_click(&ui.button("Rename or set up…"), || Dialog::edit_unit(unit));
@@ -180,12 +181,12 @@ fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Acti
         out.on_click(&back_up, || SettingsAction::BackUp(unit.key));
         ui.separator();
         out.on_click(&ui.button("Remove…"), || {
-            let watchdog = state.watchdog_warning(unit).map(|it| format!("\n\n{it}")).unwrap_or_default();
+            let watchdog = state.plant().watchdog_warning(unit.key).map(|it| format!("\n\n{it}")).unwrap_or_default();
             let text = format!("It is no longer polled, and its trend is lost. Its journal entries and backups stay.{watchdog}");
             Dialog::warning(&format!("Remove {}?", unit.title()), text, "Remove", UnitAction::Remove(unit.key))
         });
     };
-    let is_selected = state.session.selected_unit == Some(unit.key);
+    let is_selected = state.selected_unit == Some(unit.key);
     let response = two_lines(
         ui,
         is_selected,
@@ -194,7 +195,7 @@ fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Acti
         menu,
         out,
     );
-    out.on_click(&response, || UnitAction::Select(unit.key));
+    out.on_click(&response, || WindowAction::SelectUnit(unit.key));
     if response.double_clicked() {
         out.push(Dialog::edit_unit(unit));
     }

@@ -4,9 +4,10 @@ use eframe::egui::{self, Button, Label, RichText, Ui};
 
 use crate::device::{Flag, Point, Value};
 use crate::project::UnitKey;
-use crate::ui::state::{Actions, Cell, Shown, WindowAction, WriteAction};
+use crate::ui::state::{Actions, WindowAction};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, glyph, with_icon};
+use crate::workbench::{Cell, Shown, WriteAction};
 
 /// The one value of a panel that is being typed.
 #[derive(Default)]
@@ -64,8 +65,7 @@ pub fn show(
     editor: &mut Editor,
     out: &mut Actions,
 ) {
-    let request =
-        |value| WriteAction::Request { unit, point: point.clone(), value, broadcast: false };
+    let request = |value| WriteAction::set(unit, point.clone(), value);
     if let Some((_, _, typed)) =
         editor.open.as_mut().filter(|it| it.0 == unit && it.1 == point.name)
     {

@@ -7,6 +7,7 @@ use crate::ui::commands::toggle_connection;
 use crate::ui::state::{Actions, FileAction, State};
 use crate::ui::theme::{self, GAP, Tone};
 use crate::ui::widgets::{self, Icon, quiet};
+use crate::workbench::DocumentAction;
 
 pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
     let room = ui.available_rect_before_wrap();
@@ -31,7 +32,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
                 out.on_click(&widgets::button(ui, Icon::FolderOpen, "Open…"), || FileAction::Open);
             });
             way_in(demo, Icon::FlaskConical, "Try the demo site", "Three simulated units. No adapter is needed.", |ui| {
-                out.on_click(&widgets::button(ui, Icon::Play, "Start the demo"), || FileAction::Demo);
+                out.on_click(&widgets::button(ui, Icon::Play, "Start the demo"), || DocumentAction::Demo);
             });
         });
         if !state.preferences.recent.is_empty() {

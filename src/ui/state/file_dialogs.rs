@@ -1,13 +1,14 @@
 //! Asks for a path: through the system's dialog, or typed where there is none.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::{Action, FileAction, ImportAction, SettingsAction, State, TrendAction};
-use crate::files::text_file::has_extension;
+use super::{Action, FileAction, ImportAction, State};
+use crate::files::text_file::{self, PathError, has_extension};
 use crate::import::modbusscope;
 use crate::project::PROJECT_EXTENSION;
 use crate::ui::dialogs::Dialog;
+use crate::workbench::{DocumentAction, Leaving, Notice, SettingsAction, TrendAction};
 
 /// Nobody cancels this quickly: an answer this early means that no dialog could be shown.
 const QUICKER_THAN_A_PERSON: Duration = Duration::from_millis(400);
@@ -33,7 +34,7 @@ impl FileKind {
 }
 
 /// Writes a file on another thread.
-pub type Writer = Box<dyn FnOnce(&std::path::Path) -> Result<(), String> + Send>;
+pub type Writer = Box<dyn FnOnce(&Path) -> Result<(), PathError> + Send>;
 
 pub enum FileUse {
     OpenProject,
@@ -41,9 +42,15 @@ pub enum FileUse {
     OpenRecording,
     LoadBackup,
     /// With what to do once it is saved.
-    SaveProject(Option<Action>),
+    SaveProject(Option<Leaving>),
     Record,
     Export(Writer),
+}
+
+impl FileUse {
+    pub fn export(write: impl FnOnce(&Path) -> Result<(), PathError> + Send + 'static) -> Self {
+        Self::Export(Box::new(write))
+    }
 }
 
 pub struct PathRequest {
@@ -70,11 +77,11 @@ impl PathRequest {
         name: &str,
         bytes: std::io::Result<Vec<u8>>,
     ) -> Self {
-        let write = |path: &std::path::Path| match bytes {
-            Ok(bytes) => crate::files::text_file::save(path, &bytes),
-            Err(error) => Err(crate::files::text_file::cannot_save(path, &error)),
+        let write = |path: &Path| match bytes {
+            Ok(bytes) => text_file::save(path, &bytes),
+            Err(error) => Err(text_file::cannot_save(path, error)),
         };
-        Self::to_save(title, kind, name, FileUse::Export(Box::new(write)))
+        Self::to_save(title, kind, name, FileUse::export(write))
     }
 
     pub fn saves(&self) -> bool {
@@ -98,7 +105,7 @@ impl From<PathRequest> for Action {
 
 impl State {
     pub(super) fn ask_for_path(&mut self, request: PathRequest) {
-        let near = self.document.path.as_ref().or(self.preferences.recent.first());
+        let near = self.bench.document.path.as_ref().or(self.preferences.recent.first());
         let folder = near
             .and_then(|it| it.parent())
             .map(PathBuf::from)
@@ -108,7 +115,7 @@ impl State {
         if self.preferences.types_paths {
             return self.dialogs.push(Dialog::TypedPath(Some(request), suggestion));
         }
-        if std::mem::replace(&mut self.document.is_choosing_file, true) {
+        if std::mem::replace(&mut self.is_choosing_file, true) {
             return;
         }
         let mut dialog =
@@ -162,15 +169,15 @@ impl State {
             ));
         }
         match request.purpose {
-            FileUse::OpenProject => self.apply(FileAction::Load(path)),
+            FileUse::OpenProject => self.apply(DocumentAction::Open(path)),
             FileUse::ImportMap => self.apply(ImportAction::Open(path)),
             FileUse::OpenRecording => self.apply(TrendAction::OpenRecording(path)),
             FileUse::LoadBackup => self.apply(SettingsAction::Load(path)),
-            FileUse::SaveProject(then) => self.save_to(path, then),
-            FileUse::Record => self.start_recording(&path),
+            FileUse::SaveProject(then) => self.apply(DocumentAction::Save(path, then)),
+            FileUse::Record => self.apply(TrendAction::Record(path)),
             FileUse::Export(write) => {
                 self.background.save(move || {
-                    Action::tell(write(&path).map(|()| format!("Saved {}", path.display())))
+                    Notice::of(write(&path).map(|()| format!("Saved {}", path.display()))).into()
                 });
             }
         }

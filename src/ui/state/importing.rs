@@ -1,21 +1,16 @@
 //! A register map on its way to becoming a profile.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use super::links::Purpose;
 use super::{Action, State};
 use crate::device::load_profile;
 use crate::files::text_file::has_extension;
 use crate::import::{Choices, ImportError, Imported, Meaning, RegisterMap};
 use crate::modbus::Span;
-use crate::poller::{Job, JobEvent, Values};
 use crate::project::UnitKey;
 use crate::ui::dialogs::Dialog;
-
-const PREVIEW_EVERY: Duration = Duration::from_secs(1);
+use crate::workbench::{Notice, PreviewAction, Tone};
 
 pub struct Import {
     pub map: Arc<RegisterMap>,
@@ -24,11 +19,7 @@ pub struct Import {
     pub result: Option<Result<Imported, ImportError>>,
     /// The unit that gives live values, and that gets the profile.
     pub unit: Option<UnitKey>,
-    /// By the span of each point.
-    pub values: BTreeMap<Span, Values>,
     attempt: u64,
-    asked: Vec<Span>,
-    last_asked: Option<Instant>,
 }
 
 pub enum ImportAction {
@@ -48,13 +39,16 @@ pub enum ImportAction {
     Close,
 }
 
-fn loaded(map: Result<RegisterMap, String>) -> Action {
-    map.map_or_else(|error| Action::tell(Err(error)), |map| ImportAction::Loaded(map).into())
+fn loaded(map: Result<RegisterMap, impl ToString>) -> Action {
+    map.map_or_else(
+        |error| Notice::new(Tone::Danger, error).into(),
+        |map| ImportAction::Loaded(map).into(),
+    )
 }
 
 impl State {
     pub(super) fn apply_import(&mut self, action: ImportAction) {
-        match (action, &mut self.session.import) {
+        match (action, &mut self.import) {
             (ImportAction::Open(path), _) if has_extension(&path, "toml") => {
                 self.background.run(move || {
                     loaded(
@@ -80,18 +74,10 @@ impl State {
                     .selected_unit()
                     .filter(|(unit, _)| unit.profile.is_none())
                     .map(|(unit, _)| unit.key);
-                let (choices, values, asked) = Default::default();
-                let attempt = self.session.import.as_ref().map_or(0, |it| it.attempt);
-                self.session.import = Some(Import {
-                    map: Arc::new(map),
-                    choices,
-                    result: None,
-                    unit,
-                    values,
-                    attempt,
-                    asked,
-                    last_asked: None,
-                });
+                let attempt = self.import.as_ref().map_or(0, |it| it.attempt);
+                let (map, choices) = (Arc::new(map), Choices::default());
+                self.import = Some(Import { map, choices, result: None, unit, attempt });
+                self.bench.apply(PreviewAction::Stop);
                 self.work_out_import();
             }
             (ImportAction::SetMeaning { sheet, column, meaning }, Some(import)) => {
@@ -103,61 +89,27 @@ impl State {
                 self.work_out_import();
             }
             (ImportAction::SetUnit(unit), Some(import)) => {
-                (import.unit, import.values, import.asked) = (unit, BTreeMap::new(), Vec::new());
-                self.session.links.cancel(|it| it == Purpose::Preview);
+                import.unit = unit;
+                self.bench.apply(PreviewAction::Stop);
             }
             (ImportAction::Worked(attempt, result), Some(import)) if attempt == import.attempt => {
                 import.result = Some(result)
             }
-            (ImportAction::Preview(spans), Some(_)) => drop(self.preview(spans)),
+            (ImportAction::Preview(spans), Some(Import { unit: Some(unit), .. })) => {
+                self.bench.apply(PreviewAction::Read(*unit, spans));
+            }
             (ImportAction::Close, _) => {
-                self.session.import = None;
-                self.session.links.cancel(|it| it == Purpose::Preview);
+                self.import = None;
+                self.bench.apply(PreviewAction::Stop);
             }
             _ => {}
         }
     }
 
     fn work_out_import(&mut self) {
-        let Some(import) = &mut self.session.import else { return };
+        let Some(import) = &mut self.import else { return };
         (import.attempt, import.result) = (import.attempt + 1, None);
         let (map, choices, attempt) = (import.map.clone(), import.choices, import.attempt);
         self.background.run(move || ImportAction::Worked(attempt, map.import(choices)).into());
-    }
-
-    fn preview(&mut self, spans: Vec<Span>) -> Option<()> {
-        let (line, unit) = self.project.unit(self.session.import.as_ref()?.unit?)?;
-        if self.obstacle(line.key).is_some()
-            || self.session.links.is_running(|it| it == Purpose::Preview)
-        {
-            return None;
-        }
-        self.context.request_repaint_after(PREVIEW_EVERY);
-        let import = self
-            .session
-            .import
-            .as_mut()
-            .filter(|it| it.last_asked.is_none_or(|at| at.elapsed() >= PREVIEW_EVERY))?;
-        import.values.retain(|span, _| spans.contains(span));
-        (import.asked, import.last_asked) = (spans.clone(), Some(Instant::now()));
-        self.start_job(
-            line.key,
-            Job::Snapshot { unit: unit.address, spans, check_identity: false },
-            Purpose::Preview,
-        )
-        .then_some(())
-    }
-
-    pub(super) fn take_preview_event(&mut self, event: JobEvent) {
-        let Some(import) = &mut self.session.import else { return };
-        match event {
-            JobEvent::Values(values) => {
-                let covered = import.asked.iter().filter(|span| values.span.contains(**span));
-                import.values.extend(covered.map(|&span| (span, values.clone())));
-            }
-            // What the unit no longer answers must not go on looking live.
-            JobEvent::Ended(Err(_)) => import.values.retain(|_, values| values.words.is_err()),
-            _ => {}
-        }
     }
 }

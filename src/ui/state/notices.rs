@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use eframe::egui;
 
-use crate::ui::theme::Tone;
+use crate::workbench::{self, Tone};
 
 const MOST_SHOWN: usize = 4;
 
@@ -23,7 +23,7 @@ pub struct Notices {
 }
 
 impl Notices {
-    pub fn add(&mut self, tone: Tone, text: String, bytes: String) {
+    pub fn add(&mut self, workbench::Notice { tone, text, bytes }: workbench::Notice) {
         log::info!("{text}");
         let seconds = match tone {
             Tone::Danger => None,

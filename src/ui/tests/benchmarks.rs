@@ -28,8 +28,8 @@ fn open_site(home: &Path, units: u8, points: u16, trended: usize) -> (Window, Du
 
     let mut window = Window::new(home);
     let began = Instant::now();
-    window.apply(FileAction::Load(path));
-    window.wait("the project", |it| it.project.units().count() == usize::from(units));
+    window.apply(DocumentAction::Open(path));
+    window.wait("the project", |it| it.project().units().count() == usize::from(units));
     let took = began.elapsed();
     (window, took)
 }
@@ -69,7 +69,7 @@ fn long_trend(home: &Path, samples: u32) -> (Window, u64) {
     let (mut window, _) = open_site(home, 1, 32, 32);
     let unit = window.state().line().units[0].clone();
     let start = WallTime::from(jiff::Timestamp::now()) + -28_800.0;
-    let history = window.0.state_mut().state.session.trend.history_mut();
+    let history = window.0.state_mut().state.bench.trend.history_mut();
     let before = resident_megabytes().unwrap_or(0);
     let mut noise = fastrand::Rng::with_seed(1);
     for (index, signal) in unit.trended.iter().enumerate() {

@@ -17,15 +17,15 @@ fn unsaved_work_is_asked_about_saved_and_reopened() {
     window.click("Save");
     window.choose_path(&path);
     window.until("an empty project", |it| {
-        it.state().project.site.is_empty() || !it.state().dialogs.is_empty()
+        it.state().project().site.is_empty() || !it.state().dialogs.is_empty()
     });
     window.agree();
-    window.wait("an empty project", |it| it.project.units().count() == 0);
+    window.wait("an empty project", |it| it.project().units().count() == 0);
     assert_eq!(window.state().preferences.recent, std::slice::from_ref(&path));
 
     window.press(Modifiers::COMMAND, Key::O);
     window.choose_path(&path);
-    window.wait("the project", |it| it.project.site == "Boiler house");
+    window.wait("the project", |it| it.project().site == "Boiler house");
     assert_eq!(window.state().signals().len(), 3);
 }
 
@@ -35,9 +35,9 @@ fn a_damaged_file_leaves_the_open_project_untouched() {
     let path = home.path().join("bad.multidrop");
     std::fs::write(&path, "format = 1\nsite = [\n").unwrap();
     let mut window = Window::with_demo(home.path());
-    window.apply(FileAction::Load(path));
+    window.apply(DocumentAction::Open(path));
     window.see("line 2");
-    assert_eq!(window.state().project.units().count(), 3);
+    assert_eq!(window.state().project().units().count(), 3);
 }
 
 #[test]
@@ -56,8 +56,8 @@ fn work_and_journal_are_recovered_after_a_crash() {
 
     let mut window = Window::new(home.path());
     window.click("Recover");
-    window.wait("the journal", |it| it.project.journal.len() == 1);
-    assert!(window.state().document.is_dirty());
+    window.wait("the journal", |it| it.project().journal.len() == 1);
+    assert!(window.state().bench.has_unsaved_changes());
 }
 
 struct Fatal;
@@ -82,11 +82,13 @@ fn a_dead_poller_is_reported_and_the_project_still_saves() {
     let path = home.path().join("job.multidrop");
     let mut window = Window::new(home.path());
     describe(&mut window, "Boiler house");
-    window.0.state_mut().state.connect_through(Box::new(Fatal));
+    window.0.state_mut().state.bench.plant.runtime.stand_in =
+        Some(std::sync::Arc::new(|_| Box::new(Fatal)));
+    window.apply(LinkAction::Connect(window.state().line().key));
     window.see("The poller has stopped");
     window.press(Modifiers::COMMAND, Key::S);
     window.choose_path(&path);
-    window.wait("the save", |it| !it.document.is_dirty());
+    window.wait("the save", |it| !it.bench.has_unsaved_changes());
     assert!(std::fs::read_to_string(path).unwrap().contains("Boiler house"));
 }
 

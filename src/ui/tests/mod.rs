@@ -14,6 +14,7 @@ use egui_kittest::kittest::{NodeT, Queryable};
 use super::app::App;
 use super::state::*;
 use crate::project::{Places, UnitKey};
+use crate::workbench::{DocumentAction, LinkAction, UnitAction};
 
 /// Only ends a test that hangs; nothing is timed.
 const PATIENCE: Duration = Duration::from_secs(180);
@@ -133,5 +134,5 @@ fn unit_at(state: &State, address: u8) -> Option<UnitKey> {
 }
 
 fn shown(state: &State, address: u8, point: &str) -> Option<f64> {
-    state.session.live.get(&unit_at(state, address)?)?.point(point)?.1.value()?.as_f64()
+    state.live(unit_at(state, address)?)?.point(point)?.1.value()?.as_f64()
 }

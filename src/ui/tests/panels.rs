@@ -6,7 +6,7 @@ use crate::project::Unit;
 const SET_POINT: &str = "Supply airflow";
 
 fn ended(state: &State, writes: usize) -> bool {
-    let confirmed = state.project.journal.iter().filter(|it| it.outcome == Outcome::Confirmed);
+    let confirmed = state.project().journal.iter().filter(|it| it.outcome == Outcome::Confirmed);
     confirmed.count() == writes
 }
 
@@ -19,9 +19,9 @@ fn a_scan_finds_and_identifies_the_units() {
     window.click("Scan tab");
     window.enter("Addresses to scan", "1-8");
     window.click("Scan");
-    window.wait("end", |it| !it.session.scan.is_running && it.session.scan.finds.len() == 2);
+    window.wait("end", |it| !it.bench.scan.is_running() && it.bench.scan.finds.len() == 2);
     window.click("Add all to the project");
-    let (_, added) = window.state().project.unit(unit_at(window.state(), 7).unwrap()).unwrap();
+    let (_, added) = window.state().project().unit(unit_at(window.state(), 7).unwrap()).unwrap();
     assert_eq!(added.profile.as_ref().unwrap().0, "multiload2");
 }
 
@@ -29,13 +29,13 @@ fn a_scan_finds_and_identifies_the_units() {
 fn nothing_is_written_while_locked_or_out_of_range() {
     let home = home();
     let mut window = Window::with_demo(home.path());
-    assert!(!window.state().session.writes.is_unlocked);
+    assert!(!window.state().bench.gate.is_unlocked());
     window.ask_to_set(SET_POINT, "450");
-    window.see("Unlock and continue");
+    window.see("Unlock and write");
     window.click("Cancel");
     window.ask_to_set(SET_POINT, "99999");
     window.see("Not sent");
-    assert!(window.state().project.journal.is_empty());
+    assert!(window.state().project().journal.is_empty());
 }
 
 #[test]
@@ -45,12 +45,12 @@ fn a_write_is_journalled_marked_analysed_and_undone() {
     let before = shown(window.state(), 2, SET_POINT);
     window.set(SET_POINT, " 0x1C2 ");
     window.wait("confirmation", |it| ended(it, 1));
-    assert_eq!(window.state().session.trend.markers()[0].target().unwrap().0, 450.0);
+    assert_eq!(window.state().bench.trend.markers()[0].target().unwrap().0, 450.0);
 
     window.click("Trend tab");
     window.see("Overshoot");
     window.click("Add to report");
-    assert_eq!(window.state().project.figures.len(), 1);
+    assert_eq!(window.state().project().figures.len(), 1);
 
     window.click("Journal tab");
     window.click("Undo write 1");
@@ -84,7 +84,7 @@ fn new_units_get_their_addresses_hands_free() {
     let mut window = Window::with_demo(home.path());
     window.click("Addresses tab");
     window.click("Device to address");
-    let remio = window.state().catalog.resolve("remio").unwrap();
+    let remio = window.state().catalog().resolve("remio").unwrap();
     window.click(remio.name());
     window.click("Hands-free: go on without a click");
     window.click("Start");
@@ -94,7 +94,7 @@ fn new_units_get_their_addresses_hands_free() {
         window.wait("the new unit", |it| unit_at(it, address).is_some());
     }
     window.click("Stop");
-    window.wait("the end of the run", |it| !it.session.assign.is_running());
+    window.wait("the end of the run", |it| !it.bench.assign.is_running());
     assert!(ended(window.state(), 2));
     window.click("Undo the last");
     window.agree();
@@ -107,16 +107,17 @@ fn a_changed_setting_is_found_and_restored() {
     let mut window = Window::with_demo(home.path());
     window.click("Settings tab");
     window.click("Back up AHU north (2)");
-    window.wait("the backup", |it| it.project.backups.len() == 1);
+    window.wait("the backup", |it| it.project().backups.len() == 1);
     window.set("Post-heat set point", "21,5");
     window.wait("confirmation", |it| ended(it, 1));
     window.click("Settings tab");
     window.click("Read and compare");
     window.see("21.5 °C");
     window.click("Write the differences to 1 unit…");
+    window.see("21.5 °C → 19.0 °C");
     window.agree();
     window.see("1 setting written and read back");
-    assert_eq!(window.state().project.journal[1].new, "19.0 °C");
+    assert_eq!(window.state().project().journal[1].new, "19.0 °C");
 }
 
 #[test]
@@ -125,8 +126,8 @@ fn units_that_were_not_read_are_not_called_the_same() {
     let mut window = Window::with_demo(home.path());
     let line = window.state().line();
     let (line, first) = (line.key, line.units[0].clone());
-    window.apply(UnitAction::Add(line, Unit::new(UnitId(3), "AHU south", first.profile)));
-    window.apply(UnitAction::Select(first.key));
+    window.apply(UnitAction::Add(line, Unit::new(UnitId(3), "AHU south", first.profile).into()));
+    window.apply(WindowAction::SelectUnit(first.key));
     window.click("Settings tab");
     window.click("Back up AHU north (2)");
     window.see("1 of the 2 chosen units not read yet");
@@ -161,7 +162,7 @@ fn an_ambiguous_map_asks_before_it_becomes_a_profile() {
     let modicon = window.texts().into_iter().find(|it| it.contains("40001") && it.contains("xxxx"));
     window.click(&modicon.unwrap());
     window.click("Save as a profile");
-    let profile = window.state().catalog.resolve("meter").unwrap();
+    let profile = window.state().catalog().resolve("meter").unwrap();
     assert_eq!(profile.point_named("Strom").unwrap().span().first().0, 2);
 }
 

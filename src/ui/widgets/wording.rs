@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+pub use crate::workbench::counted;
+
 pub fn duration_text(duration: Duration) -> String {
     match duration.as_secs() {
         0..10 => format!("{:.1} s", duration.as_secs_f64()),
@@ -9,11 +11,6 @@ pub fn duration_text(duration: Duration) -> String {
         seconds @ 120..7200 => format!("{} min", seconds / 60),
         seconds => format!("{} h", seconds / 3600),
     }
-}
-
-/// `1 unit`, `2 units`
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// About five significant digits, for figures that are computed rather than read.

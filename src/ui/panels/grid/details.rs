@@ -7,9 +7,10 @@ use crate::device::{Flag, Notation, Point, PointIndex, Value};
 use crate::project::Unit;
 use crate::ui::dialogs::Dialog;
 use crate::ui::panels::value;
-use crate::ui::state::{Actions, Cell, Live, State, UnitAction, WindowAction, WriteAction};
+use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::{self, GAP, Tone, palette};
 use crate::ui::widgets::{self, Icon, duration_text, quiet};
+use crate::workbench::{Cell, Live, UnitAction, WriteAction};
 
 const INTERVALS_MS: [u32; 6] = [100, 250, 1000, 5000, 30_000, 300_000];
 
@@ -135,11 +136,8 @@ fn bits(ui: &mut Ui, unit: &Unit, point: &Point, cell: &Cell, out: &mut Actions)
                     .small();
                     let label = format!("Switch {name} {}", if is_on { "off" } else { "on" });
                     let value = Value::Integer((!is_on).into());
-                    out.on_click(&ui.add(switch).accessible_name(label), || WriteAction::Request {
-                        unit: unit.key,
-                        point: point.bit(bit),
-                        value,
-                        broadcast: false,
+                    out.on_click(&ui.add(switch).accessible_name(label), || {
+                        WriteAction::set(unit.key, point.bit(bit), value)
                     });
                 }
                 Some(is_on) => widgets::lamp(ui, is_on, colour),
@@ -177,10 +175,9 @@ fn broadcast(ui: &mut Ui, view: &mut View, unit: &Unit, point: &Point, out: &mut
         widgets::hinted_field(ui, "Value to broadcast", "Value", &mut view.broadcast_text, 70.0);
         if widgets::button(ui, Icon::RadioTower, "Broadcast…").clicked() {
             match point.parse(&view.broadcast_text) {
-                Ok(value) => out.push(WriteAction::Request {
+                Ok(value) => out.push(WriteAction::Set {
                     unit: unit.key,
-                    point: point.clone(),
-                    value,
+                    values: vec![(point.clone(), value)],
                     broadcast: true,
                 }),
                 Err(error) => {
@@ -220,7 +217,7 @@ fn unit_details(ui: &mut Ui, unit: &Unit, live: &Live, out: &mut Actions) {
     if !file.source.is_empty() {
         ui.label(quiet(format!("Source: {}", file.source)).small());
     }
-    let learned = &unit.learned;
+    let learned = &live.learned;
     if *learned != Default::default() {
         ui.separator();
         fact(

@@ -6,8 +6,9 @@ use crate::device::{Access, ByteOrder, DataType, Point, PointIndex};
 use crate::modbus::Span;
 use crate::project::Unit;
 use crate::ui::dialogs::Dialog;
-use crate::ui::state::{Actions, Live};
+use crate::ui::state::Actions;
 use crate::ui::widgets::{self, quiet};
+use crate::workbench::Live;
 
 const MOST_REGISTERS: usize = 4;
 

@@ -15,9 +15,10 @@ use crate::files::spreadsheet;
 use crate::poller::Presence;
 use crate::project::{Unit, UnitKey};
 use crate::ui::dialogs::Dialog;
-use crate::ui::state::{Actions, Live, Shown, State, Tab, TrendAction, UnitAction, WindowAction};
+use crate::ui::state::{Actions, State, Tab, WindowAction};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, quiet};
+use crate::workbench::{Live, ProjectAction, Shown, TrendAction, UnitAction};
 
 #[derive(Default)]
 pub struct View {
@@ -119,14 +120,14 @@ fn toolbar(
     view.query.only_favourites ^=
         widgets::icon_toggle(ui, Icon::Star, "Only favourites", view.query.only_favourites)
             .clicked();
-    let mut notation = state.project.notation;
+    let mut notation = state.project().notation;
     if widgets::choice(
         ui,
         ("Address notation", 128.0),
         &mut notation,
         Notation::ALL.iter().map(|&it| (it, it.label().to_owned())),
     ) {
-        out.push(WindowAction::SetNotation(notation));
+        out.push(ProjectAction::SetNotation(notation));
     }
     view.query.notation = notation;
     widgets::right(ui, |ui| {
@@ -221,11 +222,11 @@ fn copy(ui: &Ui, state: &State, view: &View, live: &Live, out: &mut Actions) {
             Shown::NoValue(why) | Shown::Fault(why) => why.to_owned(),
             Shown::Failed(failure) => failure.word().to_owned(),
         };
-        let address = state.project.notation.format(point.table, point.address);
+        let address = state.project().notation.format(point.table, point.address);
         vec![point.name.clone(), point.table.to_string(), address, value, point.units.clone()]
     };
     let header =
-        ["Name", "Table", &format!("Address, {}", state.project.notation), "Value", "Units"];
+        ["Name", "Table", &format!("Address, {}", state.project().notation), "Value", "Units"];
     ui.ctx().copy_text(spreadsheet::to_tabbed(&header, view.rows.points().map(row)));
     out.push(WindowAction::Notify(
         Tone::Good,

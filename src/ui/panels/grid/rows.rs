@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::device::{Notation, Point, PointIndex, Profile};
 use crate::project::Unit;
-use crate::ui::state::Live;
+use crate::workbench::Live;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SortKey {

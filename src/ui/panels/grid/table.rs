@@ -12,9 +12,10 @@ use crate::link::Clock;
 use crate::project::Unit;
 use crate::trend::Series;
 use crate::ui::panels::value;
-use crate::ui::state::{Actions, Cell, Live, Shown, State, TrendAction, UnitAction};
+use crate::ui::state::{Actions, State};
 use crate::ui::theme::{ROW_HEIGHT, Tone, palette};
 use crate::ui::widgets::{self, Icon, REST, number_cell, quiet, text_cell};
+use crate::workbench::{Cell, Live, Shown, TrendAction, UnitAction};
 
 const WIDTHS: [f32; 7] = [16.0, REST, 64.0, 160.0, 44.0, 52.0, 84.0];
 const FLASH: Duration = Duration::from_millis(450);
@@ -139,7 +140,7 @@ fn point_row(
         ui.add(Label::new(&point.name).truncate());
     });
     row.col(|ui| {
-        let address = quiet(state.project.notation.format(point.table, point.address));
+        let address = quiet(state.project().notation.format(point.table, point.address));
         widgets::right(ui, |ui| ui.label(address))
             .on_hover_ui(|ui| drop(ui.label(format!("On the wire: {}", point.span()))));
     });
@@ -170,8 +171,7 @@ fn point_row(
         {
             out.push(TrendAction::Toggle(unit.key, point.name.clone()));
         }
-        if let Some(series) =
-            state.session.trend.series(unit.key, &point.name).filter(|_| is_trended)
+        if let Some(series) = state.bench.trend.series(unit.key, &point.name).filter(|_| is_trended)
         {
             sparkline(ui, state, series);
         }
@@ -201,7 +201,7 @@ fn flash(ui: &Ui, cell: &Cell) {
 
 fn sparkline(ui: &Ui, state: &State, series: &Series) {
     let area = ui.available_rect_before_wrap().shrink2(egui::vec2(0.0, 5.0));
-    let end = state.timeline.now();
+    let end = state.plant().now();
     let start = end + -SPARK_SECONDS;
     let columns = series.reduce(start..end, area.width().max(1.0) as usize);
     let (low, high) = columns.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), it| {

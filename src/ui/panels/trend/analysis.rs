@@ -6,9 +6,10 @@ use eframe::egui::{self, Ui};
 
 use super::View;
 use crate::trend::{Marker, MarkerKind, NoStep, Statistics, StepResponse, WallTime};
-use crate::ui::state::{Signal, State};
+use crate::ui::state::State;
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, REST, approximate, number_cell, quiet, text_cell};
+use crate::workbench::Signal;
 
 /// The figures take a pass over the samples, which is too much for every frame.
 const REFRESH: Duration = Duration::from_millis(500);
@@ -71,7 +72,7 @@ impl Analysis {
         signals: &[Signal<'_>],
         cursors: Option<[WallTime; 2]>,
     ) {
-        let markers = state.session.trend.markers();
+        let markers = state.bench.trend.markers();
         let question = &mut self.question;
         // A new write is what the engineer wants to see next.
         if std::mem::replace(&mut question.marker_count, markers.len()) != markers.len()
@@ -84,7 +85,7 @@ impl Analysis {
         if is_same && self.answered.as_ref().is_some_and(|it| it.1.elapsed() < REFRESH) {
             return;
         }
-        let newest = state.session.trend.extent().map(|it| it.1);
+        let newest = state.bench.trend.extent().map(|it| it.1);
         if !is_same
             || cursors
                 .iter()
@@ -178,7 +179,7 @@ pub fn step_panel(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut
         return;
     };
     let (mut time, mut name) = (step.time, step.signal.clone());
-    let markers = state.session.trend.markers().iter().rev().enumerate();
+    let markers = state.bench.trend.markers().iter().rev().enumerate();
     let markers = markers
         .filter(|(index, it)| *index < MOST_CHOICES || it.time == step.time)
         .map(|(_, it)| (it.time, it.text.clone()));

@@ -6,7 +6,8 @@ use super::View;
 use crate::files::spreadsheet::Dialect;
 use crate::project::{Figure, FigureMarker, FigureSignal};
 use crate::trend::recording::Excerpt;
-use crate::ui::state::{Actions, FileKind, FileUse, PathRequest, Signal, State};
+use crate::ui::state::{Actions, FileAction, FileKind, FileUse, PathRequest, State};
+use crate::workbench::Signal;
 
 fn visible<'a>(
     signals: &'a [Signal<'a>],
@@ -22,25 +23,25 @@ pub fn menu(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &View, out
         ("As CSV with semicolons and decimal commas…", Dialect::Semicolons),
     ] {
         out.on_click(&ui.button(label), || {
-            let markers = state.session.trend.markers().iter().cloned();
-            let markers: Vec<_> =
-                state.simulated_note(range.start).into_iter().chain(markers).collect();
+            let markers = state.bench.trend.markers().iter().cloned();
+            let markers: Vec<_> = state
+                .bench
+                .trend
+                .simulated_note(state.plant(), range.start)
+                .into_iter()
+                .chain(markers)
+                .collect();
             let excerpt = Excerpt::new(
                 visible(signals).map(|(signal, series)| (signal.heading(), series)),
                 &markers,
                 &range,
             );
             let write = move |path: &std::path::Path| excerpt.save(path, dialect);
-            PathRequest::to_save(
-                "Export the trend",
-                FileKind::CSV,
-                &name,
-                FileUse::Export(Box::new(write)),
-            )
+            PathRequest::to_save("Export the trend", FileKind::CSV, &name, FileUse::export(write))
         });
     }
     if let (true, Some(area)) = (ui.button("As a PNG picture…").clicked(), view.area) {
-        out.push(crate::ui::state::TrendAction::Picture(area, name));
+        out.push(FileAction::SavePicture(area, name));
     }
 }
 
@@ -50,14 +51,14 @@ pub fn figure(state: &State, signals: &[Signal<'_>], view: &View) -> Figure {
     let step = step.and_then(|step| {
         Some((step, step.response.ok()?, signals.iter().find(|it| it.name == step.signal)?.units))
     });
-    let markers = state.session.trend.markers().iter().filter(|it| range.contains(&it.time));
+    let markers = state.bench.trend.markers().iter().filter(|it| range.contains(&it.time));
     Figure {
         title: step.map_or("Trend".into(), |(step, ..)| {
             format!("{}: response to {}", step.signal, step.title)
         }),
         start: range.start.zoned().timestamp(),
         seconds: range.end - range.start,
-        simulated: state.is_trend_simulated(),
+        simulated: state.bench.trend.is_simulated(state.plant()),
         step: step.map(|(_, response, units)| response.figures(units)).unwrap_or_default(),
         markers: markers
             .take(40)

@@ -9,9 +9,10 @@ use super::{View, overlays, time_axis};
 use crate::device::Value;
 use crate::project::{LaneScale, TrendLayout};
 use crate::trend::{Column, WallTime};
-use crate::ui::state::{Actions, Signal, State, TrendAction};
+use crate::ui::state::{Actions, State};
 use crate::ui::theme::palette;
 use crate::ui::widgets::{self, Icon, quiet};
+use crate::workbench::{Signal, TrendAction};
 
 const AXIS_WIDTH: f32 = 64.0;
 const TIME_AXIS_HEIGHT: f32 = 18.0;
@@ -120,7 +121,7 @@ fn draw(
     };
     let columns: Vec<Vec<Column>> = lane.iter().map(reduce).collect();
     let by_hand = state
-        .project
+        .project()
         .trend
         .scales
         .get(&first.lane)
@@ -265,7 +266,7 @@ fn interact(ui: &Ui, state: &State, view: &mut View, plot: &PlotResponse<()>, li
         );
     }
     let near = state
-        .session
+        .bench
         .trend
         .markers()
         .iter()
@@ -289,7 +290,7 @@ fn title(
     out: &mut Actions,
 ) {
     let name = &lane[0].1.lane;
-    let scale = state.project.trend.scales.get(name).copied();
+    let scale = state.project().trend.scales.get(name).copied();
     let mut corner = ui.new_child(
         egui::UiBuilder::new().max_rect(transform.frame().shrink(3.0)).id_salt(("scale", name)),
     );
@@ -320,10 +321,13 @@ fn title(
         });
         let chosen = (!is_automatic).then_some(ends);
         if chosen != scale {
-            let mut scales = state.project.trend.scales.clone();
+            let mut scales = state.project().trend.scales.clone();
             scales.remove(name);
             scales.extend(chosen.map(|it| (name.clone(), it)));
-            out.push(TrendAction::SetLayout(TrendLayout { scales, ..state.project.trend.clone() }));
+            out.push(TrendAction::SetLayout(TrendLayout {
+                scales,
+                ..state.project().trend.clone()
+            }));
         }
     });
 }

@@ -7,9 +7,10 @@ use crate::device::Value;
 use crate::project::TrendedPoint;
 use crate::trend::WallTime;
 use crate::ui::panels::value;
-use crate::ui::state::{Actions, Signal, State, TrendAction};
+use crate::ui::state::{Actions, State};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, quiet};
+use crate::workbench::{Signal, TrendAction};
 
 pub fn show(
     ui: &mut Ui,
@@ -21,9 +22,9 @@ pub fn show(
     ui.spacing_mut().item_spacing = vec2(6.0, 4.0);
     ui.spacing_mut().interact_size.y = 20.0;
     ui.spacing_mut().button_padding.y = 2.0;
-    let heading = match (view.pointer, &state.session.trend.opened) {
+    let heading = match (view.pointer, &state.bench.trend.opened) {
         (Some(time), _) => time.format("At %H:%M:%S%.1f"),
-        (None, _) if state.is_trend_simulated() => "Simulated values".into(),
+        (None, _) if state.bench.trend.is_simulated(state.plant()) => "Simulated values".into(),
         (None, Some(_)) => "Last values".into(),
         (None, None) => "Live values".into(),
     };
@@ -106,7 +107,7 @@ fn limit_flag(ui: &mut Ui, state: &State, signal: &Signal<'_>) {
         .value()
         .and_then(Value::as_f64)
         .is_some_and(|it| cell.is_fresh() && signal.options.is_outside_limits(it));
-    match state.session.trend.crossings.get(&(unit, point.name.clone())) {
+    match state.bench.trend.crossings.get(&(unit, point.name.clone())) {
         _ if is_outside => drop(widgets::status(ui, Tone::Danger, "Outside its limits")),
         Some(time) => {
             drop(widgets::status(ui, Tone::Warning, &time.format("Crossed a limit at %H:%M:%S")))

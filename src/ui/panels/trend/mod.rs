@@ -16,9 +16,10 @@ use super::value::Editor;
 use crate::project::TrendLayout;
 use crate::trend::WallTime;
 use crate::ui::commands::open_recording;
-use crate::ui::state::{Actions, Signal, State, Tab, TrendAction, WindowAction};
+use crate::ui::state::{Actions, FileAction, State, Tab, WindowAction};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon};
+use crate::workbench::{Signal, TrendAction};
 
 const WINDOWS_SECONDS: [u32; 8] = [10, 30, 60, 120, 300, 1800, 3600, 28_800];
 const INTERVALS_MS: [u32; 6] = [50, 100, 200, 500, 1000, 5000];
@@ -42,20 +43,16 @@ pub struct View {
 impl View {
     fn range(&self, state: &State) -> Range<WallTime> {
         let live = || {
-            let is_polling = state
-                .project
-                .lines
-                .iter()
-                .any(|it| state.session.links.connection(it.key).has_poller());
-            let last_sample = state.session.trend.extent().filter(|_| !is_polling).map(|it| it.1);
-            let end = last_sample.unwrap_or(state.timeline.now());
-            end + -f64::from(state.project.trend.window_seconds.max(1))..end
+            let is_polling = state.links().has_any_poller();
+            let last_sample = state.bench.trend.extent().filter(|_| !is_polling).map(|it| it.1);
+            let end = last_sample.unwrap_or(state.plant().now());
+            end + -f64::from(state.project().trend.window_seconds.max(1))..end
         };
         self.paused.clone().unwrap_or_else(live)
     }
 
     fn show_everything(&mut self, state: &State) {
-        self.paused = state.session.trend.extent().map(|(first, last)| {
+        self.paused = state.bench.trend.extent().map(|(first, last)| {
             let margin = ((last - first) * 0.01).max(0.5);
             first + -margin..last + margin
         });
@@ -64,11 +61,11 @@ impl View {
     /// Opening or closing a recording starts the view afresh.
     fn follow_source(&mut self, state: &State) {
         let recording = state
-            .session
+            .bench
             .trend
             .opened
             .as_ref()
-            .map(|it| format!("{} {:?}", it.name, state.session.trend.extent()));
+            .map(|it| format!("{} {:?}", it.name, state.bench.trend.extent()));
         if self.recording != recording {
             *self = Self { recording, ..Self::default() };
             if self.recording.is_some() {
@@ -80,7 +77,7 @@ impl View {
 
 pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     let signals = state.signals();
-    if signals.is_empty() && state.session.trend.opened.is_none() {
+    if signals.is_empty() && state.bench.trend.opened.is_none() {
         let text = "Tick the Trend box of a point in the grid, or open a recording.";
         return widgets::empty(ui, Icon::ChartLine, "Nothing is trended yet", text, |ui| {
             out.on_click(&widgets::button(ui, Icon::Table2, "Go to the registers"), || {
@@ -96,7 +93,7 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
 }
 
 pub fn show_docked(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
-    let (layout, signals) = (&state.project.trend, state.signals());
+    let (layout, signals) = (&state.project().trend, state.signals());
     if signals.is_empty() || layout.docked_percent == 0 {
         return;
     }
@@ -155,7 +152,7 @@ fn contents(
 
 fn toolbar(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut View, out: &mut Actions) {
     let range = view.range(state);
-    match &state.session.trend.opened {
+    match &state.bench.trend.opened {
         Some(opened) => {
             out.on_click(&widgets::button(ui, Icon::X, "Close the recording"), || {
                 TrendAction::CloseRecording
@@ -182,12 +179,12 @@ fn toolbar(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut View, 
         if widgets::was_entered(ui, &field) && !view.note.trim().is_empty() {
             let paused_middle = view.paused.as_ref().map(|it| it.start + (it.end - it.start) / 2.0);
             let time =
-                view.cursors.map(|it| it[0]).or(paused_middle).unwrap_or(state.timeline.now());
+                view.cursors.map(|it| it[0]).or(paused_middle).unwrap_or(state.plant().now());
             out.push(TrendAction::AddNote(time, std::mem::take(&mut view.note)));
             ui.close();
         }
     });
-    if state.is_trend_simulated() {
+    if state.bench.trend.is_simulated(state.plant()) {
         widgets::status(ui, Tone::Warning, "Simulated");
     }
     widgets::right(ui, |ui| {
@@ -196,11 +193,11 @@ fn toolbar(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut View, 
         });
         let add = widgets::button(ui, Icon::FilePlus, "Add to report");
         out.on_click(&add, || TrendAction::AddFigure(export::figure(state, signals, view)));
-        let record = match state.session.trend.recorder() {
+        let record = match state.bench.trend.recorder() {
             Some(_) => widgets::filled(ui, Tone::Danger, Icon::Square, "Stop recording"),
             None => widgets::button(ui, Icon::Disc, "Record"),
         };
-        out.on_click(&record, || TrendAction::ToggleRecording);
+        out.on_click(&record, || FileAction::ToggleRecording);
     });
 }
 
@@ -215,7 +212,7 @@ fn live_controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions)
     {
         view.paused = Some(view.range(state));
     }
-    let mut layout = state.project.trend.clone();
+    let mut layout = state.project().trend.clone();
     let with_own = |usual: &[u32], own: u32| {
         usual.iter().copied().chain((!usual.contains(&own)).then_some(own)).collect::<Vec<_>>()
     };
@@ -232,7 +229,7 @@ fn live_controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions)
         .into_iter()
         .map(|ms| (ms, format!("Every {ms} ms")));
     widgets::choice(ui, ("Sample interval", 128.0), &mut layout.interval_ms, intervals);
-    if layout != state.project.trend {
+    if layout != state.project().trend {
         out.push(TrendAction::SetLayout(layout));
     }
 }

@@ -97,7 +97,7 @@ pub fn draw(
 }
 
 fn markers(canvas: &Canvas<'_>, state: &State, view: &View, has_labels: bool) {
-    let all = state.session.trend.markers();
+    let all = state.bench.trend.markers();
     let [from, to] = [canvas.transform.bounds().min()[0], canvas.transform.bounds().max()[0]]
         .map(|x| all.partition_point(|it| it.time.0 < x));
     let mut labels = Vec::new();

@@ -1,0 +1,67 @@
+//! Why a job did not do all that it was asked.
+
+use std::sync::Arc;
+
+use super::{AssignProblem, WriteReport};
+use crate::device::{Profile, ProfileId};
+use crate::link::Failure;
+use crate::modbus::UnitId;
+
+/// A failed exchange, with the profile that names the unit's exceptions.
+#[derive(Clone, Debug, PartialEq)]
+pub struct UnitFailure {
+    pub unit: UnitId,
+    pub failure: Failure,
+    pub profile: Arc<Profile>,
+}
+
+impl std::fmt::Display for UnitFailure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if !self.failure.is_link_failure() {
+            write!(f, "Unit {}: ", self.unit)?;
+        }
+        f.write_str(&self.failure.explain(&self.profile))
+    }
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum JobError {
+    #[error("Cancelled.")]
+    Cancelled,
+    #[error("The link was closed.")]
+    LinkClosed,
+    /// Nobody knows how far the job had come.
+    #[error("The poller has stopped on an internal error.")]
+    PollerDied,
+    #[error("Nothing is sent in listen-only mode.")]
+    ListenOnly,
+    #[error(
+        "Unit {unit} does not identify itself as a {name} (profile {id}). Check its address and \
+         profile."
+    )]
+    WrongKind { unit: UnitId, name: String, id: ProfileId },
+    /// Nothing that changes the unit went out.
+    #[error("{0}")]
+    Bus(UnitFailure),
+    /// A request that may change the unit went out, and was refused or not answered.
+    #[error("{0}")]
+    Unanswered(UnitFailure),
+    #[error("{0}")]
+    Reading(String),
+    #[error("{}", .0.summary())]
+    Write(Box<WriteReport>),
+    #[error("The profile {0} has no text commands.")]
+    NoTextCommands(ProfileId),
+    #[error("A command is 1 to {longest} ASCII characters.")]
+    UnfitCommand { longest: u16 },
+    #[error("The command is not a query, so it must be confirmed as a write.")]
+    NotAQuery,
+    #[error("The command was sent, but its reply was lost. {0}")]
+    ReplyLost(UnitFailure),
+    #[error("Unit {unit} answered: {meaning} (status {status}).")]
+    CommandRefused { unit: UnitId, meaning: String, status: String },
+    #[error("{0}")]
+    Scan(Failure),
+    #[error("{0}")]
+    Assign(AssignProblem),
+}

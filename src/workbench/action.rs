@@ -1,0 +1,66 @@
+//! Everything that a face can ask of the workbench.
+
+use super::{
+    AssignAction, ConsoleAction, DocumentAction, LinkAction, Notice, Plant, PreviewAction,
+    ProfileAction, ScanAction, SettingsAction, TrafficAction, TrendAction, UnitAction, WriteAction,
+};
+use crate::device::Notation;
+
+macro_rules! actions {
+    ($($variant:ident($action:ty)),+ $(,)?) => {
+        pub enum Action {
+            $($variant($action),)+
+            /// The result of background work that has nothing to say.
+            Nothing,
+        }
+
+        $(impl From<$action> for Action {
+            fn from(action: $action) -> Self {
+                Self::$variant(action)
+            }
+        })+
+    };
+}
+
+actions! {
+    Assign(AssignAction),
+    Console(ConsoleAction),
+    Document(DocumentAction),
+    Link(LinkAction),
+    Preview(PreviewAction),
+    Profile(ProfileAction),
+    Project(ProjectAction),
+    Scan(ScanAction),
+    Settings(SettingsAction),
+    Tell(Notice),
+    Traffic(TrafficAction),
+    Trend(TrendAction),
+    Unit(UnitAction),
+    Write(WriteAction),
+}
+
+/// Changes to the project that concern no unit.
+pub enum ProjectAction {
+    SetNotation(Notation),
+    DescribeJob { site: String, engineer: String, notes: String },
+    RemoveFigure(usize),
+}
+
+impl ProjectAction {
+    pub(super) fn apply(self, plant: &mut Plant) {
+        let project = plant.edit();
+        match self {
+            Self::SetNotation(notation) => project.notation = notation,
+            Self::DescribeJob { site, engineer, notes } => {
+                project.site = site;
+                project.engineer = engineer;
+                project.notes = notes;
+            }
+            Self::RemoveFigure(index) => {
+                if index < project.figures.len() {
+                    project.figures.remove(index);
+                }
+            }
+        }
+    }
+}

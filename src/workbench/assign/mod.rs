@@ -1,0 +1,318 @@
+//! Addressing new units one after another and setting them up, and moving a single one.
+
+mod progress;
+mod request;
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+pub use request::AssignRequest;
+
+use super::gate::{Approval, Gate};
+use super::plant::Upset;
+use super::scan::Scanning;
+use super::settings::Restore;
+use super::{Plant, Tone};
+use crate::modbus::UnitId;
+use crate::poller::{AssignPlan, Command, JobId};
+use crate::project::{Assignment, LineKey, ListError, PlannedUnit, Unit, UnitKey};
+use crate::sim::SimUnit;
+use request::{Errand, NotStarted, planned_device};
+
+pub enum AssignAction {
+    SetPlan(Assignment),
+    /// Addresses new units as the project's plan says.
+    Start(LineKey),
+    Move(UnitKey, UnitId),
+    Undo(UnitKey),
+    /// For a caller that has no use for the project's plan.
+    Request {
+        line: LineKey,
+        plan: Box<AssignPlan>,
+        template: Box<Unit>,
+    },
+    Stop,
+    /// Leaves the next planned address out. A unit that is being moved is not affected.
+    Skip(LineKey),
+    PlugSimulatedUnit,
+    RestartSimulatedUnits,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Banner {
+    pub tone: Tone,
+    /// What happened.
+    pub headline: String,
+    /// What to do next.
+    pub next: String,
+}
+
+/// A confirmed request.
+struct Run {
+    approval: Approval,
+    request: Rc<AssignRequest>,
+}
+
+#[derive(Default)]
+enum State {
+    #[default]
+    Idle,
+    Addressing {
+        run: Run,
+        job: JobId,
+        then: Then,
+    },
+    Configuring {
+        run: Run,
+        restore: Box<Restore>,
+    },
+    /// Between two units. The next needs a click, but no second yes.
+    Paused(Run),
+}
+
+/// What follows the job that is addressing a unit.
+#[derive(Clone, Copy, PartialEq)]
+enum Then {
+    Stop,
+    Pause,
+    GoOn,
+    /// Go on, unless the address had gone out by then.
+    Skip,
+    Configure(UnitKey),
+}
+
+#[derive(Default)]
+pub struct Assigning {
+    state: State,
+    pub banner: Option<Banner>,
+    /// Addresses that answered although the project has no unit there.
+    taken: BTreeSet<(LineKey, UnitId)>,
+    pub conflicts: BTreeSet<(LineKey, UnitId)>,
+    /// The units addressed so far, for undo.
+    pub done: Vec<UnitKey>,
+    /// The last unit's result, which stays up while the next is awaited.
+    last_result: Option<Banner>,
+}
+
+impl Assigning {
+    pub fn is_running(&self) -> bool {
+        self.running().is_some()
+    }
+
+    pub fn can_skip(&self) -> bool {
+        self.running().is_none_or(|run| run.request.errand == Errand::New)
+    }
+
+    fn running(&self) -> Option<&Run> {
+        match &self.state {
+            State::Addressing { run, .. } | State::Configuring { run, .. } => Some(run),
+            State::Idle | State::Paused(_) => None,
+        }
+    }
+
+    /// Whether a scan or an assignment heard someone there.
+    pub fn is_taken(&self, plant: &Plant, scan: &Scanning, line: LineKey, address: UnitId) -> bool {
+        self.taken.contains(&(line, address)) || scan.has_heard(plant, line, address)
+    }
+
+    /// The part of the project's plan that is still to do on the line.
+    pub fn pending(
+        &self,
+        plant: &Plant,
+        scan: &Scanning,
+        line: LineKey,
+    ) -> Result<Vec<PlannedUnit>, ListError> {
+        let assignment = &plant.project.assignment;
+        let mut planned = assignment.planned()?;
+        planned.retain(|unit| self.is_open(plant, scan, line, unit.address, assignment.uses_list));
+        Ok(planned)
+    }
+
+    fn is_open(
+        &self,
+        plant: &Plant,
+        scan: &Scanning,
+        line: LineKey,
+        address: UnitId,
+        is_listed: bool,
+    ) -> bool {
+        plant.unit_at(line, address).is_none()
+            && !plant.project.assignment.skipped.contains(&address)
+            && (is_listed || !self.is_taken(plant, scan, line, address))
+    }
+
+    pub(super) fn apply(
+        &mut self,
+        action: AssignAction,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        scan: &Scanning,
+    ) {
+        let request = match action {
+            AssignAction::Start(line) => match self.pending(plant, scan, line) {
+                Ok(pending) => AssignRequest::for_new_units(plant, line, pending),
+                Err(error) => Err(error.into()),
+            },
+            AssignAction::Move(key, to) => {
+                AssignRequest::for_known_unit(plant, Errand::Move(key), key, to)
+            }
+            AssignAction::Undo(key) => {
+                let factory = plant.project.assignment.factory_address;
+                AssignRequest::for_known_unit(plant, Errand::Undo(key), key, factory)
+            }
+            AssignAction::Request { line, plan, template } => {
+                Ok(AssignRequest::new(Errand::New, line, *plan, *template))
+            }
+            AssignAction::SetPlan(assignment) => return plant.edit().assignment = assignment,
+            AssignAction::Stop => return self.stop(plant, gate),
+            AssignAction::Skip(line) => return self.skip(plant, gate, scan, line),
+            AssignAction::PlugSimulatedUnit => return plug_simulated_unit(plant),
+            AssignAction::RestartSimulatedUnits => {
+                if let Some(demo) = &plant.links.demo {
+                    demo.wire().units.iter_mut().for_each(SimUnit::restart);
+                }
+                return;
+            }
+        };
+        if let Err(problem) = request.and_then(|request| self.propose(plant, gate, scan, request)) {
+            self.refuse(plant, &problem);
+        }
+    }
+
+    fn refuse(&mut self, plant: &mut Plant, problem: &NotStarted) {
+        if self.is_running() {
+            return plant.refuse(problem);
+        }
+        self.show(Tone::Warning, "Not started", problem.to_string());
+    }
+
+    fn propose(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        scan: &Scanning,
+        request: AssignRequest,
+    ) -> Result<(), NotStarted> {
+        if scan.is_running() || self.is_running() {
+            return Err(NotStarted::Busy);
+        }
+        self.last_result = None;
+        match std::mem::take(&mut self.state) {
+            _ if request.plan.targets.is_empty() => self.show(Tone::Good, "All units are done", ""),
+            State::Paused(run) if run.approval.stands() && request.is_within(&run.request) => {
+                self.address_next(plant, gate, scan, run);
+            }
+            _ => {
+                let plan = request.draw_up(plant)?;
+                gate.propose(plant, plan);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn begin(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        scan: &Scanning,
+        approval: Approval,
+        request: Rc<AssignRequest>,
+    ) {
+        if scan.is_running() || self.is_running() {
+            return self.refuse(plant, &NotStarted::Busy);
+        }
+        self.last_result = None;
+        self.address_next(plant, gate, scan, Run { approval, request });
+    }
+
+    fn open_targets(&self, plant: &Plant, scan: &Scanning, request: &AssignRequest) -> Vec<UnitId> {
+        let mut targets = request.plan.targets.clone();
+        if request.errand == Errand::New {
+            targets.retain(|&it| self.is_open(plant, scan, request.line, it, request.is_listed));
+        }
+        targets
+    }
+
+    fn address_next(&mut self, plant: &mut Plant, gate: &mut Gate, scan: &Scanning, run: Run) {
+        self.state = State::Idle;
+        let request = &run.request;
+        let mut targets = self.open_targets(plant, scan, request);
+        if targets.is_empty() {
+            let last = self.last_result.take().map(|last| format!("{}.", last.headline));
+            return self.show(Tone::Good, "All units are done", last.unwrap_or_default());
+        }
+        if request.is_listed {
+            targets.truncate(1);
+        }
+        if request.errand == Errand::New {
+            if let Some(unit) =
+                plant.project.line(request.line).and_then(|it| it.unit_at(request.plan.from))
+            {
+                return self.refuse(plant, &NotStarted::FactoryAddressInUse(unit.title()));
+            }
+            let setup = request.template.setup(request.plan.profile.clone());
+            plant.links.send(request.line, Command::SetUp(setup));
+        }
+        match gate.send_address(plant, &run.approval, &targets) {
+            Ok(job) => self.state = State::Addressing { run, job, then: Then::Pause },
+            Err(refusal) => self.show(Tone::Warning, "Stopped", refusal.to_string()),
+        }
+    }
+
+    fn stop(&mut self, plant: &mut Plant, gate: &mut Gate) {
+        match &self.state {
+            State::Addressing { run, .. } | State::Configuring { run, .. } | State::Paused(run) => {
+                gate.withdraw(plant, &run.approval);
+            }
+            State::Idle => {}
+        }
+    }
+
+    fn skip(&mut self, plant: &mut Plant, gate: &mut Gate, scan: &Scanning, line: LineKey) {
+        if !self.can_skip() || self.running().is_some_and(|run| run.request.line != line) {
+            return;
+        }
+        let pending = self.pending(plant, scan, line).unwrap_or_default();
+        plant.edit().assignment.skipped.extend(pending.first().map(|unit| unit.address));
+        match &mut self.state {
+            State::Addressing { job, then: then @ Then::Pause, .. } => {
+                *then = Then::Skip;
+                self.last_result = None;
+                gate.cancel(plant, *job);
+            }
+            State::Addressing { .. } | State::Configuring { .. } => {}
+            State::Idle | State::Paused(_) => self.banner = None,
+        }
+    }
+
+    pub(super) fn follow(&mut self, plant: &mut Plant, gate: &mut Gate, upset: Upset) {
+        match upset {
+            Upset::DeviceForgotten(key) | Upset::UnitRemoved(key) => {
+                self.done.retain(|&unit| unit != key);
+                if let State::Configuring { restore, .. } = &self.state
+                    && restore.unit == key
+                {
+                    self.stop(plant, gate);
+                }
+            }
+            Upset::Relinked { line, .. } => {
+                self.taken.retain(|(on, _)| *on != line);
+                self.conflicts.retain(|(on, _)| *on != line);
+                self.banner = None;
+            }
+            Upset::UnitMoved(_) | Upset::LinkDown(_) => {}
+        }
+    }
+
+    fn show(&mut self, tone: Tone, headline: impl Into<String>, next: impl Into<String>) {
+        self.banner = Some(Banner { tone, headline: headline.into(), next: next.into() });
+    }
+}
+
+fn plug_simulated_unit(plant: &mut Plant) {
+    let unit = SimUnit::new(planned_device(plant).0, plant.project.assignment.factory_address);
+    if let Some(demo) = &plant.links.demo {
+        demo.wire().units.push(unit);
+        plant.tell(Tone::Accent, "A factory-new unit is now on the simulated line.");
+    }
+}

@@ -1,0 +1,195 @@
+//! What an assignment is to do, and the plan that the gate is shown for it.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::device::{AddressChange, Profile};
+use crate::modbus::UnitId;
+use crate::poller::AssignPlan;
+use crate::project::{
+    Backup, BackupError, LineKey, ListError, PlaceError, PlannedUnit, Unit, UnitKey,
+};
+use crate::workbench::gate::{Change, Plan, Purpose, Source, Step};
+use crate::workbench::settings::writes_for;
+use crate::workbench::{Plant, counted};
+
+/// A unit that is being moved is connected already, but may need a power cycle.
+const WAIT_FOR_KNOWN_UNIT: Duration = Duration::from_secs(120);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Errand {
+    New,
+    Move(UnitKey),
+    /// Back to the factory address and out of the project.
+    Undo(UnitKey),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum NotStarted {
+    #[error("{0} is at the factory address. Give it another first: right-click it in the list.")]
+    FactoryAddressInUse(String),
+    #[error("The unit or its line was removed.")]
+    Removed,
+    #[error("Stop the running scan or assignment first.")]
+    Busy,
+    #[error("{0}")]
+    BadRecipe(String),
+    #[error(transparent)]
+    Place(#[from] PlaceError),
+    #[error(transparent)]
+    List(#[from] ListError),
+    #[error(transparent)]
+    Backup(#[from] BackupError),
+}
+
+pub struct AssignRequest {
+    pub errand: Errand,
+    pub line: LineKey,
+    /// Its targets are all that the run may give.
+    pub plan: AssignPlan,
+    /// Where a target has none, the unit is named by its address.
+    pub names: BTreeMap<UnitId, String>,
+    /// How new units are talked to, and what they join the project as.
+    pub template: Unit,
+    /// A listed name belongs to its address, so a taken one is a problem and not passed over.
+    pub is_listed: bool,
+    pub hands_free: bool,
+    /// The settings for each new unit.
+    pub backup: Option<Rc<Backup>>,
+}
+
+/// The device of the project's plan, and how it takes an address.
+pub fn planned_device(plant: &Plant) -> (Arc<Profile>, AddressChange) {
+    let assignment = &plant.project.assignment;
+    let profile = assignment.profile.as_ref().and_then(|id| plant.catalog.get(id));
+    let profile = profile.cloned().unwrap_or_default();
+    let recipe = profile.file().address_change.unwrap_or(assignment.recipe);
+    (profile, recipe)
+}
+
+impl AssignRequest {
+    /// For one unit, with nothing to follow.
+    pub fn new(errand: Errand, line: LineKey, plan: AssignPlan, template: Unit) -> Self {
+        let names = BTreeMap::new();
+        Self {
+            errand,
+            line,
+            plan,
+            names,
+            template,
+            is_listed: false,
+            hands_free: false,
+            backup: None,
+        }
+    }
+
+    /// As the project's plan says.
+    pub(super) fn for_new_units(
+        plant: &Plant,
+        line: LineKey,
+        pending: Vec<PlannedUnit>,
+    ) -> Result<Self, NotStarted> {
+        let assignment = &plant.project.assignment;
+        let from = assignment.factory_address;
+        if let Some(unit) = plant.project.line(line).ok_or(NotStarted::Removed)?.unit_at(from) {
+            return Err(NotStarted::FactoryAddressInUse(unit.title()));
+        }
+        let (profile, recipe) = planned_device(plant);
+        let targets = pending.iter().map(|unit| unit.address).collect();
+        let plan = AssignPlan { profile, recipe, from, targets, wait: None, patience: None };
+        let backup = assignment.backup.and_then(|index| plant.project.backups.get(index));
+        Ok(Self {
+            names: pending.into_iter().map(|unit| (unit.address, unit.name)).collect(),
+            is_listed: assignment.uses_list,
+            hands_free: assignment.hands_free,
+            backup: backup.cloned().map(Rc::new),
+            ..Self::new(Errand::New, line, plan, Unit::new(from, "", assignment.profile.clone()))
+        })
+    }
+
+    pub(super) fn for_known_unit(
+        plant: &Plant,
+        errand: Errand,
+        key: UnitKey,
+        to: UnitId,
+    ) -> Result<Self, NotStarted> {
+        let (line, unit, live) = plant.unit(key).ok_or(NotStarted::Removed)?;
+        if let Some(other) = line.unit_at(to) {
+            return Err(PlaceError::InUse { address: to, by: other.name.clone() }.into());
+        }
+        let plan = AssignPlan {
+            profile: live.profile.clone(),
+            recipe: live.profile.file().address_change.unwrap_or(plant.project.assignment.recipe),
+            from: unit.address,
+            targets: vec![to],
+            wait: Some(WAIT_FOR_KNOWN_UNIT),
+            patience: None,
+        };
+        let names = [(to, unit.name.clone())].into();
+        Ok(Self { names, ..Self::new(errand, line.key, plan, unit.clone()) })
+    }
+
+    pub(super) fn name_for(&self, address: UnitId) -> String {
+        self.names.get(&address).cloned().unwrap_or_else(|| format!("Unit {address}"))
+    }
+
+    /// Whether the yes to `earlier` covers this too.
+    pub(super) fn is_within(&self, earlier: &Self) -> bool {
+        let (ours, theirs) = (&self.plan, &earlier.plan);
+        (self.errand, self.line, &self.backup) == (earlier.errand, earlier.line, &earlier.backup)
+            && (ours.from, &ours.recipe, &ours.profile)
+                == (theirs.from, &theirs.recipe, &theirs.profile)
+            && (self.is_listed, self.hands_free) == (earlier.is_listed, earlier.hands_free)
+            && self.names.iter().all(|(address, name)| earlier.names.get(address) == Some(name))
+            && ours.targets.iter().all(|target| theirs.targets.contains(target))
+    }
+
+    pub(super) fn draw_up(self, plant: &Plant) -> Result<Plan, NotStarted> {
+        self.plan.recipe.check().map_err(|cause| NotStarted::BadRecipe(cause.to_string()))?;
+        let line = plant.project.line(self.line).ok_or(NotStarted::Removed)?;
+        let unit = match self.errand {
+            Errand::New => None,
+            Errand::Move(key) | Errand::Undo(key) => Some(key),
+        };
+        let change = Change::Address(self.plan.clone(), self.names.clone());
+        let mut steps = vec![Step { line: self.line, unit, change }];
+        let (mut source, mut dangers) = (Source::Typed, Vec::new());
+        if let Some(backup) = &self.backup {
+            let (profile, settings) =
+                (&self.plan.profile, backup.settings_for(&self.plan.profile)?);
+            let (writes, _) = writes_for(line, &self.template, profile, settings);
+            steps.push(Step { line: self.line, unit: None, change: Change::Settings(writes) });
+            source = Source::of(backup);
+        }
+        if let Errand::Undo(key) = self.errand {
+            dangers.push(format!("{} leaves the project.", self.template.title()));
+            dangers.extend(plant.watchdog_warning(key));
+        }
+        let title = self.title();
+        Ok(Plan { dangers, ..Plan::new(Purpose::Assign(Rc::new(self)), title, source, steps) })
+    }
+
+    fn title(&self) -> String {
+        let AssignPlan { from, targets, .. } = &self.plan;
+        let first = targets.first().map(ToString::to_string).unwrap_or_default();
+        let and_settings = if self.backup.is_some() { ", and set them up" } else { "" };
+        match (self.errand, targets.len()) {
+            (Errand::Move(_), _) => format!("Move {} to address {first}?", self.template.title()),
+            (Errand::Undo(_), _) => {
+                format!("Move {} back to address {first}?", self.template.title())
+            }
+            (Errand::New, count) if self.is_listed => {
+                let units = counted(count, "new unit");
+                format!("Move {units} from address {from} as listed{and_settings}?")
+            }
+            (Errand::New, 1) if self.backup.is_none() => {
+                format!("Move the unit at address {from} to address {first}?")
+            }
+            (Errand::New, _) => {
+                format!("Move new units from address {from} to {first} and up{and_settings}?")
+            }
+        }
+    }
+}

@@ -1,0 +1,391 @@
+//! The project as a document: open, save, recover, and never losing work without asking.
+
+mod autosave;
+mod opening;
+mod stamp;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub use opening::{Leaving, Opened};
+
+use super::gate::Gate;
+use super::{Action, LinkAction, News, Notice, Plant, Question, Tone};
+use crate::device::{Catalog, Profile, ProfileError, save_profile};
+use crate::files::text_file::PathError;
+use crate::project::{Places, Project};
+use autosave::Autosave;
+use opening::{Destination, Origin};
+use stamp::Stamp;
+
+pub enum DocumentAction {
+    New(Box<Project>),
+    Demo,
+    Open(PathBuf),
+    Recover(PathBuf),
+    DiscardRecovery(PathBuf),
+    Quit,
+    /// Where each of the five above arrives once its project is at hand.
+    Leave(Leaving),
+    NotOpened(String),
+    /// Asks before it replaces what someone else has saved to the project's own file.
+    Save(PathBuf, Option<Leaving>),
+    Overwrite(PathBuf, Option<Leaving>),
+    Saved(Saved),
+    Autosaved(u64, Result<(), PathError>),
+}
+
+pub struct Saved {
+    path: PathBuf,
+    revision: u64,
+    then: Option<Leaving>,
+    result: Result<(), SaveError>,
+}
+
+enum SaveError {
+    FileIsNewer,
+    Failed(PathError),
+}
+
+/// The stamp of the project's file, kept by the saves themselves since they queue up.
+#[derive(Clone)]
+struct SharedStamp(Arc<Mutex<Stamp>>);
+
+impl SharedStamp {
+    fn new(stamp: Stamp) -> Self {
+        Self(Arc::new(Mutex::new(stamp)))
+    }
+
+    fn get(&self) -> Stamp {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn set(&self, stamp: Stamp) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = stamp;
+    }
+}
+
+pub struct Document {
+    pub path: Option<PathBuf>,
+    /// Work that a face holds and that quitting would lose, each as a sentence.
+    pub drafts: Vec<String>,
+    /// The built-in profiles and those in the user's folder.
+    library: Catalog,
+    places: Option<Places>,
+    autosave: Option<Autosave>,
+    stamp: SharedStamp,
+    /// The plant's revision when this project was opened.
+    first_revision: u64,
+    saved_revision: u64,
+    autosaved_revision: u64,
+    /// Waits for the writes on the wire, so that their outcomes are in what gets saved.
+    delayed_leaving: Option<Leaving>,
+    is_given_up: bool,
+}
+
+/// With the writes whose outcome is still to come.
+fn project_to_store(plant: &mut Plant, gate: &Gate) -> Project {
+    let mut project = plant.project_to_keep();
+    project.journal.extend(gate.open_entries().cloned());
+    project
+}
+
+impl Document {
+    /// Without `places` nothing is stored unasked.
+    pub(super) fn new(library: Catalog, places: Option<&Places>) -> Self {
+        Self {
+            path: None,
+            drafts: Vec::new(),
+            library,
+            places: places.cloned(),
+            autosave: places.map(|places| Autosave::new(&places.autosaves())),
+            stamp: SharedStamp::new(Stamp::UNKNOWN),
+            first_revision: 0,
+            saved_revision: 0,
+            autosaved_revision: 0,
+            delayed_leaving: None,
+            is_given_up: false,
+        }
+    }
+
+    pub fn name(&self, plant: &Plant) -> String {
+        match (self.path.as_deref().and_then(Path::file_stem), plant.project.site.trim()) {
+            (Some(stem), _) => stem.to_string_lossy().into_owned(),
+            (None, "") => "Untitled".into(),
+            (None, site) => site.to_owned(),
+        }
+    }
+
+    pub(super) fn is_behind(&self, plant: &Plant) -> bool {
+        plant.revision() != self.saved_revision
+    }
+
+    /// The latest revision that a crash cannot lose, as far as that can be helped.
+    pub(super) fn safe_revision(&self) -> u64 {
+        match self.autosave {
+            Some(_) => self.saved_revision.max(self.autosaved_revision),
+            None => u64::MAX,
+        }
+    }
+
+    pub(super) fn take_delayed_leaving(&mut self) -> Option<Leaving> {
+        self.delayed_leaving.take()
+    }
+
+    /// Returns the project that is to replace the open one, once nothing is left to ask.
+    pub(super) fn apply(
+        &mut self,
+        action: DocumentAction,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        is_recording: bool,
+    ) -> Option<Opened> {
+        let library = self.library.clone();
+        let leaving = match action {
+            DocumentAction::New(project) => {
+                Some(Leaving::for_project(*project, library, Origin::New))
+            }
+            DocumentAction::Demo => {
+                Some(Leaving::for_project(opening::demo_project(), library, Origin::Demo))
+            }
+            DocumentAction::Quit => Some(Leaving::new(Destination::Quit)),
+            DocumentAction::Leave(leaving) => Some(leaving),
+            DocumentAction::Saved(saved) => self.take_saved(plant, saved),
+            other => {
+                self.apply_in_place(other, plant, gate);
+                None
+            }
+        };
+        self.leave(leaving?, plant, gate, is_recording)
+    }
+
+    fn apply_in_place(&mut self, action: DocumentAction, plant: &mut Plant, gate: &Gate) {
+        let library = self.library.clone();
+        match action {
+            DocumentAction::Open(path) => {
+                plant.background.run(move || opening::load(path, &library))
+            }
+            DocumentAction::Recover(copy) => {
+                plant.background.run(move || opening::recover(copy, &library));
+            }
+            DocumentAction::DiscardRecovery(copy) => autosave::remove(&copy),
+            DocumentAction::NotOpened(why) => {
+                let title = "The project was not opened".into();
+                plant.report(News::Message { title, lines: vec![why] });
+            }
+            DocumentAction::Save(path, then) => {
+                let is_own_file = self.path.as_ref() == Some(&path);
+                self.save(plant, gate, path, then, is_own_file);
+            }
+            DocumentAction::Overwrite(path, then) => self.save(plant, gate, path, then, false),
+            DocumentAction::Autosaved(revision, result) => {
+                self.take_autosaved(plant, revision, result)
+            }
+            _ => {}
+        }
+    }
+
+    fn leave(
+        &mut self,
+        mut leaving: Leaving,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        is_recording: bool,
+    ) -> Option<Opened> {
+        let quits = matches!(leaving.to, Destination::Quit);
+        let lines = plant.project.lines.iter();
+        let mut warnings: Vec<_> =
+            lines.flat_map(|it| plant.disconnect_warnings(it.key, gate)).collect();
+        if is_recording {
+            warnings.push("The recording stops.".into());
+        }
+        if quits {
+            warnings.extend(self.drafts.iter().cloned());
+        }
+        warnings.retain(|warning| !leaving.accepted_warnings.contains(warning));
+        if !warnings.is_empty() {
+            leaving.accepted_warnings.extend(warnings.iter().cloned());
+            let verb = if quits { "Quit" } else { "Close the project" };
+            plant.ask(Question::warning(
+                &format!("{verb}?"),
+                warnings,
+                verb,
+                DocumentAction::Leave(leaving),
+            ));
+            return None;
+        }
+        if !gate.is_idle() {
+            gate.lock(plant);
+            self.delayed_leaving = Some(leaving);
+            return None;
+        }
+        if self.is_behind(plant) && !(leaving.discards && leaving.asked_about == plant.revision()) {
+            let asked = Leaving { asked_about: plant.revision(), discards: false, ..leaving };
+            plant.report(News::UnsavedChanges(asked));
+            return None;
+        }
+        gate.lock(plant);
+        match leaving.to {
+            Destination::Project(opened) => Some(*opened),
+            Destination::Quit => {
+                self.is_given_up = true;
+                plant.report(News::MayQuit);
+                None
+            }
+        }
+    }
+
+    /// After the plant has taken the new project.
+    pub(super) fn take_origin(&mut self, origin: Origin, plant: &mut Plant, gate: &mut Gate) {
+        self.path = None;
+        self.stamp = SharedStamp::new(Stamp::UNKNOWN);
+        self.first_revision = plant.revision();
+        self.saved_revision = plant.revision();
+        self.delayed_leaving = None;
+        match origin {
+            Origin::New => {}
+            Origin::Demo => plant.apply_link(LinkAction::Connect(plant.project.lines[0].key), gate),
+            Origin::File(path, stamp) => {
+                self.stamp.set(stamp);
+                self.path = Some(path.clone());
+                plant.report(News::ProjectFile(path));
+            }
+            Origin::Converted(lines) => {
+                plant.edit();
+                plant.report(News::Message { title: "Opened from ModbusScope".into(), lines });
+            }
+            Origin::Recovered { copy, path, stamp } => {
+                plant.edit();
+                self.stamp.set(stamp);
+                self.path = path;
+                if let Some(autosave) = &mut self.autosave {
+                    autosave.write(plant, gate, self.path.clone(), self.stamp.clone());
+                    autosave.supersede(plant, copy);
+                }
+                plant.tell(Tone::Good, "Recovered. Save the project to keep it.");
+            }
+        }
+    }
+
+    fn save(
+        &mut self,
+        plant: &mut Plant,
+        gate: &Gate,
+        path: PathBuf,
+        then: Option<Leaving>,
+        spares_newer: bool,
+    ) {
+        let (project, catalog) = (project_to_store(plant, gate), plant.catalog.clone());
+        let (revision, stamp) = (plant.revision(), self.stamp.clone());
+        plant.background.save(move || {
+            let result = if spares_newer && stamp.get().is_outdated_for(&path) {
+                Err(SaveError::FileIsNewer)
+            } else {
+                project.save(&path, &catalog).map_err(SaveError::Failed)
+            };
+            if result.is_ok() {
+                stamp.set(Stamp::of(&path).unwrap_or(Stamp::UNKNOWN));
+            }
+            DocumentAction::Saved(Saved { path, revision, then, result }).into()
+        });
+    }
+
+    fn take_saved(
+        &mut self,
+        plant: &mut Plant,
+        Saved { path, revision, then, result }: Saved,
+    ) -> Option<Leaving> {
+        let is_this_project = revision >= self.first_revision;
+        match result {
+            Ok(()) => {
+                plant.report(News::ProjectFile(path.clone()));
+                if is_this_project {
+                    self.path = Some(path);
+                    self.saved_revision = revision;
+                    return then;
+                }
+            }
+            Err(SaveError::FileIsNewer) if is_this_project => {
+                let text = format!(
+                    "{} has been saved from elsewhere since this work began. Replacing it loses \
+                     what was saved there. To keep both, cancel and use Save as.",
+                    path.display()
+                );
+                let replace = DocumentAction::Overwrite(path, then);
+                plant.ask(Question::warning(
+                    "Replace the newer file?",
+                    vec![text],
+                    "Replace",
+                    replace,
+                ));
+            }
+            Err(SaveError::FileIsNewer) => {}
+            Err(SaveError::Failed(error)) => {
+                let text = format!("{error}. Nothing is lost: use Save as to try another place.");
+                plant.tell(Tone::Danger, text);
+            }
+        }
+        None
+    }
+
+    /// A write that waits for its journal entry skips the usual pause between copies.
+    pub(super) fn keep_copy(&mut self, plant: &mut Plant, gate: &Gate) {
+        let wanted = self.is_behind(plant).then(|| plant.revision());
+        let is_urgent = gate.needs_revision_after(self.safe_revision());
+        let Some(autosave) = &mut self.autosave else { return };
+        if !autosave.is_due(plant, wanted, is_urgent) {
+            return;
+        }
+        match wanted {
+            Some(_) => autosave.write(plant, gate, self.path.clone(), self.stamp.clone()),
+            None => autosave.clear(plant),
+        }
+    }
+
+    /// A disk that cannot be written to must not stop the work, so a failed copy counts too.
+    fn take_autosaved(&mut self, plant: &mut Plant, revision: u64, result: Result<(), PathError>) {
+        let Some(autosave) = &mut self.autosave else { return };
+        autosave.is_writing = false;
+        self.autosaved_revision = revision;
+        if let Err(error) = result
+            && !std::mem::replace(&mut autosave.has_warned, true)
+        {
+            plant.tell(Tone::Danger, format!("Autosave does not work, so save often. {error}"));
+        }
+    }
+
+    pub(super) fn offer_recovery(&self, plant: &mut Plant) {
+        for orphan in self.autosave.iter().flat_map(Autosave::orphans) {
+            plant.report(orphan);
+        }
+    }
+
+    pub(super) fn shut_down(&mut self, plant: &mut Plant, gate: &Gate) {
+        let is_worth_keeping = self.is_behind(plant) && !self.is_given_up;
+        if let Some(autosave) = self.autosave.as_mut().filter(|_| is_worth_keeping) {
+            autosave.write(plant, gate, self.path.clone(), self.stamp.clone());
+        }
+        plant.background.finish_saves();
+        if let Some(autosave) = self.autosave.as_mut().filter(|_| !is_worth_keeping) {
+            autosave.close();
+        }
+    }
+
+    /// Saves it in the user's folder, for this project and those opened later.
+    pub(super) fn add_to_library(
+        &mut self,
+        profile: &Arc<Profile>,
+        plant: &mut Plant,
+    ) -> Result<(), ProfileError> {
+        self.library.insert(profile.clone())?;
+        let Some(folder) = self.places.as_ref().map(Places::profiles) else { return Ok(()) };
+        let profile = profile.clone();
+        plant.background.save(move || -> Action {
+            let _ = std::fs::create_dir_all(&folder);
+            let saved = save_profile(&profile, &folder.join(format!("{}.toml", profile.id())));
+            Notice::of(saved.map(|()| format!("The profile \"{}\" is saved.", profile.name())))
+                .into()
+        });
+        Ok(())
+    }
+}

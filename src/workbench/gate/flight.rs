@@ -1,0 +1,184 @@
+//! One change between its approval and its outcome, with its journal entries.
+
+use std::collections::VecDeque;
+
+use super::{Approval, Change, Step};
+use crate::link::Permission;
+use crate::modbus::{Exception, UnitId, hex};
+use crate::poller::{
+    AssignEvent, AssignProblem, Job, JobError, JobEvent, JobId, Outcome, WriteKey,
+};
+use crate::project::{EntryKind, JournalEntry, Line};
+use crate::workbench::Plant;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    /// Its entries are on their way to the disk.
+    Waiting,
+    Started,
+    Recalled,
+}
+
+pub struct Flight {
+    pub job: JobId,
+    pub approval: Approval,
+    pub step: Step,
+    /// Those without an outcome yet, in the order of sending.
+    pub entries: VecDeque<JournalEntry>,
+    /// The first revision of the project that has the entries as they are.
+    pub revision: u64,
+    permission: Permission,
+    stage: Stage,
+}
+
+fn entries_for(line: &Line, change: &Change) -> VecDeque<JournalEntry> {
+    let entry = match change {
+        Change::Write(_) | Change::Settings(_) => {
+            return change
+                .writes()
+                .iter()
+                .map(|write| JournalEntry::of_write(line, write))
+                .collect();
+        }
+        Change::Raw(to, request) => {
+            let bytes = hex::spaced(&request.pdu());
+            JournalEntry::addressed(EntryKind::Console, line, *to, "Raw request", &bytes)
+        }
+        Change::Text(unit, text) => {
+            JournalEntry::begin(EntryKind::Console, line, *unit, "Text command", text)
+        }
+        Change::Address(plan, _) => JournalEntry {
+            old: Some(plan.from.to_string()),
+            ..JournalEntry::begin(EntryKind::Address, line, plan.from, "Unit address", "")
+        },
+    };
+    [entry].into()
+}
+
+impl Flight {
+    pub fn new(plant: &mut Plant, approval: Approval, step: Step) -> Self {
+        let line = plant.edit().line(step.line);
+        let mut entries = line.map(|line| entries_for(line, &step.change)).unwrap_or_default();
+        for entry in &mut entries {
+            entry.detail = "Multidrop stopped before it knew whether this went out.".into();
+        }
+        let mut flight = Self {
+            job: plant.links.reserve(step.line),
+            approval,
+            step,
+            entries,
+            revision: plant.revision(),
+            permission: Permission::default(),
+            stage: Stage::Waiting,
+        };
+        if let Change::Address(plan, _) = &flight.step.change
+            && let Some(&first) = plan.targets.first()
+        {
+            flight.aim_at(plant, first);
+        }
+        flight
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.stage == Stage::Waiting
+    }
+
+    pub fn start(&mut self, plant: &mut Plant, key: &WriteKey) {
+        let permission = self.permission.clone();
+        let job = match self.step.change.clone() {
+            Change::Write(write) => Job::Write(key.clear(write, permission)),
+            Change::Settings(writes) => Job::Restore(key.clear(writes, permission)),
+            Change::Raw(to, request) => Job::Raw(key.clear((to, request), permission)),
+            Change::Text(unit, text) => Job::TextCommand(key.clear((unit, text), permission)),
+            Change::Address(plan, _) => Job::Assign(key.clear(plan, permission)),
+        };
+        plant.links.start(self.job, job);
+        self.stage = Stage::Started;
+    }
+
+    /// Takes effect at once, even on a request that is queued in the poller.
+    pub fn recall(&mut self, plant: &mut Plant) {
+        self.permission.withdraw();
+        match std::mem::replace(&mut self.stage, Stage::Recalled) {
+            Stage::Waiting => plant.links.abandon(self.job, JobError::Cancelled),
+            Stage::Started => plant.links.cancel(self.job),
+            Stage::Recalled => {}
+        }
+    }
+
+    /// An assignment passes over addresses that are taken, and its entry follows.
+    fn aim_at(&mut self, plant: &mut Plant, to: UnitId) {
+        let (Change::Address(_, names), Some(entry)) =
+            (&self.step.change, self.entries.front_mut())
+        else {
+            return;
+        };
+        if entry.new != to.to_string() {
+            entry.new = to.to_string();
+            entry.unit = names.get(&to).cloned().unwrap_or_else(|| format!("Unit {to}"));
+            plant.edit();
+            self.revision = plant.revision();
+        }
+    }
+
+    pub fn take_event(&mut self, plant: &mut Plant, event: &JobEvent) {
+        let (outcome, detail) = match event {
+            JobEvent::Written(report) => return self.close(plant, |entry| entry.reported(report)),
+            JobEvent::Answered(Ok(answer)) if answer.pdu.is_empty() => {
+                (Outcome::Broadcast, String::new())
+            }
+            JobEvent::Answered(Ok(answer)) => {
+                (Outcome::Accepted, format!("Answered {}.", hex::spaced(&answer.pdu)))
+            }
+            JobEvent::TextReply(reply) => (
+                if reply.succeeded { Outcome::Accepted } else { Outcome::Refused },
+                format!("Status {}: {}", reply.status, reply.meaning),
+            ),
+            JobEvent::Assign(AssignEvent::Stage(_, to)) => return self.aim_at(plant, *to),
+            JobEvent::Assign(AssignEvent::Verified(to)) => {
+                self.aim_at(plant, *to);
+                self.approval.0.given.borrow_mut().insert(*to);
+                (Outcome::Confirmed, "Verified at the new address.".into())
+            }
+            _ => return,
+        };
+        self.close(plant, |entry| entry.ended(outcome, detail));
+    }
+
+    /// Accounts for the entries that are left when the job is over.
+    pub fn end(mut self, plant: &mut Plant, error: Option<&JobError>) {
+        let (outcome, detail) = match error {
+            Some(error) => (outcome_of(error), error.to_string()),
+            None => (Outcome::NotSent, String::new()),
+        };
+        // The journal is no place for each setting not reached, nor for each wait for a new unit.
+        let is_of_note = outcome != Outcome::NotSent
+            || !matches!(self.step.change, Change::Settings(_) | Change::Address(..));
+        while is_of_note && !self.entries.is_empty() {
+            self.close(plant, |entry| entry.ended(outcome, detail.clone()));
+        }
+        plant.edit();
+    }
+
+    fn close(&mut self, plant: &mut Plant, finish: impl FnOnce(JournalEntry) -> JournalEntry) {
+        let Some(mut entry) = self.entries.pop_front().map(finish) else { return };
+        // The unit may have been pointed at another device while this was on the wire.
+        let address_of = |key| plant.project.unit(key).map(|(_, unit)| unit.address);
+        entry.unit_key = entry.unit_key.filter(|&key| address_of(key) == Some(entry.address));
+        plant.edit().journal.push(entry);
+    }
+}
+
+fn outcome_of(error: &JobError) -> Outcome {
+    match error {
+        JobError::PollerDied | JobError::ReplyLost(_) => Outcome::Unknown,
+        JobError::Assign(AssignProblem::Kept(..)) => Outcome::Refused,
+        JobError::Assign(problem) if problem.was_written() => Outcome::Unknown,
+        JobError::Unanswered(refused) => match refused.failure.exception() {
+            Some(Exception::ACKNOWLEDGE) => Outcome::Accepted,
+            Some(code) if !code.is_from_gateway() => Outcome::Refused,
+            _ => Outcome::Unknown,
+        },
+        _ => Outcome::NotSent,
+    }
+}

@@ -1,0 +1,186 @@
+//! A plan: these units, these points, these values, these dangers, from this source.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use crate::device::{Addressee, ProfileId, WritePlan};
+use crate::modbus::{Request, Span, UnitId, hex};
+use crate::poller::AssignPlan;
+use crate::project::{Backup, LineKey, UnitKey};
+use crate::workbench::{AssignRequest, Plant, counted};
+
+pub struct Plan {
+    /// As a question: `Write 450 to Supply airflow on AHU north (2)?`
+    pub title: String,
+    pub source: Source,
+    pub steps: Vec<Step>,
+    /// What can come of it. The gate adds those that the profiles know.
+    pub dangers: Vec<String>,
+    /// Worth knowing, but no reason to ask.
+    pub cautions: Vec<String>,
+    /// Filled in by the gate: what the user vouches for by confirming.
+    pub table_questions: Vec<TableQuestion>,
+    pub(in crate::workbench) purpose: Purpose,
+}
+
+/// Which workflow carries the plan out, with what it needs for that.
+#[derive(Clone)]
+pub enum Purpose {
+    Set,
+    Console,
+    Restore(Rc<Backup>),
+    Assign(Rc<AssignRequest>),
+}
+
+/// Where the values come from.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Source {
+    /// The user has just entered them, so a harmless plan needs no second yes.
+    Typed,
+    /// Bytes or text that no rule has checked.
+    Console,
+    /// A journal entry's old value.
+    Undo,
+    /// A backup, or a unit that was just read.
+    Settings { title: String, is_simulated: bool },
+}
+
+#[derive(Clone)]
+pub struct Step {
+    pub line: LineKey,
+    /// Whose profile describes the change. `None` for a device that is not in the project.
+    pub unit: Option<UnitKey>,
+    pub change: Change,
+}
+
+#[derive(Clone)]
+pub enum Change {
+    /// Goes ahead of polling.
+    Write(WritePlan),
+    /// To one unit, in order. Without a unit, to each that the same plan has given an address.
+    Settings(Vec<WritePlan>),
+    Raw(Addressee, Request),
+    Text(UnitId, String),
+    /// With the name of the unit that each target is for.
+    Address(AssignPlan, BTreeMap<UnitId, String>),
+}
+
+/// A profile that has not been compared with a unit's own register table.
+pub struct TableQuestion {
+    /// `None` for new units.
+    pub unit: Option<UnitKey>,
+    pub profile: ProfileId,
+    /// What the profile says about itself.
+    pub doubt: String,
+}
+
+impl Source {
+    pub fn of(backup: &Backup) -> Self {
+        Self::Settings { title: backup.title(), is_simulated: backup.simulated }
+    }
+}
+
+impl Plan {
+    pub(in crate::workbench) fn new(
+        purpose: Purpose,
+        title: String,
+        source: Source,
+        steps: Vec<Step>,
+    ) -> Self {
+        let (dangers, cautions, table_questions) = Default::default();
+        Self { title, source, steps, dangers, cautions, table_questions, purpose }
+    }
+
+    pub(super) fn needs_asking(&self) -> bool {
+        self.source != Source::Typed || !self.dangers.is_empty() || !self.table_questions.is_empty()
+    }
+
+    /// The source and each value, where the title cannot hold them. One paragraph for each step.
+    pub fn details(&self, plant: &Plant) -> Vec<String> {
+        let mut paragraphs = Vec::new();
+        if let Source::Settings { title, .. } = &self.source {
+            paragraphs.push(format!("The settings are those of {title}."));
+        }
+        paragraphs.extend(self.steps.iter().filter_map(|step| step.details(plant)));
+        paragraphs
+    }
+
+    pub(super) fn table_paragraphs(&self, plant: &Plant) -> Vec<String> {
+        let mut by_doubt: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+        for question in &self.table_questions {
+            by_doubt.entry(&question.doubt).or_default().push(title_of(plant, question.unit));
+        }
+        let paragraph = |(doubt, units): (&str, Vec<String>)| {
+            format!(
+                "{doubt}\n\nGo on only if you have compared this profile with the register table of {}.",
+                units.join(" and of ")
+            )
+        };
+        by_doubt.into_iter().map(paragraph).collect()
+    }
+}
+
+fn title_of(plant: &Plant, unit: Option<UnitKey>) -> String {
+    let unit = unit.and_then(|key| plant.project.unit(key));
+    unit.map_or("each new unit".into(), |(_, unit)| unit.title())
+}
+
+impl Step {
+    fn details(&self, plant: &Plant) -> Option<String> {
+        match &self.change {
+            Change::Settings(writes) => Some(self.list_settings(plant, writes)),
+            Change::Raw(_, request) => Some(format!(
+                "{} is sent as typed, without range checks or a read back.",
+                hex::spaced(&request.pdu())
+            )),
+            Change::Write(_) | Change::Text(..) | Change::Address(..) => None,
+        }
+    }
+
+    fn list_settings(&self, plant: &Plant, writes: &[WritePlan]) -> String {
+        let live = self.unit.and_then(|key| plant.live(key));
+        let held = live.and_then(|live| live.settings()).map_or(&[][..], |read| &read.settings);
+        let (count, unit) = (counted(writes.len(), "setting"), title_of(plant, self.unit));
+        let mut text = format!("Up to {count} of {unit}:");
+        for write in writes {
+            let (label, new) = (write.label(), write.describe(&write.words));
+            text += &match held.iter().find(|setting| setting.point == label) {
+                Some(old) if old.shown != new => format!("\n{label}: {} → {new}", old.shown),
+                _ => format!("\n{label}: {new}"),
+            };
+        }
+        text
+    }
+}
+
+impl Change {
+    pub fn writes(&self) -> &[WritePlan] {
+        match self {
+            Self::Write(write) => std::slice::from_ref(write),
+            Self::Settings(writes) => writes,
+            Self::Raw(..) | Self::Text(..) | Self::Address(..) => &[],
+        }
+    }
+
+    /// Each request that it may send, with whom it goes to. Texts and addresses are left out.
+    pub(super) fn requests(&self) -> Vec<(Addressee, Request)> {
+        if let Self::Raw(to, request) = self {
+            return vec![(*to, request.clone())];
+        }
+        let of_write = |write: &WritePlan| {
+            let to = write.addressee;
+            write.requests(None).unwrap_or_default().into_iter().map(move |request| (to, request))
+        };
+        self.writes().iter().flat_map(of_write).collect()
+    }
+}
+
+/// The word that `request` puts into `register`.
+pub(super) fn word_for(request: &Request, register: Span) -> Option<u16> {
+    let words = match request {
+        Request::WriteRegister(_, word) => std::slice::from_ref(word),
+        Request::WriteMany(_, words) => words,
+        _ => return None,
+    };
+    request.written_span()?.slice(words, register)?.first().copied()
+}

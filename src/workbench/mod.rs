@@ -1,0 +1,269 @@
+//! The open project at work, for the window and the command line alike.
+//!
+//! A face hands in `Action`s, calls `catch_up`, reads the public fields, and takes the `News`.
+//! `Plant` is what every workflow works on, and `Gate` is the only way from there to a write.
+
+mod action;
+mod assign;
+mod console;
+mod document;
+mod gate;
+mod news;
+mod plant;
+mod preview;
+mod runtime;
+mod scan;
+mod settings;
+#[cfg(test)]
+mod tests;
+mod traffic;
+mod trend;
+mod writing;
+
+pub use action::{Action, ProjectAction};
+pub use assign::{AssignAction, Banner};
+pub use console::{Answer, ConsoleAction, Message};
+pub use document::{DocumentAction, Leaving};
+pub use gate::{Plan, Source};
+pub use news::{News, Notice, Question, Tone, counted};
+pub use plant::{
+    Cell, Connection, LinkAction, Links, Live, Plant, Polling, ProfileAction, Shown, UnitAction,
+};
+pub use preview::PreviewAction;
+pub use runtime::{Background, Runtime};
+pub use scan::{ScanAction, ScanRequest};
+pub use settings::{Reference, Scope, SettingsAction, differences};
+pub use traffic::{TrafficAction, TrafficEntry};
+pub use trend::{Signal, TrendAction};
+pub use writing::WriteAction;
+
+use crate::device::Catalog;
+use crate::poller::{Event, JobEvent, JobId};
+use crate::project::{LineKey, Places, Project};
+use assign::AssignRequest;
+use document::{Document, Opened};
+use gate::{Approval, Gate, Purpose};
+use plant::Upset;
+
+/// So that a flood of events cannot hold up a frame.
+const MOST_EVENTS_AT_ONCE: usize = 5000;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Face {
+    Window,
+    /// Is handed every event, and has no use for the traffic log.
+    Script,
+}
+
+pub struct Workbench {
+    face: Face,
+    pub document: Document,
+    pub plant: Plant,
+    pub gate: Gate,
+    writing: writing::Writing,
+    pub assign: assign::Assigning,
+    pub console: console::Console,
+    pub preview: preview::Preview,
+    pub scan: scan::Scanning,
+    pub settings: settings::Settings,
+    pub traffic: traffic::Traffic,
+    pub trend: trend::Trending,
+}
+
+impl Workbench {
+    /// Polls what is watched, and keeps a copy of unsaved work under `places`.
+    pub fn for_window(runtime: Runtime, places: &Places) -> Self {
+        let (library, problems) = Catalog::with_folder(Some(&places.profiles()));
+        let document = Document::new(library.clone(), Some(places));
+        let plant = Plant::new(runtime, Project::default(), library, Polling::AsNeeded);
+        let mut bench = Self::new(Face::Window, document, plant);
+        for problem in problems {
+            bench.plant.tell(Tone::Warning, format!("A profile was not loaded. {problem}"));
+        }
+        bench.document.offer_recovery(&mut bench.plant);
+        bench
+    }
+
+    /// Sends nothing unasked, and stores nothing.
+    pub fn for_script(runtime: Runtime, project: Project) -> Self {
+        let document = Document::new(Catalog::default(), None);
+        let plant = Plant::new(runtime, project, Catalog::default(), Polling::Nothing);
+        Self::new(Face::Script, document, plant)
+    }
+
+    fn new(face: Face, document: Document, plant: Plant) -> Self {
+        Self {
+            face,
+            document,
+            plant,
+            gate: Gate::default(),
+            writing: Default::default(),
+            assign: Default::default(),
+            console: Default::default(),
+            preview: Default::default(),
+            scan: Default::default(),
+            settings: Default::default(),
+            traffic: Default::default(),
+            trend: Default::default(),
+        }
+    }
+
+    pub fn apply(&mut self, action: impl Into<Action>) {
+        let Self { plant, gate, .. } = self;
+        match action.into() {
+            Action::Assign(action) => self.assign.apply(action, plant, gate, &self.scan),
+            Action::Console(action) => self.console.apply(action, plant, gate, &mut self.writing),
+            Action::Document(action) => self.apply_document(action),
+            Action::Link(action) => plant.apply_link(action, gate),
+            Action::Preview(action) => self.preview.apply(action, plant),
+            Action::Profile(action) => plant.apply_profile(action, &mut self.document),
+            Action::Project(action) => action.apply(plant),
+            Action::Scan(action) => self.scan.apply(action, plant, self.assign.is_running()),
+            Action::Settings(action) => self.settings.apply(action, plant, gate),
+            Action::Traffic(action) => self.traffic.apply(action, plant),
+            Action::Trend(action) => self.trend.apply(action, plant),
+            Action::Unit(action) => plant.apply_unit(action),
+            Action::Write(action) => self.writing.apply(action, plant, gate),
+            Action::Tell(notice) => plant.report(News::Notice(notice)),
+            Action::Nothing => {}
+        }
+        self.settle();
+    }
+
+    /// Takes in what the other threads have sent. It never waits.
+    pub fn catch_up(&mut self) {
+        if self.plant.timeline.follow_system_clock() {
+            self.trend.interrupt(&self.plant, |_| true);
+        }
+        while let Some(action) = self.plant.background.next_action() {
+            self.apply(action);
+        }
+        for taken in 1..=MOST_EVENTS_AT_ONCE {
+            let Some((line, event)) = self.plant.next_event(&mut self.gate) else { break };
+            self.take_event(line, event);
+            self.settle();
+            if taken == MOST_EVENTS_AT_ONCE {
+                self.plant.runtime.wake_now();
+            }
+        }
+        self.trend.check_recording(&mut self.plant);
+        self.plant.update_watches();
+        self.settle();
+        if self.gate.is_idle()
+            && let Some(leaving) = self.document.take_delayed_leaving()
+        {
+            self.apply(DocumentAction::Leave(leaving));
+        }
+    }
+
+    pub fn next_news(&mut self) -> Option<News> {
+        self.plant.next_news()
+    }
+
+    pub fn has_unsaved_changes(&self) -> bool {
+        self.document.is_behind(&self.plant)
+    }
+
+    /// At exit. Work that the user did not choose to give up keeps its copy.
+    pub fn shut_down(&mut self) {
+        self.gate.lock(&mut self.plant);
+        self.trend.stop_recording(&mut self.plant);
+        self.document.shut_down(&mut self.plant, &self.gate);
+    }
+
+    fn take_event(&mut self, line: LineKey, event: Event) {
+        let is_own = matches!(event, Event::Job(job, _) if self.writing.is_probe(job));
+        match &event {
+            Event::Job(job, event) => self.take_job_event(line, *job, event),
+            Event::Values(values) => match self.plant.unit_at(line, values.unit) {
+                Some(unit) => {
+                    self.trend.take_values(&mut self.plant, unit, values);
+                    self.plant.take_values(unit, values);
+                    self.gate.settle_unknown_writes(&mut self.plant, unit, values);
+                }
+                None => self.traffic.overheard(line, values),
+            },
+            Event::Traffic { activity, dropped } if self.face == Face::Window => {
+                self.traffic.log(&self.plant, line, activity, *dropped);
+            }
+            other => self.plant.take_event(line, other, &mut self.gate),
+        }
+        if self.face == Face::Script && !is_own {
+            self.plant.report(News::Heard(event));
+        }
+    }
+
+    /// The gate journals first. Each workflow knows its own jobs, and ignores the rest.
+    fn take_job_event(&mut self, line: LineKey, job: JobId, event: &JobEvent) {
+        let Self { plant, gate, .. } = self;
+        gate.take_event(plant, job, event);
+        if let JobEvent::Written(report) = event {
+            self.trend.mark_write(plant, line, report);
+        }
+        self.writing.take_event(plant, gate, job, event);
+        self.assign.take_event(plant, gate, &mut self.scan, job, event);
+        self.settings.take_event(plant, gate, job, event);
+        self.console.take_event(job, event);
+        self.preview.take_event(job, event);
+        self.scan.take_event(job, event);
+    }
+
+    /// Carries through what an action or an event has set off.
+    fn settle(&mut self) {
+        while let Some(upset) = self.plant.next_upset() {
+            self.follow(upset);
+        }
+        while let Some(approval) = self.gate.next_approval() {
+            self.begin(approval);
+        }
+        self.document.keep_copy(&mut self.plant, &self.gate);
+        self.gate.send_journalled(&mut self.plant, self.document.safe_revision());
+    }
+
+    fn follow(&mut self, upset: Upset) {
+        self.gate.follow(&mut self.plant, upset);
+        self.assign.follow(&mut self.plant, &mut self.gate, upset);
+        self.settings.follow(&mut self.plant, &mut self.gate, upset);
+        self.scan.follow(upset);
+        self.traffic.follow(upset);
+        self.trend.follow(&mut self.plant, upset);
+    }
+
+    /// Hands a confirmed plan to the workflow that drew it up.
+    fn begin(&mut self, approval: Approval) {
+        let Self { plant, gate, .. } = self;
+        match approval.plan().purpose.clone() {
+            Purpose::Set => self.writing.begin(plant, gate, approval),
+            Purpose::Console => self.console.begin(plant, gate, approval),
+            Purpose::Restore(backup) => self.settings.begin(plant, approval, &backup),
+            Purpose::Assign(request) => {
+                self.assign.begin(plant, gate, &self.scan, approval, request);
+            }
+        }
+    }
+
+    fn apply_document(&mut self, action: DocumentAction) {
+        let is_recording = self.trend.recorder().is_some();
+        let opened = self.document.apply(action, &mut self.plant, &mut self.gate, is_recording);
+        if let Some(opened) = opened {
+            self.replace_project(opened);
+        }
+    }
+
+    /// Every link closes, every workflow starts afresh, and writes are locked again.
+    fn replace_project(&mut self, Opened { project, catalog, origin }: Opened) {
+        self.trend.stop_recording(&mut self.plant);
+        self.gate.lock(&mut self.plant);
+        self.plant.replace_project(project, catalog);
+        self.writing = Default::default();
+        self.assign = Default::default();
+        self.console = Default::default();
+        self.preview = Default::default();
+        self.scan = Default::default();
+        self.settings = Default::default();
+        self.traffic = Default::default();
+        self.trend = Default::default();
+        self.gate.forget_project();
+        self.document.take_origin(origin, &mut self.plant, &mut self.gate);
+    }
+}

@@ -1,0 +1,310 @@
+//! The project's lines: where they lead, connecting and disconnecting.
+
+use std::time::Duration;
+
+use super::links::Link;
+use super::{Connection, Plant, Reach, Upset};
+use crate::link::{Connector, LinkError};
+use crate::modbus::LineSettings;
+use crate::poller::{Command, Endpoint, Event, JobError, LinkOptions, LinkState, Poller};
+use crate::project::{Line, LineKey, UnitKey};
+use crate::sim::demo_site;
+use crate::workbench::gate::Gate;
+use crate::workbench::{News, Question, Tone};
+
+/// A busy line must not wake the face for every reply.
+const WAKE_DELAY: Duration = Duration::from_millis(40);
+
+pub enum LinkAction {
+    Connect(LineKey),
+    /// Asks first if that would stop a job that writes, or the feeding of a watchdog.
+    Disconnect(LineKey),
+    DisconnectNow(LineKey),
+    SetEndpoint(LineKey, Endpoint),
+    /// Reconnects at other serial settings.
+    SwitchSettings(LineKey, LineSettings),
+    SwitchSettingsNow(LineKey, LineSettings),
+    /// Fills in a port where none that exists was chosen. It does not count as an edit.
+    SuggestPort(LineKey, String),
+    SetOptions(LineKey, LinkOptions),
+    Rename(LineKey, String),
+    Add,
+    Remove(LineKey),
+}
+
+impl Plant {
+    pub(in crate::workbench) fn apply_link(&mut self, action: LinkAction, gate: &mut Gate) {
+        match action {
+            LinkAction::Connect(line) => self.connect(line, gate),
+            LinkAction::Disconnect(line) => {
+                self.ask_to_disconnect(line, LinkAction::DisconnectNow(line), gate);
+            }
+            LinkAction::DisconnectNow(line) => self.disconnect(line),
+            LinkAction::SetEndpoint(line, _) if self.links.connection(line).has_poller() => {
+                self.tell(Tone::Warning, "Disconnect the line first.");
+            }
+            LinkAction::SetEndpoint(line, endpoint) => {
+                self.relink(line, endpoint);
+                self.links.by_line.remove(&line);
+            }
+            LinkAction::SwitchSettings(line, to) => {
+                self.ask_to_disconnect(line, LinkAction::SwitchSettingsNow(line, to), gate);
+            }
+            LinkAction::SwitchSettingsNow(line, to) => self.switch_settings(line, to),
+            LinkAction::SuggestPort(line, name) => {
+                if let Some(Line { link: Endpoint::Serial { port, .. }, .. }) =
+                    self.project.line_mut(line)
+                {
+                    *port = name;
+                }
+            }
+            LinkAction::SetOptions(key, options) => {
+                if let Some(line) = self.edit().line_mut(key) {
+                    line.options = options;
+                }
+                let (timeout, retries) = (options.timeout(), options.retries);
+                self.links.send(key, Command::SetTiming { timeout, retries });
+            }
+            LinkAction::Rename(line, name) => {
+                if let Some(line) = self.edit().line_mut(line) {
+                    line.name = name;
+                }
+            }
+            LinkAction::Add => {
+                let line = self.edit().add_line(Endpoint::default());
+                self.report(News::LineAdded(line));
+            }
+            LinkAction::Remove(line) => self.remove_line(line),
+        }
+    }
+
+    fn units_on(&self, line: LineKey) -> Vec<UnitKey> {
+        let units = self.project.line(line).into_iter().flat_map(|line| &line.units);
+        units.map(|unit| unit.key).collect()
+    }
+
+    fn remove_line(&mut self, key: LineKey) {
+        let Some(line) = self.project.line(key) else { return };
+        if self.project.lines.len() == 1 || self.links.connection(key).has_poller() {
+            return;
+        }
+        // A line that is added later may get the same key.
+        let reach = if line.is_simulated() { Reach::AcrossSimulation } else { Reach::Elsewhere };
+        self.upsets.push_back(Upset::Relinked { line: key, reach });
+        for unit in self.units_on(key) {
+            self.remove_unit(unit);
+        }
+        self.edit().lines.retain(|line| line.key != key);
+        self.links.by_line.remove(&key);
+    }
+
+    fn relink(&mut self, key: LineKey, endpoint: Endpoint) {
+        self.note_units();
+        // Picking a port for an empty project is not work to be asked about at exit.
+        let is_blank = self.project.units().next().is_none();
+        let project = if is_blank { &mut self.project } else { self.edit() };
+        let Some(line) = project.line_mut(key).filter(|line| line.link != endpoint) else { return };
+        let before = std::mem::replace(&mut line.link, endpoint);
+        let reach = match (&before, &line.link) {
+            (Endpoint::Demo, _) | (_, Endpoint::Demo) => Reach::AcrossSimulation,
+            (Endpoint::Serial { port: old, .. }, Endpoint::Serial { port: new, .. })
+                if old == new =>
+            {
+                Reach::SameWires
+            }
+            _ => Reach::Elsewhere,
+        };
+        for unit in self.units_on(key) {
+            match reach {
+                Reach::SameWires => {}
+                Reach::Elsewhere => self.bar_undo(unit),
+                Reach::AcrossSimulation => self.disown_history(unit),
+            }
+            self.forget_device(unit);
+        }
+        self.upsets.push_back(Upset::Relinked { line: key, reach });
+    }
+
+    fn switch_settings(&mut self, key: LineKey, to: LineSettings) {
+        let Some(mut endpoint) = self.project.line(key).map(|line| line.link.clone()) else {
+            return;
+        };
+        if let Endpoint::Serial { line, .. } = &mut endpoint {
+            *line = to;
+        }
+        self.disconnect(key);
+        self.relink(key, endpoint);
+        if let Some(link) = self.links.by_line.get_mut(&key) {
+            link.reopens = true;
+        }
+    }
+
+    fn connect(&mut self, key: LineKey, gate: &mut Gate) {
+        let Some(line) = self.project.line(key).cloned() else { return };
+        if self.links.connection(key).has_poller() {
+            return;
+        }
+        log::info!("Connecting {}: {}", line.name, line.link);
+        let link = match self.start_poller(&line, gate) {
+            Ok(poller) => {
+                Link { connection: Connection::Opening, poller: Some(poller), ..Link::default() }
+            }
+            Err(error) => {
+                Link { connection: Connection::Failed(error.to_string()), ..Link::default() }
+            }
+        };
+        self.links.by_line.insert(key, link);
+        for unit in &line.units {
+            self.set_up_unit(unit.key);
+        }
+    }
+
+    fn start_poller(&mut self, line: &Line, gate: &mut Gate) -> std::io::Result<Poller> {
+        let (connector, runtime) =
+            (self.connector(&line.link, line.options)?, self.runtime.clone());
+        let clock = runtime.clock.clone();
+        let wake = move || runtime.wake_within(WAKE_DELAY);
+        let (poller, key) = Poller::with_key(connector, line.options, clock, wake)?;
+        gate.keep_key(line.key, key);
+        Ok(poller)
+    }
+
+    fn connector(
+        &mut self,
+        endpoint: &Endpoint,
+        options: LinkOptions,
+    ) -> std::io::Result<Box<dyn Connector>> {
+        #[cfg(test)]
+        if let Some(stand_in) = &self.runtime.stand_in
+            && *endpoint != Endpoint::Demo
+        {
+            return Ok(stand_in(endpoint));
+        }
+        let new_site = || demo_site(self.runtime.clock.clone());
+        let demo = || self.links.demo.get_or_insert_with(new_site).clone();
+        endpoint.connector(options, demo).map_err(std::io::Error::other)
+    }
+
+    fn ask_to_disconnect(&mut self, line: LineKey, then: LinkAction, gate: &mut Gate) {
+        let warnings = self.disconnect_warnings(line, gate);
+        if warnings.is_empty() {
+            return self.apply_link(then, gate);
+        }
+        self.ask(Question::warning("Disconnect?", warnings, "Disconnect anyway", then));
+    }
+
+    /// What would happen to the plant, or to a job, if the line were disconnected now.
+    pub fn disconnect_warnings(&self, key: LineKey, gate: &Gate) -> Vec<String> {
+        let Some(line) = self.project.line(key) else { return Vec::new() };
+        let mut warnings: Vec<_> =
+            line.units.iter().filter_map(|unit| self.watchdog_warning(unit.key)).collect();
+        if gate.is_writing_on(key) {
+            warnings.push(format!("A job that writes is still running on {}.", line.name));
+        }
+        warnings
+    }
+
+    fn disconnect(&mut self, line: LineKey) {
+        let Some(link) = self.links.by_line.get_mut(&line) else { return };
+        if let Some(poller) = &mut link.poller {
+            poller.send(Command::Close);
+            link.connection = Connection::Closing;
+            self.upsets.push_back(Upset::LinkDown(line));
+        }
+    }
+
+    pub(in crate::workbench) fn next_event(&mut self, gate: &mut Gate) -> Option<(LineKey, Event)> {
+        loop {
+            let (line, event) = self.links.next_event()?;
+            if let Ok(event) = event {
+                return Some((line, event));
+            }
+            let why = format!(
+                "{} The log, under Help, has the details. The project is unharmed and can be \
+                 saved. Connect again to go on.",
+                JobError::PollerDied
+            );
+            self.links.abandon_jobs_on(line, &JobError::PollerDied);
+            self.link_ended(line, Connection::Failed(why), gate);
+        }
+    }
+
+    /// What a poller says about its link and its units.
+    pub(in crate::workbench) fn take_event(
+        &mut self,
+        line: LineKey,
+        event: &Event,
+        gate: &mut Gate,
+    ) {
+        match event {
+            Event::Link(state) => self.link_changed(line, state, gate),
+            Event::Health(health) => {
+                if let Some(link) = self.links.by_line.get_mut(&line) {
+                    link.health.clone_from(health);
+                }
+            }
+            other => self.take_unit_event(line, other),
+        }
+    }
+
+    fn link_changed(&mut self, key: LineKey, state: &LinkState, gate: &mut Gate) {
+        log::info!("{state:?}");
+        let before = self.links.connection(key).clone();
+        // A host that hangs up is the same host when it answers again. An adapter may be anywhere.
+        let has_adapter =
+            self.project.line(key).is_some_and(|it| it.link.medium().line().is_some());
+        let connection = match state {
+            LinkState::Closed(None) => return self.link_ended(key, Connection::Closed, gate),
+            LinkState::Closed(Some(error)) => {
+                return self.link_ended(key, Connection::Failed(self.explain(key, error)), gate);
+            }
+            _ if before == Connection::Closing => return,
+            LinkState::Lost(error) => {
+                if has_adapter {
+                    self.upsets.push_back(Upset::LinkDown(key));
+                }
+                Connection::Lost(self.explain(key, error))
+            }
+            LinkState::Open(name) => {
+                if has_adapter && matches!(before, Connection::Lost(_)) {
+                    self.note_units();
+                    for unit in self.units_on(key) {
+                        self.forget_device(unit);
+                    }
+                }
+                // The adapter may have come back under another name.
+                self.apply_link(LinkAction::SuggestPort(key, name.clone()), gate);
+                self.report(News::LinkOpened(key));
+                Connection::Open
+            }
+        };
+        if let Some(link) = self.links.by_line.get_mut(&key) {
+            link.connection = connection;
+        }
+    }
+
+    /// With what the line's profiles know about such an error.
+    fn explain(&self, line: LineKey, error: &LinkError) -> String {
+        let units = self.units_on(line).into_iter().filter_map(|unit| self.live(unit));
+        let explanations = units.map(|live| error.explain(&live.profile));
+        explanations.max_by_key(String::len).unwrap_or_else(|| error.to_string())
+    }
+
+    fn link_ended(&mut self, line: LineKey, connection: Connection, gate: &mut Gate) {
+        self.note_units();
+        let Some(link) = self.links.by_line.get_mut(&line) else { return };
+        link.connection = connection;
+        link.poller = None;
+        let reopens = link.reopens;
+        self.links.abandon_jobs_on(line, &JobError::LinkClosed);
+        self.upsets.push_back(Upset::LinkDown(line));
+        for unit in self.units_on(line) {
+            if let Some(live) = self.live_mut(unit) {
+                live.disconnected();
+            }
+        }
+        if reopens {
+            self.connect(line, gate);
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! What is known of the device behind a unit, and how far it can still be trusted.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::device::{Flag, Learned, Point, PointIndex, Profile, Reading, Value};
+use crate::link::{Clock, Failure, Time};
+use crate::poller::{JobError, Presence, Values};
+use crate::project::{Backup, Unit};
+use crate::trend::Timeline;
+
+/// On top of three poll intervals: a busy line or a scan may hold a poll up this long.
+const STALE_GRACE: Duration = Duration::from_secs(2);
+/// Until a point has been read twice, nobody knows how long a round of the line takes.
+const FIRST_ROUND_GRACE: Duration = Duration::from_secs(30);
+
+#[derive(Clone, Default)]
+pub struct Cell {
+    /// The last good read.
+    pub words: Vec<u16>,
+    pub reading: Option<Reading>,
+    pub at: Time,
+    pub changed_at: Option<Time>,
+    /// The time between reads, smoothed.
+    pub period: Option<Duration>,
+    /// How often it is meant to be read. `None` if it is not being polled.
+    pub interval: Option<Duration>,
+    /// Why the last read failed, if it did.
+    pub failure: Option<Arc<Failure>>,
+}
+
+/// What may be shown for a point.
+pub enum Shown<'a> {
+    Nothing,
+    Fresh(&'a Value),
+    Stale(&'a Value),
+    NoValue(&'a str),
+    Fault(&'a str),
+    Failed(&'a Failure),
+}
+
+impl Cell {
+    pub fn age(&self) -> Option<Duration> {
+        self.reading.as_ref().map(|_| Clock::Real.now() - self.at)
+    }
+
+    pub fn is_fresh(&self) -> bool {
+        let limit = self.interval.map(|interval| interval * 3 + STALE_GRACE);
+        self.failure.is_none() && self.age().is_some_and(|age| Some(age) <= limit)
+    }
+
+    pub fn shown(&self) -> Shown<'_> {
+        match (&self.failure, &self.reading) {
+            (Some(failure), _) => Shown::Failed(failure),
+            (_, None) => Shown::Nothing,
+            (_, Some(Reading::Value(value))) if self.is_fresh() => Shown::Fresh(value),
+            (_, Some(Reading::Value(value))) => Shown::Stale(value),
+            (_, Some(Reading::NoValue(why))) => Shown::NoValue(why),
+            (_, Some(Reading::Fault(why))) => Shown::Fault(why),
+        }
+    }
+
+    /// The last value read, however old.
+    pub fn value(&self) -> Option<&Value> {
+        self.reading.as_ref()?.value()
+    }
+
+    /// Whether a read at `at` comes so much later than was due that the values between are
+    /// unknown, as after the computer slept or the program was stopped.
+    pub(in crate::workbench) fn is_overdue(&self, at: Time) -> bool {
+        let Some(interval) = self.interval.filter(|_| self.reading.is_some()) else { return false };
+        let limit = match self.period {
+            Some(period) => period.max(interval) * 2 + STALE_GRACE,
+            None => interval * 2 + FIRST_ROUND_GRACE,
+        };
+        at - self.at > limit
+    }
+
+    fn take(&mut self, point: &Point, words: &[u16], at: Time) {
+        let reading = point.decode(words);
+        if let Some(before) = &self.reading {
+            self.changed_at = if *before == reading { self.changed_at } else { Some(at) };
+            let since = at - self.at;
+            let usual = self.period.filter(|&usual| usual < since * 3 && since < usual * 3);
+            self.period = Some(usual.map_or(since, |usual| (usual * 3 + since) / 4));
+        }
+        words.clone_into(&mut self.words);
+        (self.reading, self.at, self.failure) = (Some(reading), at, None);
+    }
+}
+
+/// One value, so that `Plant::forget_device` drops all of it. The project's copy of the parts
+/// that are stored is brought up to date for each save.
+pub struct Live {
+    pub profile: Arc<Profile>,
+    /// One for each of the profile's points.
+    pub cells: Vec<Cell>,
+    pub alarm_points: Vec<PointIndex>,
+    pub presence: Presence,
+    /// Its period, while it is armed.
+    pub watchdog: Option<Duration>,
+    pub learned: Learned,
+    /// The user has compared an unconfirmed profile with this device's own table.
+    pub is_table_confirmed: bool,
+    /// Its settings as last read, or why they could not be.
+    pub snapshot: Option<Result<Backup, JobError>>,
+    last_answer: Option<Time>,
+}
+
+impl Live {
+    /// Of a device about which nothing is known.
+    pub(super) fn new(profile: Arc<Profile>) -> Self {
+        let points = profile.points().iter().enumerate();
+        let alarms = points.filter(|(_, point)| point.has(Flag::Alarm) && point.is_readable());
+        Self {
+            alarm_points: alarms.map(|(index, _)| index).collect(),
+            cells: vec![Cell::default(); profile.points().len()],
+            profile,
+            presence: Presence::Unknown,
+            watchdog: None,
+            learned: Learned::default(),
+            is_table_confirmed: false,
+            snapshot: None,
+            last_answer: None,
+        }
+    }
+
+    pub(super) fn recalled(profile: Arc<Profile>, unit: &Unit) -> Self {
+        let (learned, is_table_confirmed) = (unit.learned.clone(), unit.table_confirmed);
+        Self { learned, is_table_confirmed, ..Self::new(profile) }
+    }
+
+    /// Copies what is stored, and what the report says about the unit.
+    pub(super) fn store_in(&self, unit: &mut Unit, timeline: Timeline) {
+        unit.learned = self.learned.clone();
+        unit.table_confirmed = self.is_table_confirmed;
+        let Some(at) = self.last_answer else { return };
+        let seen = &mut unit.last_seen;
+        seen.time = jiff::Timestamp::from_second(timeline.wall(at).0 as i64).ok();
+        let mut identity = Vec::new();
+        for (point, cell) in self.profile.points().iter().zip(&self.cells) {
+            if point.has(Flag::Identity) && cell.reading.is_some() {
+                identity.push((point.name.clone(), point.describe(&cell.words)));
+            }
+        }
+        if !identity.is_empty() {
+            seen.identity = identity.into_iter().filter(|(_, text)| !text.is_empty()).collect();
+        }
+        let are_all_read = self.alarm_points.iter().all(|&it| self.cells[it].value().is_some());
+        if !self.alarm_points.is_empty() && are_all_read {
+            seen.alarms = Some(self.alarms());
+        }
+    }
+
+    /// For the same device. Keeps the readings of points that are described exactly as before.
+    pub(super) fn take_profile(&mut self, profile: Arc<Profile>) {
+        let Self { profile, mut cells, alarm_points, .. } = Self::new(profile);
+        for (point, cell) in profile.points().iter().zip(&mut cells) {
+            if let Some((_, before)) = self.point(&point.name).filter(|(old, _)| *old == point) {
+                cell.clone_from(before);
+            }
+        }
+        if profile.file().watchdog.is_none() {
+            self.watchdog = None;
+        }
+        self.profile = profile;
+        self.cells = cells;
+        self.alarm_points = alarm_points;
+    }
+
+    pub(super) fn take_values(&mut self, values: &Values) {
+        let failure = values.words.as_ref().err().cloned().map(Arc::new);
+        for (index, point) in self.profile.points_within(values.span) {
+            match values.of(point) {
+                Some(Ok(words)) => self.cells[index].take(point, words, values.at),
+                _ => self.cells[index].failure.clone_from(&failure),
+            }
+        }
+        if failure.is_none() {
+            self.last_answer = Some(values.at);
+        }
+    }
+
+    /// The snapshot, if it could be read.
+    pub fn settings(&self) -> Option<&Backup> {
+        self.snapshot.as_ref()?.as_ref().ok()
+    }
+
+    pub fn point(&self, name: &str) -> Option<(&Point, &Cell)> {
+        let index = self.profile.index_of(name)?;
+        Some((&self.profile.points()[index], &self.cells[index]))
+    }
+
+    /// As last read.
+    pub fn alarms(&self) -> Vec<String> {
+        let of = |&index: &PointIndex| {
+            Some(self.profile.points()[index].active_alarms(self.cells[index].value()?))
+        };
+        self.alarm_points.iter().filter_map(of).flatten().collect()
+    }
+
+    pub(super) fn disconnected(&mut self) {
+        self.presence = Presence::Unknown;
+        self.watchdog = None;
+        for cell in &mut self.cells {
+            cell.interval = None;
+            cell.failure = None;
+            cell.period = None;
+        }
+    }
+}

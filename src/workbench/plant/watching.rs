@@ -1,0 +1,137 @@
+//! Decides what is polled and how often: what is trended or on screen comes first.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::Plant;
+use crate::device::{Flag, PointIndex};
+use crate::link::Time;
+use crate::poller::{Command, Interest, Want};
+use crate::project::UnitKey;
+
+const ON_SCREEN: Duration = Duration::from_millis(500);
+const ALARMS: Duration = Duration::from_secs(3);
+/// The selected unit's other points, so that scrolling finds values at once.
+const OFF_SCREEN: Duration = Duration::from_secs(15);
+const IDENTITY: Duration = Duration::from_secs(120);
+/// Another master sets the pace, so a value counts as stale only after this.
+const OVERHEARD: Duration = Duration::from_secs(10);
+/// Scrolling changes the rows on every frame.
+const AT_MOST_EVERY: Duration = Duration::from_millis(150);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Polling {
+    /// Nor is any watchdog fed.
+    Nothing,
+    /// What is trended or on screen, alarms, and a sign of life from each unit.
+    AsNeeded,
+    Everything(Duration),
+}
+
+pub struct Watching {
+    polling: Polling,
+    shown_unit: Option<UnitKey>,
+    shown_points: Vec<PointIndex>,
+    /// Units whose poller has not heard of the latest change.
+    outdated: BTreeSet<UnitKey>,
+    not_before: Time,
+}
+
+impl Watching {
+    pub fn new(polling: Polling) -> Self {
+        let (shown_points, outdated) = Default::default();
+        Self { polling, shown_unit: None, shown_points, outdated, not_before: Time::START }
+    }
+}
+
+impl Plant {
+    pub fn set_polling(&mut self, polling: Polling) {
+        self.watching.polling = polling;
+        self.rewatch_all();
+        self.update_watches();
+    }
+
+    pub(in crate::workbench) fn polls_everything(&self) -> bool {
+        matches!(self.watching.polling, Polling::Everything(_))
+    }
+
+    /// The selected unit, and those of its points that are on screen.
+    pub fn show_points(&mut self, unit: Option<UnitKey>, points: &[PointIndex]) {
+        let watching = &mut self.watching;
+        if watching.shown_unit != unit || watching.shown_points != points {
+            watching.outdated.extend(watching.shown_unit.into_iter().chain(unit));
+            watching.shown_unit = unit;
+            watching.shown_points = points.to_vec();
+            self.update_watches();
+        }
+    }
+
+    pub(in crate::workbench) fn rewatch(&mut self, unit: UnitKey) {
+        self.watching.outdated.insert(unit);
+    }
+
+    pub(in crate::workbench) fn rewatch_all(&mut self) {
+        self.watching.outdated.extend(self.live.keys());
+    }
+
+    pub(in crate::workbench) fn update_watches(&mut self) {
+        let now = self.runtime.clock.now();
+        if self.watching.outdated.is_empty() {
+            return;
+        }
+        if now < self.watching.not_before {
+            return self.runtime.wake_within(AT_MOST_EVERY);
+        }
+        self.watching.not_before = now + AT_MOST_EVERY;
+        for unit in std::mem::take(&mut self.watching.outdated) {
+            self.watch(unit);
+        }
+    }
+
+    pub(super) fn watch(&mut self, key: UnitKey) {
+        let (Some((line, unit)), Some(live)) = (self.project.unit(key), self.live.get_mut(&key))
+        else {
+            return;
+        };
+        let watching = &self.watching;
+        if watching.polling == Polling::Nothing || !self.links.connection(line.key).has_poller() {
+            return;
+        }
+        let is_selected = watching.shown_unit == Some(key);
+        let trend_interval = Duration::from_millis(self.project.trend.interval_ms.into());
+        // Any one point shows whether the unit is there.
+        let mut lacks_heartbeat = live.alarm_points.is_empty();
+        let heartbeat = live.watchdog.map_or(ALARMS, |period| ALARMS.min(period / 3));
+        let mut wants = Vec::new();
+        for (index, (point, cell)) in live.profile.points().iter().zip(&mut live.cells).enumerate()
+        {
+            let own =
+                unit.intervals_ms.get(&point.name).map(|&ms| Duration::from_millis(ms.into()));
+            let want = if !point.is_readable() {
+                None
+            } else if let Polling::Everything(interval) = watching.polling {
+                Some((Interest::Trended, interval))
+            } else if unit.is_trended(&point.name) {
+                Some((Interest::Trended, trend_interval))
+            } else if is_selected && watching.shown_points.contains(&index) {
+                Some((Interest::OnScreen, ON_SCREEN))
+            } else if point.has(Flag::Alarm) || lacks_heartbeat || own.is_some() {
+                Some((Interest::Background, heartbeat))
+            } else if point.has(Flag::Identity) {
+                Some((Interest::Background, IDENTITY))
+            } else {
+                is_selected.then_some((Interest::Background, OFF_SCREEN))
+            };
+            lacks_heartbeat &= want.is_none();
+            let want = want.map(|(interest, usual)| Want {
+                span: point.span(),
+                interval: own.unwrap_or(usual),
+                interest,
+            });
+            cell.interval =
+                if line.options.listen_only { Some(OVERHEARD) } else { want.map(|it| it.interval) };
+            wants.extend(want);
+        }
+        self.links.send(line.key, Command::Watch(unit.address, wants));
+    }
+}

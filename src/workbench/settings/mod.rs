@@ -1,0 +1,343 @@
+//! Backing up, comparing and cloning units' settings.
+
+mod compare;
+mod restore;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+use std::rc::Rc;
+
+pub use compare::differences;
+pub use restore::{Restore, writes_for};
+
+use super::gate::{Approval, Change, Gate, Plan, Purpose, Source, Step};
+use super::plant::Upset;
+use super::{Notice, Plant, Tone, counted};
+use crate::device::ProfileId;
+use crate::poller::{JobEvent, JobId};
+use crate::project::{Backup, BackupError, Unit, UnitKey};
+use compare::SettingsRead;
+
+/// What the units are compared with.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reference {
+    /// By position among the project's backups.
+    Backup(usize),
+    Unit(UnitKey),
+}
+
+/// What a restore asks leave for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    /// The settings that differ at the time of asking.
+    Differences,
+    /// Any of the reference's settings that turns out to differ.
+    Everything,
+}
+
+pub enum SettingsAction {
+    Choose(Reference),
+    /// Reads these units, and the reference if it is one.
+    Compare(Vec<UnitKey>),
+    BackUp(UnitKey),
+    Load(PathBuf),
+    /// From a file: its profile joins the catalog if need be.
+    Loaded(Box<Backup>),
+    /// Adds it to the project, as the reference.
+    Add(Box<Backup>),
+    Remove(usize),
+    /// Compares afresh, then proposes to write the reference's settings to these units.
+    Restore(Vec<UnitKey>, Scope),
+    Cancel,
+}
+
+/// A restore that is waiting for fresh readings to plan from.
+struct Preparing {
+    reference: Reference,
+    targets: Vec<UnitKey>,
+}
+
+#[derive(Default)]
+pub struct Settings {
+    chosen: Option<Reference>,
+    reads: Vec<SettingsRead>,
+    /// Units whose running read becomes a backup.
+    to_keep: BTreeSet<UnitKey>,
+    preparing: Option<Preparing>,
+    /// Running, or ended since the last comparison.
+    pub restores: BTreeMap<UnitKey, Restore>,
+}
+
+impl Reference {
+    pub fn kind(self, plant: &Plant) -> Option<&ProfileId> {
+        match self {
+            Self::Backup(index) => plant.project.backups.get(index).map(|backup| &backup.profile),
+            Self::Unit(key) => plant.project.unit(key)?.1.profile.as_ref(),
+        }
+    }
+
+    /// `None` for a unit that has not been read.
+    pub fn settings(self, plant: &Plant) -> Option<&Backup> {
+        match self {
+            Self::Backup(index) => plant.project.backups.get(index),
+            Self::Unit(key) => plant.live(key)?.settings(),
+        }
+    }
+}
+
+impl Plant {
+    pub fn has_settings(&self, unit: &Unit) -> bool {
+        let live = self.live(unit.key).filter(|_| unit.profile.is_some());
+        live.is_some_and(|live| live.profile.settings().next().is_some())
+    }
+}
+
+impl Settings {
+    /// The user's choice, or else the newest backup, or else the first unit with settings. Once
+    /// something has been compared with it, only the user changes it.
+    pub fn reference(&self, plant: &Plant) -> Option<Reference> {
+        let newest = plant.project.backups.len().checked_sub(1).map(Reference::Backup);
+        let mut units = plant.project.units().map(|(_, unit)| unit);
+        let first =
+            || units.find(|unit| plant.has_settings(unit)).map(|it| Reference::Unit(it.key));
+        self.chosen.filter(|chosen| chosen.kind(plant).is_some()).or(newest).or_else(first)
+    }
+
+    /// How far reading and writing have come. `None` when there is none.
+    pub fn progress(&self) -> Option<f32> {
+        let reads = self.reads.iter().map(|read| read.fraction);
+        let all: Vec<f32> =
+            reads.chain(self.restores.values().filter_map(Restore::fraction)).collect();
+        (!all.is_empty()).then(|| all.iter().sum::<f32>() / all.len() as f32)
+    }
+
+    pub(super) fn apply(&mut self, action: SettingsAction, plant: &mut Plant, gate: &mut Gate) {
+        match action {
+            SettingsAction::Choose(reference) => self.chosen = Some(reference),
+            SettingsAction::Compare(_)
+            | SettingsAction::Restore(..)
+            | SettingsAction::BackUp(_)
+                if self.restores.values().any(|restore| restore.result().is_none()) =>
+            {
+                plant.refuse("Settings are being written. Wait for that, or cancel it.");
+            }
+            SettingsAction::Compare(units) => self.compare(plant, &units),
+            SettingsAction::BackUp(unit) => {
+                if self.read(plant, unit) {
+                    self.to_keep.insert(unit);
+                }
+            }
+            SettingsAction::Load(path) => plant.background.run(move || match Backup::load(&path) {
+                Ok(backup) => SettingsAction::Loaded(Box::new(backup)).into(),
+                Err(error) => Notice::new(Tone::Danger, error).into(),
+            }),
+            SettingsAction::Loaded(backup) => self.take_file(plant, *backup),
+            SettingsAction::Add(backup) => self.add(plant, *backup),
+            SettingsAction::Remove(index) => self.remove(plant, index),
+            SettingsAction::Restore(targets, scope) => {
+                let Some(reference) = self.reference(plant) else { return };
+                if let (Reference::Backup(_), Scope::Everything) = (reference, scope) {
+                    return propose(plant, gate, reference, &targets, scope);
+                }
+                self.compare(plant, &targets);
+                self.preparing =
+                    (!self.reads.is_empty()).then_some(Preparing { reference, targets });
+            }
+            SettingsAction::Cancel => {
+                self.preparing = None;
+                for read in &self.reads {
+                    plant.links.cancel(read.job);
+                }
+                for restore in self.restores.values_mut() {
+                    restore.cancel(plant, gate);
+                }
+            }
+        }
+    }
+
+    fn compare(&mut self, plant: &mut Plant, units: &[UnitKey]) {
+        self.chosen = self.reference(plant);
+        self.restores.clear();
+        if let Some(Reference::Unit(source)) = self.chosen {
+            self.read(plant, source);
+        }
+        for &unit in units {
+            self.read(plant, unit);
+        }
+    }
+
+    /// Whether the unit is being read now.
+    fn read(&mut self, plant: &mut Plant, unit: UnitKey) -> bool {
+        if self.reads.iter().all(|read| read.unit != unit) {
+            self.reads.extend(SettingsRead::start(plant, unit));
+        }
+        self.reads.iter().any(|read| read.unit == unit)
+    }
+
+    fn take_file(&mut self, plant: &mut Plant, backup: Backup) {
+        let profile = match backup.find_profile(&plant.catalog) {
+            Ok(profile) => profile,
+            Err(error) => return plant.tell(Tone::Danger, error),
+        };
+        if plant.catalog.get(profile.id()).is_none() {
+            let _ = plant.catalog.insert(profile);
+        }
+        plant.tell(Tone::Good, format!("The backup of {} is now in the project.", backup.title()));
+        self.add(plant, Backup { own_profile: None, unit_key: None, ..backup });
+    }
+
+    fn add(&mut self, plant: &mut Plant, backup: Backup) {
+        self.chosen = Some(Reference::Backup(plant.project.backups.len()));
+        plant.edit().backups.push(backup);
+    }
+
+    fn remove(&mut self, plant: &mut Plant, index: usize) {
+        if index >= plant.project.backups.len() {
+            return;
+        }
+        let shifted = |other: usize| (other != index).then(|| other - usize::from(other > index));
+        let project = plant.edit();
+        project.backups.remove(index);
+        project.assignment.backup = project.assignment.backup.and_then(shifted);
+        if let Some(Reference::Backup(chosen)) = self.chosen {
+            self.chosen = shifted(chosen).map(Reference::Backup);
+        }
+        self.preparing = None;
+    }
+
+    pub(super) fn begin(&mut self, plant: &mut Plant, approval: Approval, backup: &Rc<Backup>) {
+        for unit in approval.plan().steps.iter().filter_map(|step| step.unit) {
+            // Two restores of one unit would each write what the other is about to.
+            if self.restores.get(&unit).is_none_or(|restore| restore.result().is_some()) {
+                self.restores
+                    .insert(unit, Restore::start(plant, approval.clone(), backup.clone(), unit));
+            }
+        }
+    }
+
+    pub(super) fn follow(&mut self, plant: &mut Plant, gate: &mut Gate, upset: Upset) {
+        let (Upset::DeviceForgotten(unit) | Upset::UnitMoved(unit) | Upset::UnitRemoved(unit)) =
+            upset
+        else {
+            return;
+        };
+        for read in self.reads.extract_if(.., |read| read.unit == unit) {
+            plant.links.cancel(read.job);
+            self.preparing = None;
+        }
+        self.to_keep.remove(&unit);
+        match self.restores.get_mut(&unit) {
+            Some(restore) if restore.result().is_none() => restore.cancel(plant, gate),
+            _ => drop(self.restores.remove(&unit)),
+        }
+    }
+
+    pub(super) fn take_event(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        job: JobId,
+        event: &JobEvent,
+    ) {
+        for restore in self.restores.values_mut() {
+            restore.take_event(plant, gate, job, event);
+        }
+        let Some(place) = self.reads.iter().position(|read| read.job == job) else { return };
+        if !self.reads[place].take_event(plant, job, event) {
+            return;
+        }
+        let unit = self.reads.remove(place).unit;
+        if self.to_keep.remove(&unit) {
+            self.keep(plant, unit);
+        }
+        if self.reads.is_empty()
+            && let Some(Preparing { reference, targets }) = self.preparing.take()
+        {
+            propose(plant, gate, reference, &targets, Scope::Differences);
+        }
+    }
+
+    fn keep(&mut self, plant: &mut Plant, unit: UnitKey) {
+        let Some(live) = plant.live(unit) else { return };
+        let backup = match live.snapshot.clone() {
+            Some(Ok(backup)) => backup,
+            Some(Err(error)) => {
+                return plant.tell(Tone::Danger, format!("No backup was made. {error}"));
+            }
+            None => return,
+        };
+        let text =
+            format!("Backed up {} of {}.", counted(backup.settings.len(), "setting"), backup.unit);
+        match live.profile.settings().count() - backup.settings.len() {
+            0 => plant.tell(Tone::Good, text),
+            missing => {
+                plant.tell(Tone::Warning, format!("{text} The unit refused {missing} more."))
+            }
+        }
+        self.add(plant, backup);
+    }
+}
+
+fn propose(
+    plant: &mut Plant,
+    gate: &mut Gate,
+    reference: Reference,
+    targets: &[UnitKey],
+    scope: Scope,
+) {
+    let Some(backup) = reference.settings(plant).cloned() else {
+        return plant.refuse("Nothing was written: the reference could not be read.");
+    };
+    let targets: Vec<_> =
+        targets.iter().copied().filter(|&it| Reference::Unit(it) != reference).collect();
+    match draw_up(plant, Rc::new(backup), &targets, scope) {
+        Err(error) => plant.refuse(error),
+        Ok(plan) if !plan.steps.is_empty() => gate.propose(plant, plan),
+        Ok(plan) if plan.cautions.is_empty() => plant.tell(Tone::Good, "No setting differs."),
+        Ok(plan) => plant.refuse(format!("Nothing was written. {}", plan.cautions.join(" "))),
+    }
+}
+
+fn draw_up(
+    plant: &Plant,
+    backup: Rc<Backup>,
+    targets: &[UnitKey],
+    scope: Scope,
+) -> Result<Plan, BackupError> {
+    let (mut steps, mut cautions, mut titles) = (Vec::new(), Vec::new(), Vec::new());
+    for (line, unit, live) in targets.iter().filter_map(|&key| plant.unit(key)) {
+        let settings = match (scope, &live.snapshot) {
+            (Scope::Everything, _) => backup.settings_for(&live.profile)?,
+            (Scope::Differences, Some(Ok(_))) => {
+                let differing = differences(plant, &backup, &[unit.key])?;
+                differing.into_iter().map(|it| (it.point, it.wanted)).collect()
+            }
+            (Scope::Differences, unread) => {
+                let why = unread.as_ref().and_then(|it| it.as_ref().err()).map(ToString::to_string);
+                cautions.push(format!(
+                    "{} could not be read. {}",
+                    unit.title(),
+                    why.unwrap_or_default()
+                ));
+                continue;
+            }
+        };
+        let (writes, left_out) = writes_for(line, unit, &live.profile, settings);
+        if scope == Scope::Differences {
+            cautions.extend(left_out);
+        }
+        if !writes.is_empty() {
+            titles.push(unit.title());
+            steps.push(Step {
+                line: line.key,
+                unit: Some(unit.key),
+                change: Change::Settings(writes),
+            });
+        }
+    }
+    let target =
+        if let [only] = &titles[..] { only.clone() } else { counted(titles.len(), "unit") };
+    let title = format!("Write the settings of {} to {target}?", backup.unit);
+    let source = Source::of(&backup);
+    Ok(Plan { cautions, ..Plan::new(Purpose::Restore(backup), title, source, steps) })
+}

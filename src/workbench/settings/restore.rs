@@ -1,0 +1,170 @@
+//! Brings one unit's settings to those of a backup, within what was confirmed.
+//!
+//! It reads, writes what differs, and reads again, since one setting can gate or convert another.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use super::compare::{SettingsRead, differences};
+use crate::device::{Addressee, Point, Profile, WritePlan};
+use crate::poller::{JobError, JobEvent, JobId, Outcome, WriteReport};
+use crate::project::{Backup, Line, Unit, UnitKey};
+use crate::workbench::Plant;
+use crate::workbench::gate::{Approval, Gate, Refusal};
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum RestoreError {
+    #[error("These settings still differ: {}.", .0.join(", "))]
+    StillDiffer(Vec<String>),
+    #[error("Stopped. {0}")]
+    Job(#[from] JobError),
+    #[error("Stopped. {0}")]
+    Gate(#[from] Refusal),
+}
+
+enum Stage {
+    Reading(SettingsRead),
+    Writing { job: JobId, fraction: f32 },
+    Ended(Result<(), RestoreError>),
+}
+
+pub struct Restore {
+    pub unit: UnitKey,
+    /// The names of the settings that took their value.
+    pub written: Vec<String>,
+    stage: Stage,
+    approval: Approval,
+    backup: Rc<Backup>,
+    /// Not to be sent again.
+    sent: BTreeSet<String>,
+    /// Refused since the last setting that was taken.
+    refused: Vec<String>,
+}
+
+/// The writes that give `unit` these settings, and a caution for each that its rules forbid.
+pub fn writes_for(
+    line: &Line,
+    unit: &Unit,
+    profile: &Profile,
+    mut settings: Vec<(Point, Vec<u16>)>,
+) -> (Vec<WritePlan>, Vec<String>) {
+    // A setting with wide effects goes first, so that it does not undo the others.
+    settings.sort_by_key(|(point, _)| point.danger.is_none());
+    let (transport, to) = (line.link.medium().transport(), Addressee::Unit(unit.address));
+    let (mut writes, mut cautions) = (Vec::new(), Vec::new());
+    for (point, words) in settings {
+        let Some(value) = point.decode(&words).value().cloned() else {
+            cautions.push(format!("Left out: {} was saved without a value.", point.name));
+            continue;
+        };
+        match WritePlan::new(profile, transport, unit.write_function, to, &[(point, value)]) {
+            Ok(write) => writes.push(write),
+            Err(refusal) => cautions.push(format!("Left out: {refusal}.")),
+        }
+    }
+    (writes, cautions)
+}
+
+impl Restore {
+    pub fn start(plant: &mut Plant, approval: Approval, backup: Rc<Backup>, unit: UnitKey) -> Self {
+        let (written, sent, refused) = Default::default();
+        Self { unit, written, stage: read(plant, unit), approval, backup, sent, refused }
+    }
+
+    pub fn result(&self) -> Option<&Result<(), RestoreError>> {
+        if let Stage::Ended(result) = &self.stage { Some(result) } else { None }
+    }
+
+    /// Of the present stage, until it has ended.
+    pub fn fraction(&self) -> Option<f32> {
+        match &self.stage {
+            Stage::Reading(read) => Some(read.fraction),
+            Stage::Writing { fraction, .. } => Some(*fraction),
+            Stage::Ended(_) => None,
+        }
+    }
+
+    /// A write that is on the wire is still reported.
+    pub fn cancel(&mut self, plant: &mut Plant, gate: &mut Gate) {
+        match &self.stage {
+            Stage::Reading(read) => {
+                plant.links.cancel(read.job);
+                self.stage = failed(JobError::Cancelled);
+            }
+            Stage::Writing { .. } => gate.withdraw(plant, &self.approval),
+            Stage::Ended(_) => {}
+        }
+    }
+
+    pub fn take_event(&mut self, plant: &mut Plant, gate: &mut Gate, job: JobId, event: &JobEvent) {
+        match &mut self.stage {
+            Stage::Reading(read) if read.job == job => {
+                let is_read = read.take_event(plant, job, event);
+                if is_read {
+                    self.stage = self.write_differences(plant, gate);
+                }
+            }
+            Stage::Writing { job: own, fraction } if *own == job => match event {
+                JobEvent::Progress { fraction: now, .. } => *fraction = *now,
+                JobEvent::Written(report) => self.note(report),
+                JobEvent::Ended(Ok(())) => self.stage = read(plant, self.unit),
+                JobEvent::Ended(Err(error)) => {
+                    if let Some(live) = plant.live_mut(self.unit) {
+                        live.snapshot = None;
+                    }
+                    self.stage = failed(error.clone());
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+
+    fn note(&mut self, report: &WriteReport) {
+        let name = report.plan.label();
+        self.sent.insert(name.clone());
+        match report.outcome {
+            Outcome::Refused => self.refused.push(name),
+            Outcome::Confirmed | Outcome::Accepted => {
+                self.written.push(name);
+                // The unit has taken none of these, and this setting may be what they waited for.
+                for refused in self.refused.drain(..) {
+                    self.sent.remove(&refused);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn write_differences(&self, plant: &mut Plant, gate: &mut Gate) -> Stage {
+        let differing = match plant.live(self.unit).and_then(|live| live.snapshot.as_ref()) {
+            Some(Ok(_)) => differences(plant, &self.backup, &[self.unit]).ok(),
+            Some(Err(error)) => return failed(error.clone()),
+            None => None,
+        };
+        let Some(differing) = differing else { return failed(Refusal::Outdated) };
+        let names: Vec<String> = differing.into_iter().map(|it| it.point.name).collect();
+        if names.is_empty() {
+            return Stage::Ended(Ok(()));
+        }
+        let is_due = |write: &WritePlan| {
+            names.contains(&write.label()) && !self.sent.contains(&write.label())
+        };
+        match gate.send_settings(plant, &self.approval, self.unit, is_due) {
+            Ok(Some(job)) => Stage::Writing { job, fraction: 0.0 },
+            Ok(None) => failed(RestoreError::StillDiffer(names)),
+            Err(refusal) => failed(refusal),
+        }
+    }
+}
+
+fn read(plant: &mut Plant, unit: UnitKey) -> Stage {
+    match SettingsRead::start(plant, unit) {
+        Some(read) => Stage::Reading(read),
+        None => failed(JobError::LinkClosed),
+    }
+}
+
+fn failed(error: impl Into<RestoreError>) -> Stage {
+    Stage::Ended(Err(error.into()))
+}

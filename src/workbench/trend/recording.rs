@@ -1,0 +1,70 @@
+//! A running recording: which signal goes into which column of the file.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::SignalKey;
+use crate::trend::recording::{Heading, Row};
+use crate::trend::{Marker, MarkerKind, RecordError, Recorder, WallTime};
+use crate::workbench::{Notice, Plant};
+
+const SIMULATED_NOTE: &str = "Simulated data";
+
+pub fn simulated_note(time: WallTime) -> Marker {
+    Marker { time, kind: MarkerKind::Note, text: SIMULATED_NOTE.into() }
+}
+
+pub fn says_simulated(marker: &Marker) -> bool {
+    marker.text == SIMULATED_NOTE
+}
+
+pub struct Recording {
+    pub recorder: Recorder,
+    columns: BTreeMap<SignalKey, usize>,
+}
+
+impl Recording {
+    pub fn start(
+        plant: &Plant,
+        path: &Path,
+        signals: Vec<(SignalKey, Heading)>,
+    ) -> Result<Self, RecordError> {
+        let (keys, headings): (Vec<_>, Vec<_>) = signals.into_iter().unzip();
+        let runtime = plant.runtime.clone();
+        let recorder = Recorder::start(path, &headings, move || runtime.wake_now())?;
+        if plant.project.is_simulated() {
+            recorder.add(Row::Marker(simulated_note(plant.now())));
+        }
+        Ok(Self { recorder, columns: keys.into_iter().zip(0..).collect() })
+    }
+
+    pub fn has(&self, signal: &SignalKey) -> bool {
+        self.columns.contains_key(signal)
+    }
+
+    /// Signals without a column are left out.
+    pub fn add<'a>(
+        &self,
+        time: WallTime,
+        samples: impl Iterator<Item = (&'a SignalKey, Option<f64>)>,
+    ) {
+        let in_column = |(signal, value)| Some((*self.columns.get(signal)?, value));
+        let samples: Vec<_> = samples.filter_map(in_column).collect();
+        if !samples.is_empty() {
+            self.recorder.add(Row::Samples(time, samples));
+        }
+    }
+
+    pub fn interrupt(&self, time: WallTime, is_meant: impl Fn(&SignalKey) -> bool) {
+        self.add(time, self.columns.keys().filter(|it| is_meant(it)).map(|signal| (signal, None)));
+    }
+
+    /// Tells how it ended once every row is written.
+    pub fn finish(self, plant: &mut Plant) {
+        let mut recorder = self.recorder;
+        plant.background.save(move || {
+            let ending = recorder.finish().map_or(Ok(()), Err);
+            Notice::of(ending.map(|()| format!("Recorded to {}", recorder.path().display()))).into()
+        });
+    }
+}
