@@ -118,7 +118,7 @@ impl Writing {
 }
 
 /// Judged by a read. A host has the value or knows that it lacks it; a gateway does neither.
-fn who_hears_unit_0(read: &Result<(), JobError>) -> Result<Addressee, &JobError> {
+pub fn who_hears_unit_0(read: &Result<(), JobError>) -> Result<Addressee, &JobError> {
     let host = Addressee::Unit(UnitId::BROADCAST);
     match read {
         Ok(()) => Ok(host),

@@ -1,1 +1,303 @@
+//! The workbench without a window, against simulated lines on a virtual clock.
 
+mod assigning;
+mod devices;
+mod documents;
+mod random;
+mod settings;
+mod writing;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::*;
+use crate::device::{Profile, ProfileId};
+use crate::link::{Clock, Connector, Link, LinkError, Medium};
+use crate::modbus::{Address, Framing, LineSettings, Request, Span, Table, UnitId};
+use crate::poller::{Endpoint, Outcome};
+use crate::project::{Assignment, JournalEntry, Unit, UnitKey};
+use crate::sim::{SimLine, SimUnit};
+
+/// Registers of the TAC6.
+const SUPPLY_AIRFLOW: u16 = 203;
+const SET_POINT: u16 = 424;
+const SPEED_1: u16 = 427;
+const SPEED_2: u16 = 428;
+const SPEED_3: u16 = 429;
+const AIRFLOW_UNIT: u16 = 584;
+const TAC_ADDRESS: u16 = 542;
+/// Of the REMIO.
+const WATCHDOG: u16 = 101;
+
+fn ms(milliseconds: u64) -> Duration {
+    Duration::from_millis(milliseconds)
+}
+
+fn profile(id: &str) -> Arc<Profile> {
+    Catalog::default().resolve(id).unwrap()
+}
+
+fn device(id: &str, address: u8, registers: &[(u16, u16)]) -> SimUnit {
+    let mut unit = SimUnit::new(profile(id), UnitId(address));
+    for &(register, word) in registers {
+        unit.memory.store(Table::Holding, Address(register), &[word]);
+    }
+    unit
+}
+
+fn port(name: &str) -> Endpoint {
+    Endpoint::Serial { port: name.into(), ascii: false, line: LineSettings::default() }
+}
+
+/// A simulated line under the name of a port.
+struct Adapter(&'static str, SimLine);
+
+impl Connector for Adapter {
+    fn open(&mut self) -> Result<Box<dyn Link>, LinkError> {
+        self.1.open()
+    }
+
+    fn medium(&self) -> Medium {
+        self.1.medium()
+    }
+
+    fn name(&self) -> String {
+        self.0.into()
+    }
+}
+
+/// A write as it crossed the wire: unit, register, word.
+type Written = (u8, u16, u16);
+
+struct Desk {
+    bench: Workbench,
+    clock: Clock,
+    home: Arc<tempfile::TempDir>,
+    /// Behind the port "B". Every other endpoint leads to `bus`.
+    other_bus: SimLine,
+    bus: SimLine,
+    /// Those not answered yet, the latest last.
+    questions: Vec<Question>,
+    unsaved: Option<Leaving>,
+    told: Vec<String>,
+    recoverable: Vec<PathBuf>,
+    projects_opened: u32,
+    may_quit: bool,
+}
+
+impl Desk {
+    /// Not connected, with an empty project.
+    fn at(home: Arc<tempfile::TempDir>, medium: Medium, devices: Vec<SimUnit>) -> Self {
+        let clock = Clock::Virtual(Arc::default());
+        let [bus, other_bus] = [devices, Vec::new()].map(|units| {
+            let line = SimLine::new(medium, clock.clone(), units);
+            line.wire().log = Some(Vec::new());
+            line
+        });
+        let mut runtime = Runtime::new(clock.clone(), |_| {});
+        let (a, b) = (bus.clone(), other_bus.clone());
+        runtime.stand_in = Some(Arc::new(move |endpoint| {
+            let is_b = *endpoint == port("B");
+            Box::new(if is_b { Adapter("B", b.clone()) } else { Adapter("A", a.clone()) })
+        }));
+        let mut desk = Self {
+            bench: Workbench::for_window(runtime, &Places::under(home.path())),
+            clock,
+            home,
+            other_bus,
+            bus,
+            questions: Vec::new(),
+            unsaved: None,
+            told: Vec::new(),
+            recoverable: Vec::new(),
+            projects_opened: 0,
+            may_quit: false,
+        };
+        desk.take_news();
+        desk
+    }
+
+    /// Connected to `devices`, with a unit in the project for each of `units`.
+    fn new(devices: Vec<SimUnit>, units: &[(u8, &str)]) -> Self {
+        Self::through(port("A"), devices, units)
+    }
+
+    fn through(endpoint: Endpoint, devices: Vec<SimUnit>, units: &[(u8, &str)]) -> Self {
+        let mut desk = Self::at(Arc::new(tempfile::tempdir().unwrap()), endpoint.medium(), devices);
+        desk.apply(LinkAction::SetEndpoint(desk.line(), endpoint));
+        for &(address, id) in units {
+            let unit = Unit::new(UnitId(address), id, Some(ProfileId(id.into())));
+            desk.apply(UnitAction::Add(desk.line(), Box::new(unit)));
+        }
+        desk.apply(LinkAction::Connect(desk.line()));
+        desk.run_for(ms(2000));
+        desk
+    }
+
+    /// The next start of the program, after this one was killed.
+    fn after_a_kill(self) -> Self {
+        let home = self.home.clone();
+        drop(self);
+        Self::at(home, Medium::Serial(Framing::Rtu, LineSettings::default()), Vec::new())
+    }
+
+    fn project(&self) -> &Project {
+        &self.bench.plant.project
+    }
+
+    fn line(&self) -> LineKey {
+        self.project().lines[0].key
+    }
+
+    fn key(&self, address: u8) -> UnitKey {
+        self.bench.plant.unit_at(self.line(), UnitId(address)).unwrap()
+    }
+
+    fn live(&self, address: u8) -> &Live {
+        self.bench.plant.live(self.key(address)).unwrap()
+    }
+
+    fn apply(&mut self, action: impl Into<Action>) {
+        self.bench.apply(action);
+        self.take_news();
+    }
+
+    fn take_news(&mut self) {
+        while let Some(news) = self.bench.next_news() {
+            match news {
+                News::Question(question) => self.questions.push(question),
+                News::UnsavedChanges(leaving) => self.unsaved = Some(leaving),
+                News::Notice(Notice { text, .. }) | News::Refused(text) => self.told.push(text),
+                News::Recoverable { copy, .. } => self.recoverable.push(copy),
+                News::ProjectReplaced => self.projects_opened += 1,
+                News::MayQuit => self.may_quit = true,
+                _ => {}
+            }
+        }
+    }
+
+    /// The pollers use the line at most once each. The workbench does not hear of it yet.
+    fn turn(&mut self) {
+        let soon = self.clock.now() + ms(25);
+        let next = self.bench.plant.links.take_turns().unwrap_or(soon);
+        self.clock.sleep_until(next.min(soon));
+    }
+
+    fn catch_up(&mut self) {
+        self.bench.catch_up();
+        self.take_news();
+    }
+
+    fn run_until(&mut self, what: &str, is_done: impl Fn(&Self) -> bool) {
+        let limit = self.clock.now() + Duration::from_secs(300);
+        while !is_done(self) {
+            assert!(self.clock.now() < limit, "no {what}; told {:?}", self.told);
+            self.turn();
+            self.catch_up();
+        }
+    }
+
+    fn run_for(&mut self, duration: Duration) {
+        let until = self.clock.now() + duration;
+        self.run_until("end", |desk| desk.clock.now() >= until);
+    }
+
+    fn finish_jobs(&mut self) {
+        self.run_until("end of the jobs", |desk| !desk.bench.plant.links.has_jobs());
+    }
+
+    /// All that the latest question says, once there is one.
+    fn question(&mut self) -> String {
+        self.run_until("question", |desk| !desk.questions.is_empty());
+        let question = self.questions.last().unwrap();
+        format!("{}\n{}", question.title, question.paragraphs.join("\n"))
+    }
+
+    fn agree(&mut self) {
+        self.question();
+        let question = self.questions.pop().unwrap();
+        self.apply(question.yes);
+    }
+
+    fn has_told(&self, text: &str) -> bool {
+        self.told.iter().any(|told| told.contains(text))
+    }
+
+    fn ask_to_set(&mut self, address: u8, point: &str, typed: &str) {
+        let point = self.live(address).profile.point_named(point).unwrap().clone();
+        let value = point.parse(typed).unwrap();
+        self.apply(WriteAction::set(self.key(address), point, value));
+    }
+
+    /// Says yes to whatever is asked, and waits for the outcome.
+    fn set(&mut self, address: u8, point: &str, typed: &str) {
+        self.ask_to_set(address, point, typed);
+        if !self.questions.is_empty() {
+            self.agree();
+        }
+        self.finish_jobs();
+    }
+
+    fn send_raw(&mut self, address: u8, register: u16, word: u16) {
+        let request = Request::WriteRegister(Address(register), word);
+        self.apply(ConsoleAction::Send(self.line(), UnitId(address), Message::Pdu(request)));
+    }
+
+    fn edit(&mut self, address: u8, change: impl FnOnce(&mut Unit)) {
+        let mut unit = self.project().unit(self.key(address)).unwrap().1.clone();
+        change(&mut unit);
+        self.apply(UnitAction::Configure(Box::new(unit)));
+    }
+
+    fn plan_assignment(&mut self, id: &str, change: impl FnOnce(&mut Assignment)) {
+        let factory_address = profile(id).file().factory_unit.unwrap();
+        let profile = Some(ProfileId(id.into()));
+        let mut plan = Assignment { profile, factory_address, ..Assignment::default() };
+        change(&mut plan);
+        self.apply(AssignAction::SetPlan(plan));
+    }
+
+    fn switch_to(&mut self, endpoint: Endpoint) {
+        let line = self.line();
+        self.apply(LinkAction::DisconnectNow(line));
+        self.run_until("closed link", |desk| !desk.bench.plant.links.has_any_poller());
+        self.apply(LinkAction::SetEndpoint(line, endpoint));
+        self.apply(LinkAction::Connect(line));
+    }
+
+    fn writes(&self) -> Vec<Written> {
+        writes_on(&self.bus)
+    }
+
+    /// Changes a register at the device's own panel.
+    fn poke(&self, position: usize, register: u16, word: u16) {
+        self.bus.wire().units[position].memory.store(Table::Holding, Address(register), &[word]);
+    }
+
+    fn journal(&self) -> &[JournalEntry] {
+        &self.project().journal
+    }
+
+    fn outcomes(&self) -> Vec<Outcome> {
+        self.journal().iter().map(|entry| entry.outcome).collect()
+    }
+}
+
+fn written(unit: UnitId, request: &Request) -> Option<Written> {
+    match request {
+        Request::WriteRegister(register, word) => Some((unit.0, register.0, *word)),
+        Request::WriteMany(span, words) => Some((unit.0, span.first().0, words[0])),
+        Request::WriteCoil(coil, is_on) => Some((unit.0, coil.0, (*is_on).into())),
+        other => {
+            assert!(other.only_reads(), "{other:?}");
+            None
+        }
+    }
+}
+
+fn writes_on(bus: &SimLine) -> Vec<Written> {
+    let wire = bus.wire();
+    let frames = wire.log.iter().flatten().map(|(_, frame)| frame);
+    frames.filter_map(|it| written(it.unit, &Request::from_pdu(&it.pdu).unwrap())).collect()
+}

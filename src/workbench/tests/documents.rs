@@ -1,0 +1,112 @@
+use super::*;
+
+fn describe(desk: &mut Desk, notes: &str) {
+    let (site, engineer, notes) = (String::new(), String::new(), notes.into());
+    desk.apply(ProjectAction::DescribeJob { site, engineer, notes });
+}
+
+fn saved_desk() -> (Desk, PathBuf) {
+    let mut desk = Desk::new(vec![device("remio", 50, &[])], &[(50, "remio")]);
+    let path = desk.home.path().join("job.multidrop");
+    desk.apply(DocumentAction::Save(path.clone(), None));
+    desk.catch_up();
+    assert!(!desk.bench.has_unsaved_changes());
+    (desk, path)
+}
+
+#[test]
+fn work_done_while_a_project_is_being_opened_is_asked_about() {
+    let (mut desk, path) = saved_desk();
+    desk.apply(DocumentAction::Open(path));
+    describe(&mut desk, "Filters changed");
+    desk.catch_up();
+    assert_eq!((desk.projects_opened, &*desk.project().notes), (0, "Filters changed"));
+
+    let leaving = desk.unsaved.take().unwrap();
+    desk.apply(leaving.without_saving());
+    assert_eq!((desk.projects_opened, &*desk.project().notes), (1, ""));
+}
+
+#[test]
+fn work_done_while_the_quit_question_is_up_is_asked_about_again() {
+    for saves in [false, true] {
+        let (mut desk, path) = saved_desk();
+        describe(&mut desk, "First");
+        desk.apply(DocumentAction::Quit);
+        let leaving = desk.unsaved.take().unwrap();
+        if saves {
+            desk.apply(DocumentAction::Save(path, Some(leaving)));
+            describe(&mut desk, "Second");
+        } else {
+            describe(&mut desk, "Second");
+            desk.apply(leaving.without_saving());
+        }
+        desk.catch_up();
+        assert!(!desk.may_quit);
+        let leaving = desk.unsaved.take().unwrap();
+        desk.apply(leaving.without_saving());
+        assert!(desk.may_quit);
+    }
+}
+
+#[test]
+fn quitting_waits_for_the_outcome_of_a_write_on_the_wire() {
+    let (mut desk, _) = saved_desk();
+    desk.ask_to_set(50, "Port 1", "3");
+    desk.agree();
+    desk.run_until("write", |desk| !desk.writes().is_empty());
+    desk.apply(DocumentAction::Quit);
+    assert!(desk.question().contains("still running"));
+    desk.agree();
+    desk.run_until("question", |desk| desk.unsaved.is_some());
+    assert_eq!(desk.outcomes(), [Outcome::Confirmed]);
+}
+
+#[test]
+fn quitting_asks_about_an_open_draft() {
+    let (mut desk, _) = saved_desk();
+    desk.bench.document.drafts = vec!["The profile is not saved.".into()];
+    desk.apply(DocumentAction::Quit);
+    assert!(desk.question().contains("The profile is not saved.") && !desk.may_quit);
+    desk.agree();
+    assert!(desk.may_quit);
+}
+
+#[test]
+fn a_recovered_copy_replaces_its_file_unasked_only_if_that_is_no_newer() {
+    for is_file_newer in [false, true] {
+        let (mut desk, path) = saved_desk();
+        describe(&mut desk, "Before the crash");
+        desk.run_for(ms(2000));
+        let mut desk = desk.after_a_kill();
+        if is_file_newer {
+            desk.apply(DocumentAction::Open(path.clone()));
+            desk.catch_up();
+            describe(&mut desk, "A week of work");
+            desk.apply(DocumentAction::Save(path.clone(), None));
+            desk.catch_up();
+        }
+        let copy = desk.recoverable.pop().unwrap();
+        desk.apply(DocumentAction::Recover(copy));
+        desk.catch_up();
+        desk.apply(DocumentAction::Save(desk.bench.document.path.clone().unwrap(), None));
+        desk.catch_up();
+        if is_file_newer {
+            assert!(std::fs::read_to_string(&path).unwrap().contains("A week of work"));
+            assert!(desk.question().starts_with("Replace the newer file?"));
+            desk.agree();
+        }
+        assert!(std::fs::read_to_string(&path).unwrap().contains("Before the crash"));
+    }
+}
+
+#[test]
+fn two_saves_in_a_row_do_not_take_each_other_for_someone_else() {
+    let (mut desk, path) = saved_desk();
+    for notes in ["First", "Second"] {
+        describe(&mut desk, notes);
+        desk.apply(DocumentAction::Save(path.clone(), None));
+    }
+    desk.catch_up();
+    assert!(desk.questions.is_empty() && !desk.bench.has_unsaved_changes());
+}

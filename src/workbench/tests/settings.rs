@@ -1,0 +1,131 @@
+use super::*;
+use crate::sim::Fault;
+
+const GOLDEN: [(u16, u16); 3] = [(SPEED_1, 300), (SPEED_2, 600), (SPEED_3, 900)];
+
+/// Unit 2 is set up, and the others are fresh.
+fn desk_with(fresh: &[u8]) -> Desk {
+    let devices = fresh.iter().map(|&address| device("tac6", address, &[]));
+    let units: Vec<_> = [2].iter().chain(fresh).map(|&address| (address, "tac6")).collect();
+    Desk::new([device("tac6", 2, &GOLDEN)].into_iter().chain(devices).collect(), &units)
+}
+
+fn clone_to(desk: &mut Desk, targets: &[u8]) -> String {
+    let targets = targets.iter().map(|&address| desk.key(address)).collect();
+    desk.apply(SettingsAction::Restore(targets, Scope::Differences));
+    desk.question()
+}
+
+fn ending(desk: &mut Desk, address: u8) -> String {
+    desk.finish_jobs();
+    match desk.bench.settings.restores[&desk.key(address)].result().unwrap() {
+        Ok(()) => "done".into(),
+        Err(error) => error.to_string(),
+    }
+}
+
+#[test]
+fn a_clone_is_planned_from_fresh_readings_and_writes_exactly_that() {
+    let mut desk = desk_with(&[3]);
+    desk.apply(SettingsAction::Compare(vec![desk.key(3)]));
+    desk.finish_jobs();
+    // Since the comparison, the source has been tuned and the target has got a dangerous change.
+    desk.poke(0, SPEED_1, 350);
+    desk.poke(1, AIRFLOW_UNIT, 1);
+    let question = clone_to(&mut desk, &[3]);
+    for expected in ["4 settings", "speed I: 0 → 350", "converts every airflow"] {
+        assert!(question.contains(expected), "{question}");
+    }
+
+    // And this comes while the question is up.
+    desk.poke(1, SET_POINT, 111);
+    desk.agree();
+    assert_eq!(ending(&mut desk, 3), "These settings still differ: Post-heat set point.");
+    let expected = [(3, AIRFLOW_UNIT, 0), (3, SPEED_1, 350), (3, SPEED_2, 600), (3, SPEED_3, 900)];
+    assert_eq!(desk.writes(), expected);
+}
+
+#[test]
+fn only_the_user_changes_the_reference() {
+    let mut desk = desk_with(&[3]);
+    let (source, target) = (desk.key(2), desk.key(3));
+    desk.apply(SettingsAction::Compare(vec![target]));
+    desk.finish_jobs();
+    desk.bench.plant.show_points(Some(target), &[]);
+    let first = Unit::new(UnitId(1), "First", Some(ProfileId("tac6".into())));
+    desk.apply(UnitAction::Add(desk.line(), Box::new(first)));
+    assert_eq!(desk.bench.settings.reference(&desk.bench.plant), Some(Reference::Unit(source)));
+
+    assert!(clone_to(&mut desk, &[3]).contains("those of tac6 (2)"));
+    desk.agree();
+    assert_eq!(ending(&mut desk, 3), "done");
+    assert_eq!(desk.writes(), GOLDEN.map(|(register, word)| (3, register, word)));
+}
+
+#[test]
+fn a_restore_asks_about_the_table_of_each_unit_and_confirms_only_those() {
+    let mut desk = desk_with(&[3, 4, 5]);
+    desk.set(3, "Supply airflow", "450");
+    let question = clone_to(&mut desk, &[3, 4, 5]);
+    assert!(question.contains("register table of tac6 (4) and of tac6 (5)."), "{question}");
+    desk.agree();
+    let confirmed = [2, 3, 4, 5].map(|address| desk.live(address).is_table_confirmed);
+    assert_eq!(confirmed, [false, true, true, true]);
+}
+
+#[test]
+fn a_setting_that_was_refused_is_tried_again_after_one_that_may_gate_it() {
+    let mut desk = desk_with(&[3]);
+    let mut is_open = false;
+    desk.bus.wire().units[1].vetoes = Some(Box::new(move |address| {
+        is_open |= address == Address(SPEED_2);
+        address == Address(SPEED_3) || address == Address(SPEED_1) && !is_open
+    }));
+    clone_to(&mut desk, &[3]);
+    desk.agree();
+    assert_eq!(ending(&mut desk, 3), "These settings still differ: Airflow at speed III.");
+    let registers: Vec<_> = desk.writes().iter().map(|write| write.1).collect();
+    assert_eq!(registers, [SPEED_1, SPEED_2, SPEED_3, SPEED_1, SPEED_3]);
+    assert_eq!(desk.journal().len(), registers.len());
+}
+
+#[test]
+fn a_restore_stops_at_a_write_that_goes_unanswered_and_says_what_it_wrote() {
+    let mut desk = desk_with(&[3]);
+    clone_to(&mut desk, &[3]);
+    let mut writes = 0;
+    desk.bus.wire().faults = Some(Box::new(move |frame| {
+        writes += u32::from(frame.pdu[0] == 6);
+        (writes >= 2).then_some(Fault::Lost)
+    }));
+    desk.agree();
+    let ending = ending(&mut desk, 3);
+    assert!(ending.contains("Outcome unknown: 600 was sent to Airflow at speed II"), "{ending}");
+    assert_eq!(desk.bench.settings.restores[&desk.key(3)].written, ["Airflow at speed I"]);
+    assert_eq!(desk.outcomes(), [Outcome::Confirmed, Outcome::Unknown]);
+    assert_eq!(desk.writes().len(), 2);
+}
+
+#[test]
+fn a_kill_during_a_restore_hides_no_write() {
+    for sent in 1..=GOLDEN.len() {
+        let mut desk = desk_with(&[3]);
+        clone_to(&mut desk, &[3]);
+        desk.agree();
+        desk.run_until("first write", |desk| !desk.writes().is_empty());
+        while desk.writes().len() < sent {
+            desk.turn();
+        }
+        let writes = desk.writes();
+
+        let mut desk = desk.after_a_kill();
+        let copy = desk.recoverable.pop().unwrap();
+        desk.apply(DocumentAction::Recover(copy));
+        desk.catch_up();
+        for (unit, register, _) in writes {
+            let place = (UnitId(unit), Some(Span::single(Table::Holding, Address(register))));
+            let entry = desk.journal().iter().find(|entry| (entry.address, entry.span) == place);
+            assert!(entry.unwrap().changed_something());
+        }
+    }
+}
