@@ -11,7 +11,7 @@ fn the_unlock_question_names_the_write_and_a_no_sends_nothing() {
     let mut desk = remio_desk();
     desk.ask_to_set(50, "Port 1", "3");
     let question = desk.question();
-    assert!(question.starts_with("Write 3 to Port 1 on remio (50)?"), "{question}");
+    assert!(question.starts_with("Write 0x03 to Port 1 on remio (50)?"), "{question}");
     assert!(question.contains("Writes are locked"));
     desk.run_for(ms(3000));
     assert_eq!((desk.writes(), desk.bench.gate.is_unlocked()), (vec![], false));
