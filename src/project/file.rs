@@ -15,6 +15,13 @@ use crate::poller::Endpoint;
 const PROJECT_FORMAT: u32 = 2;
 pub const PROJECT_EXTENSION: &str = "multidrop";
 
+/// Which of a unit's journal entries and backups are meant.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Past {
+    All,
+    Simulated,
+}
+
 /// Why a unit cannot have a place on a line.
 #[derive(Debug, thiserror::Error)]
 pub enum PlaceError {
@@ -154,11 +161,19 @@ impl Project {
         Ok(key)
     }
 
+    pub fn has_history(&self, key: UnitKey) -> bool {
+        self.journal.iter().any(|entry| entry.unit_key == Some(key))
+            || self.backups.iter().any(|backup| backup.unit_key == Some(key))
+    }
+
     /// The key now stands for another device. What was recorded stays, but is not that device's.
-    pub fn detach_history(&mut self, key: UnitKey) {
-        let of_journal = self.journal.iter_mut().map(|entry| &mut entry.unit_key);
-        for owner in of_journal.chain(self.backups.iter_mut().map(|backup| &mut backup.unit_key)) {
-            owner.take_if(|owner| *owner == key);
+    pub fn detach_history(&mut self, key: UnitKey, past: Past) {
+        let entries = self.journal.iter_mut().map(|entry| (&mut entry.unit_key, entry.simulated));
+        let backups = self.backups.iter_mut().map(|it| (&mut it.unit_key, it.simulated));
+        for (owner, is_simulated) in entries.chain(backups) {
+            if *owner == Some(key) && (past == Past::All || is_simulated) {
+                *owner = None;
+            }
         }
     }
 

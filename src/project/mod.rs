@@ -13,7 +13,7 @@ mod tests;
 pub use assignment::{Assignment, ListError, PlannedUnit};
 pub use backup::{Backup, BackupError};
 pub use figure::{Figure, FigureMarker, FigureSignal};
-pub use file::{LaneScale, PROJECT_EXTENSION, PlaceError, Project, TrendLayout};
+pub use file::{LaneScale, PROJECT_EXTENSION, Past, PlaceError, Project, TrendLayout};
 pub use journal::{EntryKind, JournalEntry, local_time};
 pub use line::{Line, LineKey, RawRange, TrendedPoint, Unit, UnitKey};
 pub use places::Places;

@@ -75,6 +75,9 @@ impl Notice {
 pub struct Question {
     pub tone: Tone,
     pub title: String,
+    /// What can come of a yes.
+    pub warnings: Vec<String>,
+    /// What else there is to know.
     pub paragraphs: Vec<String>,
     /// What the yes is called.
     pub verb: String,
@@ -85,14 +88,17 @@ pub struct Question {
 
 impl Question {
     /// A question whose yes can do harm.
-    pub fn warning(
-        title: &str,
-        paragraphs: Vec<String>,
-        verb: &str,
-        yes: impl Into<Action>,
-    ) -> Self {
+    pub fn warning(title: &str, warnings: Vec<String>, verb: &str, yes: impl Into<Action>) -> Self {
         let (title, verb) = (title.to_owned(), verb.to_owned());
-        Self { tone: Tone::Danger, title, paragraphs, verb, yes: yes.into(), plan: None }
+        Self {
+            tone: Tone::Danger,
+            title,
+            warnings,
+            paragraphs: Vec::new(),
+            verb,
+            yes: yes.into(),
+            plan: None,
+        }
     }
 }
 

@@ -22,6 +22,7 @@ pub enum Dialog {
     Confirm {
         tone: Tone,
         title: String,
+        warnings: Vec<String>,
         paragraphs: Vec<String>,
         verb: String,
         then: Option<Action>,
@@ -59,8 +60,8 @@ enum Then {
 }
 
 impl From<Question> for Dialog {
-    fn from(Question { tone, title, paragraphs, verb, yes, .. }: Question) -> Self {
-        Self::Confirm { tone, title, paragraphs, verb, then: Some(yes.into()) }
+    fn from(Question { tone, title, warnings, paragraphs, verb, yes, .. }: Question) -> Self {
+        Self::Confirm { tone, title, warnings, paragraphs, verb, then: Some(yes.into()) }
     }
 }
 
@@ -70,6 +71,7 @@ impl Dialog {
         Self::Confirm {
             tone: Tone::Danger,
             title: title.into(),
+            warnings: Vec::new(),
             paragraphs: vec![text],
             verb: verb.into(),
             then: Some(then.into()),
@@ -118,8 +120,8 @@ impl Dialog {
 
     fn contents(&mut self, ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
         match self {
-            Self::Confirm { tone, title, paragraphs, verb, then } => {
-                text_under(ui, title, paragraphs);
+            Self::Confirm { tone, title, warnings, paragraphs, verb, then } => {
+                warnings_under(ui, title, warnings, paragraphs);
                 let icon = if *tone == Tone::Danger { Icon::TriangleAlert } else { Icon::Check };
                 footer(ui, |ui| {
                     accept(widgets::filled(ui, *tone, icon, verb).clicked(), out, || then.take())
@@ -185,8 +187,15 @@ pub fn show(context: &egui::Context, state: &mut State, out: &mut Actions) {
 }
 
 fn text_under(ui: &mut Ui, title: &str, lines: &[String]) {
+    warnings_under(ui, title, &[], lines);
+}
+
+fn warnings_under(ui: &mut Ui, title: &str, warnings: &[String], lines: &[String]) {
     ui.add(Label::new(egui::RichText::new(title).heading()).wrap());
-    egui::ScrollArea::vertical().max_height(320.0).min_scrolled_height(0.0).show(ui, |ui| {
+    egui::ScrollArea::vertical().max_height(380.0).min_scrolled_height(0.0).show(ui, |ui| {
+        for warning in warnings {
+            widgets::message(ui, Tone::Warning, warning);
+        }
         lines
             .iter()
             .take(500)

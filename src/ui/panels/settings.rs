@@ -6,6 +6,7 @@ use eframe::egui::{self, Label, Ui};
 
 use super::offer_to_connect;
 use crate::project::{Backup, Unit, UnitKey, local_time};
+use crate::trend::WallTime;
 use crate::ui::dialogs::Dialog;
 use crate::ui::state::{Actions, FileAction, FileKind, FileUse, PathRequest, State};
 use crate::ui::theme::{Tone, palette};
@@ -265,6 +266,9 @@ fn result_of(state: &State, unit: &Unit) -> Option<(Tone, String)> {
 
 fn difference_table(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit], unread: usize) {
     let not_read = format!("{unread} of the {} chosen units not read yet.", units.len() + unread);
+    let times = units.iter().filter_map(|unit| Some(state.live(unit.key)?.settings()?.time));
+    let read_at =
+        times.min().map(|time| WallTime::from(time).format("%H:%M:%S")).unwrap_or_default();
     let rows = match differences(state.plant(), wanted, &keys(units)) {
         Ok(rows) if rows.is_empty() && unread > 0 => {
             return widgets::empty(
@@ -277,8 +281,9 @@ fn difference_table(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]
         }
         Ok(rows) if rows.is_empty() => {
             let text = format!(
-                "{} read: all {} are the same.",
+                "{} read at {}: all {} are the same.",
                 counted(units.len(), "unit"),
+                read_at,
                 counted(wanted.settings.len(), "setting")
             );
             return widgets::empty(ui, Icon::CircleCheck, "No differences", &text, |_| {});
@@ -288,7 +293,11 @@ fn difference_table(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]
     };
     widgets::section(
         ui,
-        &format!("{} of {} differ", rows.len(), counted(wanted.settings.len(), "setting")),
+        &format!(
+            "{} of {} differed at {read_at}",
+            rows.len(),
+            counted(wanted.settings.len(), "setting")
+        ),
     );
     if unread > 0 {
         widgets::message(ui, Tone::Warning, &not_read);

@@ -1,6 +1,6 @@
 //! Turns what the workbench tells and asks into notices, dialogs and a change of view.
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use eframe::egui;
 
@@ -33,7 +33,7 @@ impl State {
                 self.dialogs.push(Dialog::Recover { copy, origin, time });
             }
             News::ProjectReplaced => self.show_new_project(),
-            News::ProjectFile(path) => self.remember(&path),
+            News::ProjectFile(path) => self.remember(path),
             News::MayQuit => {
                 self.may_close = true;
                 self.context.send_viewport_cmd(egui::ViewportCommand::Close);
@@ -73,8 +73,7 @@ impl State {
         }
     }
 
-    fn remember(&mut self, path: &Path) {
-        let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    fn remember(&mut self, path: PathBuf) {
         let recent = &mut self.preferences.recent;
         recent.retain(|known| *known != path);
         recent.insert(0, path);

@@ -174,7 +174,7 @@ impl AssignRequest {
     fn title(&self) -> String {
         let AssignPlan { from, targets, .. } = &self.plan;
         let first = targets.first().map(ToString::to_string).unwrap_or_default();
-        let and_settings = if self.backup.is_some() { ", and set them up" } else { "" };
+        let and_settings = if self.backup.is_some() { " and a backup's settings" } else { "" };
         match (self.errand, targets.len()) {
             (Errand::Move(_), _) => format!("Move {} to address {first}?", self.template.title()),
             (Errand::Undo(_), _) => {
@@ -182,13 +182,13 @@ impl AssignRequest {
             }
             (Errand::New, count) if self.is_listed => {
                 let units = counted(count, "new unit");
-                format!("Move {units} from address {from} as listed{and_settings}?")
+                format!("Give {units} at {from} the listed addresses{and_settings}?")
             }
             (Errand::New, 1) if self.backup.is_none() => {
                 format!("Move the unit at address {from} to address {first}?")
             }
             (Errand::New, _) => {
-                format!("Move new units from address {from} to {first} and up{and_settings}?")
+                format!("Give new units at {from} the addresses from {first} up{and_settings}?")
             }
         }
     }

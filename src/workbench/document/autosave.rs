@@ -7,8 +7,9 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::stamp::Stamp;
-use super::{DocumentAction, SharedStamp, project_to_store};
+use super::DocumentAction;
+use super::saving::project_to_store;
+use super::stamp::{SharedStamp, Stamp};
 use crate::link::Time;
 use crate::project::PROJECT_EXTENSION;
 use crate::workbench::gate::Gate;

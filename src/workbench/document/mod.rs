@@ -2,10 +2,11 @@
 
 mod autosave;
 mod opening;
+mod saving;
 mod stamp;
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 pub use opening::{Leaving, Opened};
 
@@ -16,7 +17,8 @@ use crate::files::text_file::PathError;
 use crate::project::{Places, Project};
 use autosave::Autosave;
 use opening::{Destination, Origin};
-use stamp::Stamp;
+use saving::Saved;
+use stamp::{SharedStamp, Stamp};
 
 pub enum DocumentAction {
     New(Box<Project>),
@@ -33,36 +35,6 @@ pub enum DocumentAction {
     Overwrite(PathBuf, Option<Leaving>),
     Saved(Saved),
     Autosaved(u64, Result<(), PathError>),
-}
-
-pub struct Saved {
-    path: PathBuf,
-    revision: u64,
-    then: Option<Leaving>,
-    result: Result<(), SaveError>,
-}
-
-enum SaveError {
-    FileIsNewer,
-    Failed(PathError),
-}
-
-/// The stamp of the project's file, kept by the saves themselves since they queue up.
-#[derive(Clone)]
-struct SharedStamp(Arc<Mutex<Stamp>>);
-
-impl SharedStamp {
-    fn new(stamp: Stamp) -> Self {
-        Self(Arc::new(Mutex::new(stamp)))
-    }
-
-    fn get(&self) -> Stamp {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn set(&self, stamp: Stamp) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = stamp;
-    }
 }
 
 pub struct Document {
@@ -83,11 +55,9 @@ pub struct Document {
     is_given_up: bool,
 }
 
-/// With the writes whose outcome is still to come.
-fn project_to_store(plant: &mut Plant, gate: &Gate) -> Project {
-    let mut project = plant.project_to_keep();
-    project.journal.extend(gate.open_entries().cloned());
-    project
+/// A recovered copy must find its file from whatever folder the next start is in.
+fn absolute(path: PathBuf) -> PathBuf {
+    std::path::absolute(&path).unwrap_or(path)
 }
 
 impl Document {
@@ -163,7 +133,7 @@ impl Document {
         let library = self.library.clone();
         match action {
             DocumentAction::Open(path) => {
-                plant.background.run(move || opening::load(path, &library))
+                plant.background.run(move || opening::load(absolute(path), &library))
             }
             DocumentAction::Recover(copy) => {
                 plant.background.run(move || opening::recover(copy, &library));
@@ -174,6 +144,7 @@ impl Document {
                 plant.report(News::Message { title, lines: vec![why] });
             }
             DocumentAction::Save(path, then) => {
+                let path = absolute(path);
                 let is_own_file = self.path.as_ref() == Some(&path);
                 self.save(plant, gate, path, then, is_own_file);
             }
@@ -265,67 +236,6 @@ impl Document {
                 plant.tell(Tone::Good, "Recovered. Save the project to keep it.");
             }
         }
-    }
-
-    fn save(
-        &mut self,
-        plant: &mut Plant,
-        gate: &Gate,
-        path: PathBuf,
-        then: Option<Leaving>,
-        spares_newer: bool,
-    ) {
-        let (project, catalog) = (project_to_store(plant, gate), plant.catalog.clone());
-        let (revision, stamp) = (plant.revision(), self.stamp.clone());
-        plant.background.save(move || {
-            let result = if spares_newer && stamp.get().is_outdated_for(&path) {
-                Err(SaveError::FileIsNewer)
-            } else {
-                project.save(&path, &catalog).map_err(SaveError::Failed)
-            };
-            if result.is_ok() {
-                stamp.set(Stamp::of(&path).unwrap_or(Stamp::UNKNOWN));
-            }
-            DocumentAction::Saved(Saved { path, revision, then, result }).into()
-        });
-    }
-
-    fn take_saved(
-        &mut self,
-        plant: &mut Plant,
-        Saved { path, revision, then, result }: Saved,
-    ) -> Option<Leaving> {
-        let is_this_project = revision >= self.first_revision;
-        match result {
-            Ok(()) => {
-                plant.report(News::ProjectFile(path.clone()));
-                if is_this_project {
-                    self.path = Some(path);
-                    self.saved_revision = revision;
-                    return then;
-                }
-            }
-            Err(SaveError::FileIsNewer) if is_this_project => {
-                let text = format!(
-                    "{} has been saved from elsewhere since this work began. Replacing it loses \
-                     what was saved there. To keep both, cancel and use Save as.",
-                    path.display()
-                );
-                let replace = DocumentAction::Overwrite(path, then);
-                plant.ask(Question::warning(
-                    "Replace the newer file?",
-                    vec![text],
-                    "Replace",
-                    replace,
-                ));
-            }
-            Err(SaveError::FileIsNewer) => {}
-            Err(SaveError::Failed(error)) => {
-                let text = format!("{error}. Nothing is lost: use Save as to try another place.");
-                plant.tell(Tone::Danger, text);
-            }
-        }
-        None
     }
 
     /// A write that waits for its journal entry skips the usual pause between copies.

@@ -1,6 +1,7 @@
 //! Tells whether a file is still as it was when it was last opened or saved here.
 
 use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::files::text_file;
 
@@ -31,5 +32,23 @@ impl Stamp {
 impl std::fmt::Display for Stamp {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.0.fmt(f)
+    }
+}
+
+/// The stamp of the project's file, kept by the saves themselves since they queue up.
+#[derive(Clone)]
+pub struct SharedStamp(Arc<Mutex<Stamp>>);
+
+impl SharedStamp {
+    pub fn new(stamp: Stamp) -> Self {
+        Self(Arc::new(Mutex::new(stamp)))
+    }
+
+    pub fn get(&self) -> Stamp {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn set(&self, stamp: Stamp) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = stamp;
     }
 }

@@ -165,6 +165,9 @@ impl Flight {
         // The unit may have been pointed at another device while this was on the wire.
         let address_of = |key| plant.project.unit(key).map(|(_, unit)| unit.address);
         entry.unit_key = entry.unit_key.filter(|&key| address_of(key) == Some(entry.address));
+        if entry.changed_something() {
+            plant.outdate_snapshots(self.step.line, entry.address);
+        }
         plant.edit().journal.push(entry);
     }
 }

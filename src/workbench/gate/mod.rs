@@ -132,8 +132,8 @@ impl Gate {
     }
 
     fn question(&self, plant: &Plant, plan: Rc<Plan>) -> Question {
-        let mut paragraphs = [plan.dangers.clone(), plan.cautions.clone()].concat();
-        paragraphs.extend(plan.table_paragraphs(plant));
+        let warnings = [plan.dangers.clone(), plan.cautions.clone(), plan.table_paragraphs(plant)];
+        let mut paragraphs = Vec::new();
         if !self.is_unlocked {
             paragraphs.push(UNLOCK_NOTE.into());
         }
@@ -141,6 +141,7 @@ impl Gate {
         Question {
             tone: if plan.needs_asking() { Tone::Danger } else { Tone::Accent },
             title: plan.title.clone(),
+            warnings: warnings.concat(),
             paragraphs,
             verb: if self.is_unlocked { "Write" } else { "Unlock and write" }.into(),
             yes: WriteAction::Confirm(self.last_plan).into(),

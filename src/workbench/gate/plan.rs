@@ -7,7 +7,7 @@ use crate::device::{Addressee, ProfileId, WritePlan};
 use crate::modbus::{Request, Span, UnitId, hex};
 use crate::poller::AssignPlan;
 use crate::project::{Backup, LineKey, UnitKey};
-use crate::workbench::{AssignRequest, Plant, counted};
+use crate::workbench::{AssignRequest, Plant};
 
 pub struct Plan {
     /// As a question: `Write 450 to Supply airflow on AHU north (2)?`
@@ -112,7 +112,7 @@ impl Plan {
         }
         let paragraph = |(doubt, units): (&str, Vec<String>)| {
             format!(
-                "{doubt}\n\nGo on only if you have compared this profile with the register table of {}.",
+                "{doubt} Go on only if you have compared this profile with the register table of {}.",
                 units.join(" and of ")
             )
         };
@@ -140,8 +140,7 @@ impl Step {
     fn list_settings(&self, plant: &Plant, writes: &[WritePlan]) -> String {
         let live = self.unit.and_then(|key| plant.live(key));
         let held = live.and_then(|live| live.settings()).map_or(&[][..], |read| &read.settings);
-        let (count, unit) = (counted(writes.len(), "setting"), title_of(plant, self.unit));
-        let mut text = format!("Up to {count} of {unit}:");
+        let mut text = format!("For {}:", title_of(plant, self.unit));
         for write in writes {
             let (label, new) = (write.label(), write.describe(&write.words));
             text += &match held.iter().find(|setting| setting.point == label) {

@@ -7,7 +7,7 @@ use super::{Connection, Plant, Reach, Upset};
 use crate::link::{Connector, LinkError};
 use crate::modbus::LineSettings;
 use crate::poller::{Command, Endpoint, Event, JobError, LinkOptions, LinkState, Poller};
-use crate::project::{Line, LineKey, UnitKey};
+use crate::project::{Line, LineKey, Past, UnitKey};
 use crate::sim::demo_site;
 use crate::workbench::gate::Gate;
 use crate::workbench::{News, Question, Tone};
@@ -94,19 +94,21 @@ impl Plant {
         for unit in self.units_on(key) {
             self.remove_unit(unit);
         }
+        self.links.untried_simulations.remove(&key);
         self.edit().lines.retain(|line| line.key != key);
         self.links.by_line.remove(&key);
     }
 
     fn relink(&mut self, key: LineKey, endpoint: Endpoint) {
         self.note_units();
+        let is_untried = self.links.untried_simulations.contains(&key);
         // Picking a port for an empty project is not work to be asked about at exit.
         let is_blank = self.project.units().next().is_none();
         let project = if is_blank { &mut self.project } else { self.edit() };
         let Some(line) = project.line_mut(key).filter(|line| line.link != endpoint) else { return };
         let before = std::mem::replace(&mut line.link, endpoint);
         let reach = match (&before, &line.link) {
-            (Endpoint::Demo, _) | (_, Endpoint::Demo) => Reach::AcrossSimulation,
+            (Endpoint::Demo, _) if !is_untried => Reach::AcrossSimulation,
             (Endpoint::Serial { port: old, .. }, Endpoint::Serial { port: new, .. })
                 if old == new =>
             {
@@ -114,11 +116,20 @@ impl Plant {
             }
             _ => Reach::Elsewhere,
         };
+        if line.is_simulated() {
+            self.links.untried_simulations.insert(key);
+        } else {
+            self.links.untried_simulations.remove(&key);
+        }
+        self.follow_link(key, reach);
+    }
+
+    fn follow_link(&mut self, key: LineKey, reach: Reach) {
         for unit in self.units_on(key) {
             match reach {
                 Reach::SameWires => {}
                 Reach::Elsewhere => self.bar_undo(unit),
-                Reach::AcrossSimulation => self.disown_history(unit),
+                Reach::AcrossSimulation => self.disown_history(unit, Past::Simulated),
             }
             self.forget_device(unit);
         }
@@ -143,6 +154,9 @@ impl Plant {
         let Some(line) = self.project.line(key).cloned() else { return };
         if self.links.connection(key).has_poller() {
             return;
+        }
+        if self.links.untried_simulations.remove(&key) {
+            self.follow_link(key, Reach::AcrossSimulation);
         }
         log::info!("Connecting {}: {}", line.name, line.link);
         let link = match self.start_poller(&line, gate) {

@@ -1,6 +1,6 @@
 //! Each line's poller, and the jobs that run on it.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use crate::poller::{Command, Event, Health, Job, JobError, JobEvent, JobId, Poller, PollerDied};
 use crate::project::LineKey;
@@ -39,6 +39,9 @@ pub struct Links {
     pub(super) by_line: BTreeMap<LineKey, Link>,
     /// Outlives a disconnection, as a real site would.
     pub demo: Option<SimLine>,
+    /// Real lines that were set to the simulator, and not connected since. Nothing is mixed up
+    /// yet, so a slip in the list of links loses no real data.
+    pub(super) untried_simulations: BTreeSet<LineKey>,
     jobs: BTreeMap<JobId, LineKey>,
     last_job: JobId,
     /// The ends of jobs that no poller will report.

@@ -6,8 +6,8 @@ use super::Plant;
 use super::units::FIRST_RANGE;
 use crate::device::{Catalog, Point, Profile, ProfileFile};
 use crate::project::{Unit, UnitKey};
-use crate::workbench::Tone;
 use crate::workbench::document::Document;
+use crate::workbench::{Question, Tone};
 
 pub enum ProfileAction {
     /// Adds or replaces it, and gives it to a unit if one is named. Asks first if that would stop
@@ -73,7 +73,8 @@ impl Plant {
         if warnings.is_empty() {
             return self.use_profile(&profile, unit);
         }
-        self.ask_to_stop_feeding(warnings, ProfileAction::Use(profile, unit));
+        let (title, then) = ("Stop feeding the watchdog?", ProfileAction::Use(profile, unit));
+        self.ask(Question::warning(title, warnings, "Use the profile", then));
     }
 
     fn use_profile(&mut self, profile: &Arc<Profile>, unit: Option<UnitKey>) {

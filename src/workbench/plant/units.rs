@@ -6,7 +6,7 @@ use super::{Live, Plant, Upset};
 use crate::device::{ByteOrder, DataType, Profile};
 use crate::modbus::{Address, Table, UnitId};
 use crate::poller::{Command, Event, UnitSetup, Values};
-use crate::project::{LineKey, PlaceError, RawRange, Unit, UnitKey};
+use crate::project::{LineKey, Past, PlaceError, RawRange, Unit, UnitKey};
 use crate::workbench::{News, Question, Tone};
 
 /// So that a unit without a profile has something to show, and to tell that it is there.
@@ -21,7 +21,7 @@ pub(super) const FIRST_RANGE: RawRange = RawRange {
 pub enum UnitAction {
     Add(LineKey, Box<Unit>),
     /// Takes the name, address, profile and link settings of the unit with this key. Asks first
-    /// if that would stop the feeding of a watchdog.
+    /// if that would stop the feeding of a watchdog, or part the unit from its history.
     Configure(Box<Unit>),
     ConfigureNow(Box<Unit>),
     Remove(UnitKey),
@@ -30,6 +30,10 @@ pub enum UnitAction {
     AddRanges(UnitKey, Vec<RawRange>),
     RemoveRange(UnitKey, RawRange),
     ForgetLearned(UnitKey),
+}
+
+fn no_longer_fed(watchdog_warning: String) -> String {
+    format!("{watchdog_warning} After this change Multidrop no longer feeds it.")
 }
 
 impl Plant {
@@ -83,26 +87,27 @@ impl Plant {
 
     fn ask_to_configure(&mut self, new: Box<Unit>) {
         let Some((_, unit)) = self.project.unit(new.key) else { return };
-        let profile = new.profile.as_ref().and_then(|id| self.catalog.get(id));
-        let warning = if new.address == unit.address {
-            self.starvation_warning(new.key, profile.map(Arc::as_ref))
+        let mut warnings = Vec::new();
+        if new.address == unit.address {
+            let profile = new.profile.as_ref().and_then(|id| self.catalog.get(id));
+            warnings.extend(self.starvation_warning(new.key, profile.map(Arc::as_ref)));
         } else {
-            self.watchdog_warning(new.key)
-        };
-        let configure = UnitAction::ConfigureNow(new);
-        match warning {
-            Some(warning) => self.ask_to_stop_feeding(vec![warning], configure),
-            None => self.apply_unit(configure),
+            warnings.extend(self.watchdog_warning(new.key).map(no_longer_fed));
+            if self.project.has_history(new.key) {
+                warnings.push(format!(
+                    "The device at address {} is taken to be another one. The writes and backups \
+                     so far are kept, but no longer as this unit's, and cannot be undone. To move \
+                     the device itself, use Change address.",
+                    new.address
+                ));
+            }
         }
-    }
-
-    pub(super) fn ask_to_stop_feeding(
-        &mut self,
-        mut warnings: Vec<String>,
-        then: impl Into<crate::workbench::Action>,
-    ) {
-        warnings.push("After this change Multidrop no longer feeds it.".into());
-        self.ask(Question::warning("Stop feeding the watchdog?", warnings, "Change anyway", then));
+        let (title, configure) =
+            (format!("Change {}?", unit.title()), UnitAction::ConfigureNow(new));
+        if warnings.is_empty() {
+            return self.apply_unit(configure);
+        }
+        self.ask(Question::warning(&title, warnings, "Change anyway", configure));
     }
 
     /// What would happen to the unit if we stopped talking to it.
@@ -123,7 +128,7 @@ impl Plant {
         if profile.and_then(register) == register(&self.live(key)?.profile) {
             return None;
         }
-        self.watchdog_warning(key)
+        self.watchdog_warning(key).map(no_longer_fed)
     }
 
     /// `None`, with a notice, if it has no place.
@@ -165,7 +170,7 @@ impl Plant {
             return;
         }
         if is_elsewhere {
-            self.disown_history(key);
+            self.disown_history(key, Past::All);
         }
         if is_elsewhere || is_other_kind {
             self.forget_device(key);
@@ -228,9 +233,9 @@ impl Plant {
 
     /// The unit is certain to be another device now, which the report must not credit with the
     /// last one's past.
-    pub(super) fn disown_history(&mut self, key: UnitKey) {
+    pub(super) fn disown_history(&mut self, key: UnitKey, past: Past) {
         let project = self.edit();
-        project.detach_history(key);
+        project.detach_history(key, past);
         if let Some(unit) = project.unit_mut(key) {
             unit.last_seen = Default::default();
         }
@@ -240,6 +245,17 @@ impl Plant {
     pub(super) fn bar_undo(&mut self, key: UnitKey) {
         for entry in self.edit().journal.iter_mut().filter(|entry| entry.unit_key == Some(key)) {
             entry.old_words = None;
+        }
+    }
+
+    /// After a write to that address, which may be the broadcast one.
+    pub(in crate::workbench) fn outdate_snapshots(&mut self, line: LineKey, address: UnitId) {
+        for unit in self.project.line(line).into_iter().flat_map(|line| &line.units) {
+            if [unit.address, UnitId::BROADCAST].contains(&address)
+                && let Some(live) = self.live.get_mut(&unit.key)
+            {
+                live.snapshot = None;
+            }
         }
     }
 

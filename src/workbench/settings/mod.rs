@@ -337,7 +337,9 @@ fn draw_up(
     }
     let target =
         if let [only] = &titles[..] { only.clone() } else { counted(titles.len(), "unit") };
-    let title = format!("Write the settings of {} to {target}?", backup.unit);
+    let count = counted(steps.iter().map(|step| step.change.writes().len()).sum(), "setting");
+    let at_most = if scope == Scope::Everything { "up to " } else { "" };
+    let title = format!("Write {at_most}{count} to {target}?");
     let source = Source::of(&backup);
     Ok(Plan { cautions, ..Plan::new(Purpose::Restore(backup), title, source, steps) })
 }

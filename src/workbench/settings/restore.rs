@@ -108,12 +108,7 @@ impl Restore {
                 JobEvent::Progress { fraction: now, .. } => *fraction = *now,
                 JobEvent::Written(report) => self.note(report),
                 JobEvent::Ended(Ok(())) => self.stage = read(plant, self.unit),
-                JobEvent::Ended(Err(error)) => {
-                    if let Some(live) = plant.live_mut(self.unit) {
-                        live.snapshot = None;
-                    }
-                    self.stage = failed(error.clone());
-                }
+                JobEvent::Ended(Err(error)) => self.stage = failed(error.clone()),
                 _ => {}
             },
             _ => {}

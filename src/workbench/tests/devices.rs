@@ -39,6 +39,8 @@ fn a_unit_pointed_at_another_device_has_neither_its_undo_nor_its_history() {
     desk.set(2, "Post-heat set point", "21.5");
     assert!(desk.journal()[0].can_be_undone());
     desk.edit(2, |unit| unit.address = UnitId(3));
+    assert!(desk.question().contains("cannot be undone"));
+    desk.agree();
 
     desk.apply(WriteAction::Undo(0));
     desk.run_for(ms(3000));
@@ -98,6 +100,29 @@ fn nothing_simulated_follows_a_line_to_a_real_port() {
         question.contains("simulated unit") && question.contains("register table"),
         "{question}"
     );
+}
+
+#[test]
+fn choosing_the_simulator_by_a_slip_loses_nothing_real() {
+    let mut desk = Desk::new(two_air_handlers(), &[(2, "tac6")]);
+    desk.apply(TrendAction::Toggle(desk.key(2), "Supply airflow".into()));
+    desk.set(2, "Supply airflow", "450");
+    desk.apply(LinkAction::DisconnectNow(desk.line()));
+    desk.run_for(ms(1000));
+    for endpoint in [Endpoint::Demo, port("A")] {
+        desk.apply(LinkAction::SetEndpoint(desk.line(), endpoint));
+    }
+    assert!(samples(&desk, 2, "Supply airflow").contains(&450.0));
+    assert!(desk.project().lines[0].units[0].last_seen.time.is_some());
+
+    // Once it has run there, only what is simulated is disowned on the way back.
+    desk.switch_to(Endpoint::Demo);
+    assert!(samples(&desk, 2, "Supply airflow").is_empty());
+    desk.run_for(ms(1000));
+    desk.set(2, "Supply airflow", "500");
+    desk.switch_to(port("A"));
+    let owners: Vec<_> = desk.journal().iter().map(|entry| entry.unit_key).collect();
+    assert_eq!(owners, [Some(desk.key(2)), None]);
 }
 
 #[test]

@@ -211,7 +211,9 @@ impl Desk {
     fn question(&mut self) -> String {
         self.run_until("question", |desk| !desk.questions.is_empty());
         let question = self.questions.last().unwrap();
-        format!("{}\n{}", question.title, question.paragraphs.join("\n"))
+        [std::slice::from_ref(&question.title), &question.warnings, &question.paragraphs]
+            .concat()
+            .join("\n")
     }
 
     fn agree(&mut self) {

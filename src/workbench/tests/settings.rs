@@ -46,6 +46,15 @@ fn a_clone_is_planned_from_fresh_readings_and_writes_exactly_that() {
 }
 
 #[test]
+fn a_comparison_does_not_outlast_a_write() {
+    let mut desk = desk_with(&[3]);
+    desk.apply(SettingsAction::Compare(vec![desk.key(3)]));
+    desk.finish_jobs();
+    desk.set(3, "Post-heat set point", "21.5");
+    assert!(desk.live(2).settings().is_some() && desk.live(3).settings().is_none());
+}
+
+#[test]
 fn only_the_user_changes_the_reference() {
     let mut desk = desk_with(&[3]);
     let (source, target) = (desk.key(2), desk.key(3));

@@ -1,0 +1,92 @@
+//! Saving the project to its file, without replacing what someone else has saved there.
+
+use std::path::PathBuf;
+
+use super::stamp::Stamp;
+use super::{Document, DocumentAction, Leaving};
+use crate::files::text_file::PathError;
+use crate::project::Project;
+use crate::workbench::gate::Gate;
+use crate::workbench::{News, Plant, Question, Tone};
+
+pub struct Saved {
+    path: PathBuf,
+    revision: u64,
+    then: Option<Leaving>,
+    result: Result<(), SaveError>,
+}
+
+enum SaveError {
+    FileIsNewer,
+    Failed(PathError),
+}
+
+/// With the writes whose outcome is still to come.
+pub fn project_to_store(plant: &mut Plant, gate: &Gate) -> Project {
+    let mut project = plant.project_to_keep();
+    project.journal.extend(gate.open_entries().cloned());
+    project
+}
+
+impl Document {
+    pub(super) fn save(
+        &mut self,
+        plant: &mut Plant,
+        gate: &Gate,
+        path: PathBuf,
+        then: Option<Leaving>,
+        spares_newer: bool,
+    ) {
+        let (project, catalog) = (project_to_store(plant, gate), plant.catalog.clone());
+        let (revision, stamp) = (plant.revision(), self.stamp.clone());
+        plant.background.save(move || {
+            let result = if spares_newer && stamp.get().is_outdated_for(&path) {
+                Err(SaveError::FileIsNewer)
+            } else {
+                project.save(&path, &catalog).map_err(SaveError::Failed)
+            };
+            if result.is_ok() {
+                stamp.set(Stamp::of(&path).unwrap_or(Stamp::UNKNOWN));
+            }
+            DocumentAction::Saved(Saved { path, revision, then, result }).into()
+        });
+    }
+
+    pub(super) fn take_saved(
+        &mut self,
+        plant: &mut Plant,
+        Saved { path, revision, then, result }: Saved,
+    ) -> Option<Leaving> {
+        let is_this_project = revision >= self.first_revision;
+        match result {
+            Ok(()) => {
+                plant.report(News::ProjectFile(path.clone()));
+                if is_this_project {
+                    self.path = Some(path);
+                    self.saved_revision = revision;
+                    return then;
+                }
+            }
+            Err(SaveError::FileIsNewer) if is_this_project => {
+                let text = format!(
+                    "{} has been saved from elsewhere since this work began. Replacing it loses \
+                     what was saved there. To keep both, cancel and use Save as.",
+                    path.display()
+                );
+                let replace = DocumentAction::Overwrite(path, then);
+                plant.ask(Question::warning(
+                    "Replace the newer file?",
+                    vec![text],
+                    "Replace",
+                    replace,
+                ));
+            }
+            Err(SaveError::FileIsNewer) => {}
+            Err(SaveError::Failed(error)) => {
+                let text = format!("{error}. Nothing is lost: use Save as to try another place.");
+                plant.tell(Tone::Danger, text);
+            }
+        }
+        None
+    }
+}
