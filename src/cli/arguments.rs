@@ -136,11 +136,11 @@ pub struct Common {
     pub json: bool,
 }
 
-fn list<T: Copy + std::str::FromStr<Err = String>>(text: &str, all: &[T]) -> Result<Vec<T>> {
+fn list<T: Copy + std::str::FromStr<Err: ToString>>(text: &str, all: &[T]) -> Result<Vec<T>> {
     if text.trim().eq_ignore_ascii_case("all") {
         return Ok(all.to_vec());
     }
-    text.split(',').map(|item| item.parse().map_err(Error::BadArguments)).collect()
+    text.split(',').map(|item| item.parse().map_err(Error::bad_arguments)).collect()
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -30,6 +30,10 @@ enum Error {
 }
 
 impl Error {
+    fn bad_arguments(cause: impl ToString) -> Self {
+        Self::BadArguments(cause.to_string())
+    }
+
     fn failed(cause: impl ToString) -> Self {
         Self::Failed(cause.to_string())
     }

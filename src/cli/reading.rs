@@ -92,14 +92,14 @@ fn unnamed_points(first: Point, count: u16) -> Result<Vec<Point>> {
     let order = first.order.unwrap_or_default();
     if !first.enron {
         let points = RawRange { table, address, count, data_type, order }.points();
-        return points.map_err(|error| Error::BadArguments(error.to_string()));
+        return points.map_err(Error::bad_arguments);
     }
     let length = data_type.has_length().then_some(count.saturating_mul(2));
     let first = Point { length, ..first };
-    first.check().map_err(|error| Error::BadArguments(error.to_string()))?;
+    first.check().map_err(Error::bad_arguments)?;
     let (values, step) = (if length.is_some() { 1 } else { count }, first.span().count());
     let all = Span::enron(table, address, usize::from(values) * step);
-    let all = all.map_err(|error| Error::BadArguments(error.to_string()))?;
+    let all = all.map_err(Error::bad_arguments)?;
     let point = |address| Point { name: format!("{table} {address}"), address, ..first.clone() };
     Ok(all.addresses().step_by(step).map(point).collect())
 }

@@ -34,7 +34,7 @@ impl Session {
             output::tell("note: this site is simulated");
             demo_site(Clock::Real)
         });
-        connector.map_err(|error| Error::BadArguments(error.to_string()))?;
+        connector.map_err(Error::bad_arguments)?;
         interrupt::catch();
         let mut project = Project::default();
         project.lines[0].link = endpoint.clone();

@@ -58,7 +58,7 @@ fn devices(Poll { device, common, .. }: &Poll) -> Result<Devices> {
     for text in device {
         let malformed = || Error::BadArguments(format!("--device {text} is not like 32=remio"));
         let (unit, profile) = text.split_once('=').ok_or_else(malformed)?;
-        let unit: UnitId = unit.parse().map_err(Error::BadArguments)?;
+        let unit: UnitId = unit.parse().map_err(Error::bad_arguments)?;
         if devices.insert(unit, common.load_profile(profile)?).is_some() {
             return Err(Error::BadArguments(format!("unit {unit} is given twice")));
         }

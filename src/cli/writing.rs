@@ -80,7 +80,7 @@ fn point_at(arguments: &Write, profile: &Profile, address: Address, typed: &str)
             let length = u16::try_from(typed.chars().count().div_ceil(per_register).max(1)).ok();
             let point = Point { length: length.filter(|_| point.data_type.has_length()), ..point };
             if point.enron {
-                point.check().map_err(|error| Error::BadArguments(error.to_string()))?;
+                point.check().map_err(Error::bad_arguments)?;
             }
             Ok(point)
         }
@@ -148,9 +148,8 @@ pub fn write(arguments: &Write) -> Result {
 pub fn raw(arguments: &Raw) -> Result {
     let common = &arguments.common;
     let profile = common.optional_profile()?;
-    let pdu = hex::parse(&arguments.pdu.join(" ")).map_err(Error::BadArguments)?;
-    let request =
-        Request::from_pdu(&pdu).map_err(|error| Error::BadArguments(error.to_string()))?;
+    let pdu = hex::parse(&arguments.pdu.join(" ")).map_err(Error::bad_arguments)?;
+    let request = Request::from_pdu(&pdu).map_err(Error::bad_arguments)?;
     let (mut session, _) = Session::for_unit(common, &profile)?;
     session.agrees = arguments.yes;
     let mut output = Output::table(common.json, &["unit", "pdu"]);

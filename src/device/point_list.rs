@@ -103,8 +103,10 @@ fn inline_keys(cell: &str) -> Result<Keys, String> {
 }
 
 fn point(cells: [&str; 13]) -> Result<Point, String> {
-    fn given<T: std::str::FromStr<Err = String>>(cell: &str) -> Result<Option<T>, String> {
-        (!cell.is_empty()).then(|| cell.parse()).transpose()
+    fn given<T: std::str::FromStr<Err: ToString>>(cell: &str) -> Result<Option<T>, String> {
+        (!cell.is_empty())
+            .then(|| cell.parse().map_err(|error: T::Err| error.to_string()))
+            .transpose()
     }
     let number = |cell: &str| match cell {
         "" => Ok(None),
@@ -126,7 +128,7 @@ fn point(cells: [&str; 13]) -> Result<Point, String> {
         more,
     ] = cells;
     let table: Table = given(table)?.unwrap_or_default();
-    let address = address.parse()?;
+    let address = address.parse::<crate::modbus::Address>().map_err(|error| error.to_string())?;
     let data_type: DataType = given(data_type)?.unwrap_or_default();
     // Without a word on access, the row is as open as an unnamed address.
     let rest = match given::<Access>(access)? {

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{MAX_READ_BITS, MAX_READ_REGISTERS, RequestError};
+use super::{BadInput, MAX_READ_BITS, MAX_READ_REGISTERS, RequestError};
 
 /// A unit's address on its link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -35,12 +35,10 @@ impl fmt::Display for UnitId {
 }
 
 impl FromStr for UnitId {
-    type Err = String;
+    type Err = BadInput;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        parse_unsigned(text)
-            .map(Self)
-            .ok_or_else(|| format!("\"{}\" is not a unit address (0 to 255)", text.trim()))
+    fn from_str(text: &str) -> Result<Self, BadInput> {
+        parse_unsigned(text).map(Self).ok_or_else(|| BadInput::UnitId(text.trim().to_owned()))
     }
 }
 
@@ -64,13 +62,13 @@ impl fmt::Display for Address {
 }
 
 impl FromStr for Address {
-    type Err = String;
+    type Err = BadInput;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, BadInput> {
         // Spreadsheets and scripts write whole numbers as 203.0.
         parse_unsigned(text.trim().strip_suffix(".0").unwrap_or(text))
             .map(Self)
-            .ok_or_else(|| format!("\"{}\" is not a wire address (0 to 65535)", text.trim()))
+            .ok_or_else(|| BadInput::Address(text.trim().to_owned()))
     }
 }
 
@@ -138,11 +136,11 @@ struct StoredSpan {
 }
 
 impl TryFrom<StoredSpan> for Span {
-    type Error = String;
+    type Error = BadInput;
 
-    fn try_from(StoredSpan { table, first, last, enron }: StoredSpan) -> Result<Self, String> {
+    fn try_from(StoredSpan { table, first, last, enron }: StoredSpan) -> Result<Self, BadInput> {
         if first > last {
-            return Err(format!("the range {first} to {last} runs backwards"));
+            return Err(BadInput::Backwards { first, last });
         }
         Ok(Self { table, first, last, enron })
     }

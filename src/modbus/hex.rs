@@ -1,5 +1,7 @@
 //! Bytes as people read and type them.
 
+use super::BadInput;
+
 /// `01 03 00`
 pub fn spaced(bytes: &[u8]) -> String {
     let pairs: Vec<_> = bytes.iter().map(|byte| format!("{byte:02X}")).collect();
@@ -12,13 +14,11 @@ pub fn compact(bytes: &[u8]) -> String {
 }
 
 /// Accepts spaces, commas and colons between bytes, and `0x` before them.
-pub fn parse(text: &str) -> Result<Vec<u8>, String> {
+pub fn parse(text: &str) -> Result<Vec<u8>, BadInput> {
     let mut bytes = Vec::new();
     for word in text.split(|c: char| c.is_whitespace() || c == ',' || c == ':') {
         let digits = word.strip_prefix("0x").or(word.strip_prefix("0X")).unwrap_or(word);
-        bytes.extend(decode(digits.as_bytes()).ok_or_else(|| {
-            format!("\"{word}\" is not hexadecimal with two digits for each byte")
-        })?);
+        bytes.extend(decode(digits.as_bytes()).ok_or_else(|| BadInput::Hex(word.to_owned()))?);
     }
     Ok(bytes)
 }

@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::BadInput;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "u32")]
 pub struct Baud(u32);
@@ -35,22 +37,22 @@ impl Default for Baud {
 }
 
 impl TryFrom<u32> for Baud {
-    type Error = String;
+    type Error = BadInput;
 
-    fn try_from(rate: u32) -> Result<Self, String> {
+    fn try_from(rate: u32) -> Result<Self, BadInput> {
         match rate {
             50..=12_000_000 => Ok(Self(rate)),
-            _ => Err(format!("baud rate {rate} is outside 50 to 12000000")),
+            _ => Err(BadInput::BaudOutOfRange(rate)),
         }
     }
 }
 
 impl FromStr for Baud {
-    type Err = String;
+    type Err = BadInput;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, BadInput> {
         let text = text.trim();
-        text.parse::<u32>().map_err(|_| format!("\"{text}\" is not a baud rate"))?.try_into()
+        text.parse::<u32>().map_err(|_| BadInput::Baud(text.to_owned()))?.try_into()
     }
 }
 

@@ -1,6 +1,7 @@
 //! The protocol: requests, replies, exceptions and framing. No I/O and no clock.
 
 mod address;
+mod bad_input;
 mod exception;
 mod framing;
 pub mod hex;
@@ -11,6 +12,7 @@ mod request;
 mod tests;
 
 pub use address::{Address, Span, Table, UnitId};
+pub use bad_input::BadInput;
 pub use exception::Exception;
 pub use framing::{Cut, Frame, Framing, TransactionId, holds_rtu_frame};
 pub use line::{Baud, DataBits, LineSettings, Parity, StopBits};

@@ -243,7 +243,7 @@ impl Project {
                         line.name, unit.address
                     )));
                 }
-                unit.effective_profile(catalog).map_err(fail)?;
+                unit.effective_profile(catalog).map_err(|error| fail(error.to_string()))?;
                 if !keys.insert(unit.key) {
                     highest = highest
                         .checked_add(1)

@@ -8,11 +8,22 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::device::{
-    ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileId, RAW_GROUP_PREFIX,
-    WriteFunction, is_default,
+    ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileError, ProfileId,
+    RAW_GROUP_PREFIX, WriteFunction, is_default,
 };
-use crate::modbus::{Address, Span, Table, UnitId};
+use crate::modbus::{Address, RequestError, Span, Table, UnitId};
 use crate::poller::{Endpoint, LinkOptions, UnitHealth, UnitSetup};
+
+/// Why a unit's profile and ranges do not make a set of points.
+#[derive(Debug, thiserror::Error)]
+pub enum PointsError {
+    #[error("there is no profile \"{0}\"")]
+    NoProfile(ProfileId),
+    #[error(transparent)]
+    Range(#[from] RequestError),
+    #[error(transparent)]
+    Profile(#[from] ProfileError),
+}
 
 /// Names a line while the project is open.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -139,14 +150,14 @@ impl RawRange {
     }
 
     /// For text, `count` is the length of its one value.
-    pub fn span(&self) -> Result<Span, String> {
+    pub fn span(&self) -> Result<Span, PointsError> {
         let first = self.first_point();
-        first.check()?;
+        first.check().map_err(|cause| ProfileError::Invalid(cause.to_string()))?;
         let values = if first.length.is_some() { 1 } else { usize::from(self.count) };
-        Span::new(self.table, self.address, values * first.registers()).map_err(|it| it.to_string())
+        Ok(Span::new(self.table, self.address, values * first.registers())?)
     }
 
-    pub fn points(&self) -> Result<Vec<Point>, String> {
+    pub fn points(&self) -> Result<Vec<Point>, PointsError> {
         let first = self.first_point();
         let suffix = match (first.data_type, self.order) {
             (DataType::Bool, _) | (DataType::U16, ByteOrder::Abcd) => String::new(),
@@ -193,10 +204,10 @@ impl Unit {
     }
 
     /// Its profile, with its own word order and raw ranges.
-    pub fn effective_profile(&self, catalog: &Catalog) -> Result<Arc<Profile>, String> {
+    pub fn effective_profile(&self, catalog: &Catalog) -> Result<Arc<Profile>, PointsError> {
         let base = match &self.profile {
             Some(id) => {
-                catalog.get(id).cloned().ok_or_else(|| format!("there is no profile \"{id}\""))?
+                catalog.get(id).cloned().ok_or_else(|| PointsError::NoProfile(id.clone()))?
             }
             None => Arc::default(),
         };
@@ -213,7 +224,7 @@ impl Unit {
                 break;
             }
         }
-        base.adapted(self.order, groups).map(Arc::new).map_err(|error| error.to_string())
+        Ok(Arc::new(base.adapted(self.order, groups)?))
     }
 
     pub fn setup(&self, profile: Arc<Profile>) -> UnitSetup {

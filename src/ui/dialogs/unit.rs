@@ -170,5 +170,6 @@ pub fn add_range(ui: &mut Ui, key: UnitKey, range: &mut RawRange, out: &mut Acti
             });
         }
     });
-    finish(ui, "Show", range.span().map(|_| UnitAction::AddRanges(key, vec![*range]).into()), out)
+    let span = range.span().map_err(|error| error.to_string());
+    finish(ui, "Show", span.map(|_| UnitAction::AddRanges(key, vec![*range]).into()), out)
 }

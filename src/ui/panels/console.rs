@@ -83,6 +83,7 @@ fn senders(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                 300.0,
             );
             match hex::parse(&view.pdu)
+                .map_err(|it| it.to_string())
                 .and_then(|pdu| Request::from_pdu(&pdu).map_err(|it| it.to_string()))
             {
                 Ok(request)

@@ -158,7 +158,15 @@ impl Run {
 
     fn lock(&mut self) {
         self.is_unlocked = false;
-        self.leaves.clear();
+        self.void(|_| true);
+    }
+
+    /// Takes back each yes about these units, given or still to come.
+    fn void(&mut self, is_meant: impl Fn(Option<UnitKey>) -> bool) {
+        self.leaves.retain(|leave| !is_meant(leave.unit));
+        for question in &mut self.desk.questions {
+            question.plan.take_if(|plan| plan.steps.iter().any(|step| is_meant(step.unit)));
+        }
     }
 
     fn follow_project(&mut self) {
@@ -318,13 +326,13 @@ impl Run {
                 let to =
                     UnitId(if is_tac { self.random.u8(2..=4) } else { self.random.u8(50..=51) });
                 if self.desk.bench.plant.unit_at(line, to).is_none() {
-                    self.leaves.retain(|leave| leave.unit != Some(key));
+                    self.void(|unit| unit == Some(key));
                     self.desk
                         .apply(UnitAction::ConfigureNow(Box::new(Unit { address: to, ..unit })));
                 }
             }
             "switch" | "reconnect" => {
-                self.leaves.clear();
+                self.void(|_| true);
                 self.desk.apply(LinkAction::DisconnectNow(line));
                 while self.desk.bench.plant.links.has_any_poller() {
                     self.turns(1);

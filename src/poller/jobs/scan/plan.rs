@@ -65,7 +65,8 @@ pub fn parse_units(text: &str) -> Result<Vec<UnitId>, String> {
     let mut units = Vec::new();
     for part in text.split([',', ';']).filter(|part| !part.trim().is_empty()) {
         let (first, last) = part.split_once(['-', '–']).unwrap_or((part, part));
-        let (UnitId(first), UnitId(last)) = (first.parse()?, last.parse()?);
+        let unit = |text: &str| text.parse::<UnitId>().map_err(|error| error.to_string());
+        let (UnitId(first), UnitId(last)) = (unit(first)?, unit(last)?);
         if first > last {
             return Err(format!("the range {first}-{last} runs backwards"));
         }
