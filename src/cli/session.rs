@@ -103,6 +103,15 @@ impl Session {
         self.follow(take)?.map_err(Error::failed)
     }
 
+    /// So that the session ends with a warning if what was just written is about to be dropped.
+    pub fn look_at_watchdog(&mut self, key: UnitKey) {
+        if let Some((_, unit, live)) = self.bench.plant.unit(key)
+            && let Some(register) = live.watchdog_register()
+        {
+            let _ = self.read(Job::Read(unit.address, vec![register]), |_| Ok(()));
+        }
+    }
+
     /// Fails as the last job that the action has led to does.
     pub fn run(
         &mut self,
@@ -182,7 +191,7 @@ impl Drop for Session {
         for warning in
             plant.project.units().filter_map(|(_, unit)| plant.watchdog_warning(unit.key))
         {
-            output::warn(&format!("polling ends. {warning}"));
+            output::warn(&format!("{warning} Nothing here feeds it now."));
         }
     }
 }

@@ -142,7 +142,11 @@ pub fn write(arguments: &Write) -> Result {
     session.run(set, |event| match event {
         JobEvent::Written(report) => output.row(&report_row(&report)),
         _ => Ok(()),
-    })
+    })?;
+    if !arguments.broadcast {
+        session.look_at_watchdog(unit);
+    }
+    Ok(())
 }
 
 pub fn raw(arguments: &Raw) -> Result {

@@ -128,7 +128,7 @@ fn point(cells: [&str; 13]) -> Result<Point, String> {
         more,
     ] = cells;
     let table: Table = given(table)?.unwrap_or_default();
-    let address = address.parse::<crate::modbus::Address>().map_err(|error| error.to_string())?;
+    let address = address.parse::<Address>().map_err(|error| error.to_string())?;
     let data_type: DataType = given(data_type)?.unwrap_or_default();
     // Without a word on access, the row is as open as an unnamed address.
     let rest = match given::<Access>(access)? {

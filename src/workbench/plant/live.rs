@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::device::{Flag, Learned, Point, PointIndex, Profile, Reading, Value};
 use crate::link::{Clock, Failure, Time};
+use crate::modbus::{Span, Table};
 use crate::poller::{JobError, Presence, Values};
 use crate::project::{Backup, Unit};
 use crate::trend::Timeline;
@@ -179,6 +180,16 @@ impl Live {
         if failure.is_none() {
             self.last_answer = Some(values.at);
         }
+        // The poller reports only the watchdogs that it feeds.
+        if let (Some(register), Ok(words)) = (self.watchdog_register(), &values.words)
+            && let Some(&[period]) = values.span.slice(words, register)
+        {
+            self.watchdog = (period > 0).then(|| Duration::from_millis(period.into()));
+        }
+    }
+
+    pub fn watchdog_register(&self) -> Option<Span> {
+        Some(Span::single(Table::Holding, self.profile.file().watchdog.as_ref()?.address))
     }
 
     /// The snapshot, if it could be read.
