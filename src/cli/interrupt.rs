@@ -1,24 +1,29 @@
 //! Ctrl+C, or a request to terminate. The first lets a command say what it has done.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 /// What shells report for a program that Ctrl+C has ended.
 pub const EXIT_CODE: u8 = 130;
+/// `timeout` signals the program and then its group, which is one interruption and not two.
+const REPEATS_WITHIN: Duration = Duration::from_millis(500);
 
-static HAS_COME: AtomicBool = AtomicBool::new(false);
+static FIRST: OnceLock<Instant> = OnceLock::new();
 static ENDS_AT_ONCE: AtomicBool = AtomicBool::new(false);
 
 pub fn catch() {
     // Without a handler the program just ends, as any other would.
     let _ = ctrlc::set_handler(|| {
-        if HAS_COME.swap(true, Ordering::SeqCst) || ENDS_AT_ONCE.load(Ordering::SeqCst) {
+        let is_second = FIRST.get_or_init(Instant::now).elapsed() > REPEATS_WITHIN;
+        if is_second || ENDS_AT_ONCE.load(Ordering::SeqCst) {
             std::process::exit(EXIT_CODE.into());
         }
     });
 }
 
 pub fn has_come() -> bool {
-    HAS_COME.load(Ordering::SeqCst)
+    FIRST.get().is_some()
 }
 
 /// For a wait that cannot look up, during which nothing is under way.

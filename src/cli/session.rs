@@ -90,7 +90,7 @@ impl Session {
         Ok(None)
     }
 
-    pub fn take_news(&mut self) -> Option<News> {
+    fn take_news(&mut self) -> Option<News> {
         self.bench.next_news().or_else(|| {
             self.bench.catch_up();
             self.bench.next_news()

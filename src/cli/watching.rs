@@ -84,7 +84,7 @@ fn set_aside(path: &Path) -> Result {
 
 /// Fails with what the workbench has told about a recording that went wrong.
 fn check_recording(session: &mut Session) -> Result {
-    while let Some(news) = session.take_news() {
+    while let Some(news) = session.bench.next_news() {
         if let News::Notice(Notice { tone: Tone::Danger, text, .. }) = news {
             return Err(Error::Failed(text));
         }
@@ -160,6 +160,7 @@ pub fn poll(arguments: &Poll) -> Result {
         }
     }
     session.bench.shut_down();
+    session.bench.catch_up();
     check_recording(&mut session)?;
     if is_recording_whole { Ok(()) } else { Err(Error::failed("The recording is incomplete.")) }
 }

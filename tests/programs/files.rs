@@ -11,3 +11,16 @@ fn formulas_stay_text_in_an_exported_profile() {
     let exported = std::fs::read_to_string(folder.path().join("out.csv")).unwrap();
     assert!(exported.contains("'=1+1"), "{exported}");
 }
+
+#[test]
+fn a_second_recording_keeps_the_first() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["run.csv", "run.1.csv"] {
+        std::fs::write(folder.path().join(name), name).unwrap();
+    }
+    let mut poll = cli("poll --demo --device 50=remio --duration 0.2 --record run.csv");
+    assert!(poll.current_dir(&folder).output().unwrap().status.success());
+    let read = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
+    assert_eq!([read("run.1.csv"), read("run.2.csv")], ["run.1.csv", "run.csv"]);
+    assert!(read("run.csv").contains("Simulated data"));
+}
