@@ -28,21 +28,23 @@ mod sim;
 #[path = "../../src/trend/mod.rs"]
 mod trend;
 
+use std::io::{Cursor, Write};
 use std::sync::LazyLock;
 
-use device::{Catalog, Notation, Profile};
+use device::{Catalog, Profile};
 use link::{Medium, Sniffer, Time};
 use modbus::{Framing, LineSettings, Request};
-use import::{Choices, RegisterMap, modbusscope};
+use import::{Answers, ImportError, RegisterMap, check::Check, modbusscope};
 use project::{Assignment, Backup, Project};
 
 static CATALOG: LazyLock<Catalog> = LazyLock::new(Catalog::default);
 static PARSER: LazyLock<fn(&[u8])> = LazyLock::new(|| match std::env::var("PARSER").as_deref() {
     Ok("frames") => frames,
     Ok("maps") => maps,
+    Ok("workbooks") => workbooks,
     Ok("stored") => stored,
     Ok("typed") => typed,
-    _ => panic!("set PARSER to frames, maps, stored or typed"),
+    _ => panic!("set PARSER to frames, maps, workbooks, stored or typed"),
 });
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| PARSER(bytes));
@@ -63,12 +65,34 @@ fn frames(bytes: &[u8]) {
     }
 }
 
-fn maps(bytes: &[u8]) {
-    if let Ok(map) = RegisterMap::from_bytes("map", bytes) {
-        for numbering in [None, Some(Notation::Modicon)] {
-            let _ = map.import(Choices { numbering, table: None });
+/// Imports a map, and again under each answer to its first question.
+fn import_every_way(bytes: &[u8]) {
+    let Ok(map) = RegisterMap::from_bytes("map", bytes) else { return };
+    match map.import(&Answers::default()) {
+        Ok(imported) => drop(Check::new(&imported.devices[0].profile).map(|check| check.spans())),
+        Err(ImportError::Questions(questions)) => {
+            for option in &questions[0].options {
+                let _ = map.import(&Answers::default().with(option.answer.clone()));
+            }
         }
+        Err(_) => {}
     }
+}
+
+/// The bytes as the inside of an ODS and an XLS file, where no checksum keeps changes out.
+fn workbooks(bytes: &[u8]) {
+    let mut ods = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    ods.start_file("content.xml", stored).unwrap();
+    ods.write_all(bytes).unwrap();
+    import_every_way(&ods.finish().unwrap().into_inner());
+    let mut xls = cfb::CompoundFile::create(Cursor::new(Vec::new())).unwrap();
+    xls.create_stream("Workbook").unwrap().write_all(bytes).unwrap();
+    import_every_way(&xls.into_inner().into_inner());
+}
+
+fn maps(bytes: &[u8]) {
+    import_every_way(bytes);
     let text = files::text_file::decode(bytes);
     let _ = device::point_list::parse("list", &text);
     let _ = modbusscope::convert(&text, &CATALOG);

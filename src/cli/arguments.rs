@@ -6,7 +6,8 @@ use std::time::Duration;
 use clap::{Args, Parser};
 
 use super::{
-    Error, Result, commissioning, files, output, reading, records, scanning, watching, writing,
+    Error, Result, commissioning, files, importing, output, reading, records, scanning, watching,
+    writing,
 };
 use crate::device::{ByteOrder, Catalog, Profile, WriteFunction};
 use crate::link::{EchoSetting, Rts};
@@ -49,7 +50,7 @@ pub enum Subcommand {
     /// Write the settings that differ from a backup
     Restore(records::Restore),
     /// Turn a vendor's register map into a profile
-    Import(files::Import),
+    Import(importing::Import),
     /// Save a profile as CSV or TOML
     Export(files::Export),
     /// Make the commissioning report of a project

@@ -3,6 +3,7 @@
 mod arguments;
 mod commissioning;
 mod files;
+mod importing;
 mod interrupt;
 mod output;
 mod reading;
@@ -68,7 +69,7 @@ pub fn run() -> ExitCode {
         Subcommand::Backup(arguments) => records::backup(&arguments),
         Subcommand::Compare(arguments) => records::compare(&arguments),
         Subcommand::Restore(arguments) => records::restore(&arguments),
-        Subcommand::Import(arguments) => files::import(&arguments),
+        Subcommand::Import(arguments) => importing::import(&arguments),
         Subcommand::Export(arguments) => files::export(&arguments),
         Subcommand::Report(arguments) => files::report(&arguments),
         Subcommand::Completions { shell } => files::completions(shell),

@@ -58,7 +58,7 @@ fn point_at(arguments: &Write, profile: &Profile, address: Address, typed: &str)
     let Write { place, common, .. } = arguments;
     let here = Span::single(place.table, address);
     let covering: Vec<&Point> =
-        profile.points().iter().filter(|it| it.span().overlaps(here)).collect();
+        profile.points().iter().filter(|it| it.own_span().overlaps(here)).collect();
     let whole = covering
         .iter()
         .find(|it| it.address == address && (it.field.is_none() || covering.len() == 1));

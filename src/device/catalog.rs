@@ -110,7 +110,7 @@ pub fn save_profile(profile: &Profile, path: &Path) -> Result<(), text_file::Pat
 }
 
 /// A TOML profile, or a plain CSV list of points.
-pub fn load_profile(path: &Path) -> Result<Profile, ProfileError> {
+fn load_profile(path: &Path) -> Result<Profile, ProfileError> {
     let text = text_file::read(path)?;
     if has_extension(path, "toml") || text.lines().any(|line| line.starts_with("format =")) {
         return Profile::from_toml(&text);

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use half::f16;
 use serde::{Deserialize, Serialize};
 
 use crate::modbus::{bytes_from_words, words_from_bytes};
@@ -34,12 +35,29 @@ impl ByteOrder {
         }
     }
 
+    pub fn swapping(words: bool, bytes: bool) -> Self {
+        match (words, bytes) {
+            (false, false) => Self::Abcd,
+            (true, false) => Self::Cdab,
+            (false, true) => Self::Badc,
+            (true, true) => Self::Dcba,
+        }
+    }
+
+    pub fn swaps_words(self) -> bool {
+        matches!(self, Self::Cdab | Self::Dcba)
+    }
+
+    pub fn swaps_bytes(self) -> bool {
+        matches!(self, Self::Badc | Self::Dcba)
+    }
+
     /// Between wire order and big-endian; the operation is its own inverse.
     fn rearrange(self, mut words: Vec<u16>, data_type: DataType) -> Vec<u16> {
-        if matches!(self, Self::Cdab | Self::Dcba) && !data_type.has_length() {
+        if self.swaps_words() && !data_type.has_length() {
             words.reverse();
         }
-        if matches!(self, Self::Badc | Self::Dcba) && data_type != DataType::Bool {
+        if self.swaps_bytes() && data_type != DataType::Bool {
             words.iter_mut().for_each(|word| *word = word.swap_bytes());
         }
         words
@@ -61,6 +79,7 @@ pub enum DataType {
     I48,
     U64,
     I64,
+    F16,
     F32,
     F64,
     Bcd16,
@@ -84,6 +103,7 @@ named_variants!(DataType, "type", {
     I48 => "i48",
     U64 => "u64",
     I64 => "i64",
+    F16 => "f16",
     F32 => "f32",
     F64 => "f64",
     Bcd16 => "bcd16",
@@ -112,7 +132,7 @@ impl DataType {
     }
 
     pub fn is_float(self) -> bool {
-        matches!(self, Self::F32 | Self::F64)
+        matches!(self, Self::F16 | Self::F32 | Self::F64)
     }
 
     pub fn is_signed_integer(self) -> bool {
@@ -149,6 +169,16 @@ impl DataType {
         }
     }
 
+    /// The raw value that a bit pattern such as 0xFFFF is in this type.
+    pub fn raw_of_pattern(self, pattern: i64) -> i64 {
+        match self.integer_bits() {
+            Some(bits) if (0..1_i128 << bits).contains(&pattern.into()) => {
+                low_bits(pattern.into(), bits, self.is_signed_integer()) as i64
+            }
+            _ => pattern,
+        }
+    }
+
     /// `None` if the words are no value of this type, such as BCD with a digit above 9.
     pub fn decode(self, words: &[u16], order: ByteOrder) -> Option<Raw> {
         if !self.has_length() && words.len() != self.registers() {
@@ -162,6 +192,7 @@ impl DataType {
             Self::Ipv4 => Raw::Text(std::net::Ipv4Addr::from(pattern() as u32).to_string()),
             // Through its shortest decimal form, so that 230.2 does not become 230.1999969482422.
             Self::F32 => Raw::Float(f32::from_bits(pattern() as u32).to_string().parse().ok()?),
+            Self::F16 => Raw::Float(short_decimal(f16::from_bits(pattern() as u16))),
             Self::F64 => Raw::Float(f64::from_bits(pattern())),
             Self::Bcd16 | Self::Bcd32 => Raw::Integer(format!("{:x}", pattern()).parse().ok()?),
             _ => Raw::Integer(low_bits(
@@ -185,6 +216,9 @@ impl DataType {
             (Self::Ipv4, Raw::Text(text)) => {
                 split(text.trim().parse::<std::net::Ipv4Addr>().ok()?.to_bits().into())
             }
+            (Self::F16, Raw::Float(number)) if f16::from_f64(*number).is_finite() => {
+                vec![f16::from_f64(*number).to_bits()]
+            }
             (Self::F32, Raw::Float(number)) if (*number as f32).is_finite() => {
                 split((*number as f32).to_bits().into())
             }
@@ -198,6 +232,13 @@ impl DataType {
         };
         Some(order.rearrange(words, self))
     }
+}
+
+/// With as few decimals as still mean the same number, so that 21.3 does not become 21.296875.
+fn short_decimal(number: f16) -> f64 {
+    let exact = number.to_f64();
+    let mut rounded = (0..12).filter_map(|decimals| format!("{exact:.decimals$}").parse().ok());
+    rounded.find(|&short| f16::from_f64(short) == number).unwrap_or(exact)
 }
 
 pub(super) fn range_of(bits: u32, signed: bool) -> RangeInclusive<i128> {

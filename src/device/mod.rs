@@ -2,6 +2,7 @@
 
 mod catalog;
 mod encoding;
+mod live_scale;
 mod notation;
 mod planner;
 mod point;
@@ -13,7 +14,7 @@ mod tests;
 mod value;
 mod write;
 
-pub use catalog::{Catalog, load_profile, save_profile};
+pub use catalog::{Catalog, save_profile};
 pub use encoding::{ByteOrder, DataType, Raw};
 pub use notation::Notation;
 pub use planner::{Block, Learned, ReadRules, runs};

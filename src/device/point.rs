@@ -86,6 +86,8 @@ pub struct Point {
     #[serde(default, skip_serializing_if = "is_default")]
     pub enron: bool,
     pub scale: Option<f64>,
+    /// A register of the same table with a power of ten that multiplies the scale.
+    pub scale_register: Option<Address>,
     pub offset: Option<f64>,
     pub decimals: Option<u8>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -94,6 +96,8 @@ pub struct Point {
     pub access: Access,
     pub min: Option<f64>,
     pub max: Option<f64>,
+    /// What a manual gives as the range, raw or scaled. Never enforced.
+    pub stated_range: Option<[f64; 2]>,
     /// Values allowed outside the range, such as 0 for "off".
     #[serde(default, skip_serializing_if = "is_default")]
     pub also: Vec<f64>,
@@ -157,8 +161,16 @@ impl Point {
         }
     }
 
-    /// A point that passed `check` always fits the address space.
+    /// What must be read to know the value: its own addresses, through to its scale's if it has one.
     pub fn span(&self) -> Span {
+        match self.scale_register {
+            Some(register) => self.own_span().through(Span::single(self.table, register)),
+            None => self.own_span(),
+        }
+    }
+
+    /// A point that passed `check` always fits the address space.
+    pub fn own_span(&self) -> Span {
         self.checked_span().unwrap_or(Span::single(self.table, self.address))
     }
 
@@ -218,6 +230,7 @@ impl Point {
             bits: BTreeMap::new(),
             min: None,
             max: None,
+            scale_register: None,
             ..self.clone()
         }
     }
@@ -250,10 +263,32 @@ impl Point {
         )?;
         let numbers = [self.scale, self.offset, self.min, self.max];
         fail(
-            numbers.iter().flatten().chain(&self.also).any(|number| !number.is_finite()),
+            numbers
+                .iter()
+                .flatten()
+                .chain(&self.also)
+                .chain(self.stated_range.iter().flatten())
+                .any(|number| !number.is_finite()),
             "scale, offset and range must be finite numbers".into(),
         )?;
         fail(self.scale == Some(0.0), "the scale cannot be 0".into())?;
+        if let Some(register) = self.scale_register {
+            let is_amount = !self.enron && self.field.is_none() && !data_type.is_textual();
+            let is_plain =
+                self.names.is_empty() && self.bits.is_empty() && self.first_coil.is_none();
+            fail(
+                !is_amount || !is_plain || data_type == DataType::Bool || !self.is_readable(),
+                "only a plain, readable number can have a scale_register".into(),
+            )?;
+            fail(
+                self.own_span().contains(Span::single(self.table, register)),
+                "its scale_register is one of its own registers".into(),
+            )?;
+            fail(
+                self.span().count() > MAX_READ_REGISTERS.into(),
+                format!("register {register} is too far away to come in the same read"),
+            )?;
+        }
         fail(self.decimals > Some(12), "at most 12 decimals can be shown".into())?;
         if let (Some(min), Some(max)) = (self.min, self.max) {
             fail(min > max, format!("min {min} is above max {max}"))?;

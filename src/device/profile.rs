@@ -177,7 +177,7 @@ impl Profile {
                 && point.access == Access::ReadWrite
                 && !point.has(Flag::Command)
                 && !point.has(Flag::Individual)
-                && !self.holds_unit_address(point.span())
+                && !self.holds_unit_address(point.own_span())
         })
     }
 

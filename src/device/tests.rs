@@ -35,6 +35,14 @@ fn holding(first: u16, count: usize) -> Span {
 }
 
 #[test]
+fn a_half_float_takes_only_what_it_can_hold() {
+    let written = |number| point("type = 'f16'").encode(&Value::Number(number));
+    assert_eq!(written(21.3), Ok(vec![0x4D53]));
+    assert!(written(2049.0).unwrap_err().to_string().contains("nearest value is 2048"));
+    assert!(matches!(written(70_000.0), Err(ValueError::OutOfRange { .. })));
+}
+
+#[test]
 fn known_words_decode_to_known_values() {
     for (description, words, shown) in [
         ("type = 'i32'\norder = 'cdab'", &[33041, 13][..], "885009"),
@@ -45,6 +53,10 @@ fn known_words_decode_to_known_values() {
         ("type = 'f32'\norder = 'dcba'", &[0x3333, 0x6643], "230.2"),
         ("type = 'f32'\norder = 'badc'", &[0x6643, 0x3333], "230.2"),
         ("type = 'f32'", &[0x7FC0, 0], "not a number"),
+        ("type = 'f16'", &[0x4D53], "21.3"),
+        ("type = 'f16'", &[0xFBFF], "-65504"),
+        ("type = 'f16'\norder = 'badc'", &[0x003C], "1"),
+        ("type = 'f16'", &[0x7C00], "not a number"),
         ("type = 'u64'", &[0xFFFF; 4], "18446744073709551615"),
         ("type = 'i8'", &[0x00FE], "-2"),
         ("type = 'bcd32'", &[0x1234, 0x5678], "12345678"),

@@ -69,6 +69,10 @@ pub enum ValueError {
     BetweenSteps { value: String, step: f64 },
     #[error("\"{value}\" does not fit: it takes {takes}")]
     BadText { value: String, takes: String },
+    #[error("{value} cannot be held exactly: the nearest value is {nearest}")]
+    TooFine { value: String, nearest: String },
+    #[error("the unit gives no valid scale for it")]
+    NoScale,
 }
 
 /// A number as typed: `0x`, a decimal comma and stray spaces are all accepted.
@@ -117,7 +121,8 @@ impl Point {
     /// The decimals that an integer has once scaled.
     fn natural_decimals(&self) -> Option<usize> {
         let (scale, offset) = self.scaling().unwrap_or((1.0, 0.0));
-        (!self.data_type.is_float()).then_some(decimals_in(scale)?.max(decimals_in(offset)?))
+        let is_fixed = !self.data_type.is_float() && self.scale_register.is_none();
+        is_fixed.then_some(decimals_in(scale)?.max(decimals_in(offset)?))
     }
 
     fn scaled(&self, raw: Raw) -> Value {
@@ -143,7 +148,11 @@ impl Point {
         ((raw - raw.round()).abs() < 1e-6).then_some(raw.round() as i64)
     }
 
+    /// `words` are those of the point's `span`.
     pub fn decode(&self, words: &[u16]) -> Reading {
+        if let Some(register) = self.scale_register {
+            return self.decode_with_scale(register, words);
+        }
         let raw = match (self.data_type.decode(words, self.byte_order()), self.field) {
             (None, _) => return Reading::Fault(format!("not valid {}", self.data_type)),
             (Some(Raw::Integer(whole)), Some(field)) => Raw::Integer(low_bits(
@@ -291,6 +300,9 @@ impl Point {
 
     /// The point's registers for `value`. Bits outside a bit field are zero: see `own_bits`.
     pub fn encode(&self, value: &Value) -> Result<Vec<u16>, ValueError> {
+        if let Some(register) = self.scale_register {
+            return self.encode_at_any_scale(register, value);
+        }
         let encode = |raw| self.data_type.encode(&raw, self.byte_order(), self.registers());
         let out_of_range = |allowed| ValueError::OutOfRange { value: value.to_string(), allowed };
         if self.data_type.is_textual() {
@@ -303,8 +315,19 @@ impl Point {
         let (scale, offset) = self.scaling().unwrap_or((1.0, 0.0));
         let unscaled = (number - offset) / scale;
         let Some(type_range) = self.data_type.integer_range() else {
-            return encode(Raw::Float(unscaled))
-                .ok_or_else(|| out_of_range(format!("that of {}", self.data_type)));
+            let words = encode(Raw::Float(unscaled))
+                .ok_or_else(|| out_of_range(format!("that of {}", self.data_type)))?;
+            // With three digits, rounding would change a setting by more than anyone expects.
+            let is_exact = half::f16::from_f64(unscaled).to_f64() == unscaled;
+            let nearest =
+                self.number(&words).filter(|_| self.data_type == DataType::F16 && !is_exact);
+            return match nearest.filter(|&nearest| nearest != number) {
+                Some(nearest) => Err(ValueError::TooFine {
+                    value: value.to_string(),
+                    nearest: nearest.to_string(),
+                }),
+                None => Ok(words),
+            };
         };
         let integer = match (value, self.scaling()) {
             (Value::Integer(exact), None) => *exact,
@@ -344,6 +367,9 @@ impl Point {
 
     /// Whether two readings of the point's registers hold the same setting.
     pub fn holds_same(&self, ours: &[u16], theirs: &[u16]) -> bool {
+        if self.scale_register.is_some() {
+            return self.number(ours) == self.number(theirs);
+        }
         if self.data_type.is_textual() {
             return self.decode(ours) == self.decode(theirs);
         }

@@ -59,7 +59,7 @@ pub fn raw_consequences(
         if profile.holds_unit_address(span) && to == Addressee::Everyone {
             return Err(WriteRefusal::AddressBroadcast(span.to_string()));
         }
-        let covered = profile.points().iter().filter(|point| point.span().overlaps(span));
+        let covered = profile.points().iter().filter(|point| point.own_span().overlaps(span));
         consequences.extend(covered.filter_map(|point| point.danger.clone()));
     }
     consequences.extend((to == Addressee::Everyone).then(|| BROADCAST_CONSEQUENCE.into()));
@@ -102,7 +102,7 @@ impl WritePlan {
             changes_unit_address: false,
         };
         for (point, value) in values {
-            if values.len() > 1 && point.first_coil.is_some() {
+            if values.len() > 1 && (point.first_coil.is_some() || point.scale_register.is_some()) {
                 return Err(WriteRefusal::NotAlone(point.name.clone()));
             }
             plan.append(profile, point, value)?;
@@ -134,8 +134,11 @@ impl WritePlan {
             if is_address {
                 return Err(WriteRefusal::AddressBroadcast(name()));
             }
-            // A bit field needs its neighbours read first, and a broadcast cannot read.
-            if point.field.is_some() || !point.has(Flag::Broadcastable) {
+            // A bit field's neighbours or a scale must be read first, and a broadcast cannot read.
+            if point.field.is_some()
+                || point.scale_register.is_some()
+                || !point.has(Flag::Broadcastable)
+            {
                 return Err(WriteRefusal::NotBroadcastable(name()));
             }
         }
@@ -144,7 +147,7 @@ impl WritePlan {
         self.span = self.span.through(span);
         // An unnamed range over a dangerous register is as dangerous as the named point.
         let is_covered = |other: &&Point| {
-            other.span().overlaps(span) && (other.field.is_none() || point.field.is_none())
+            other.own_span().overlaps(span) && (other.field.is_none() || point.field.is_none())
         };
         let covered = profile.points().iter().filter(is_covered).chain([point]);
         for danger in covered.filter_map(|other| other.danger.as_ref()) {
@@ -173,21 +176,35 @@ impl WritePlan {
         } else {
             (Function::WRITE_REGISTER, Function::WRITE_REGISTERS)
         };
+        let count = self.live_scale().map_or(self.words.len(), |(point, _)| point.registers());
         self.one_at_a_time = match function {
             WriteFunction::Fc6 => true,
             WriteFunction::Fc16 => false,
             WriteFunction::Auto if !limits.supports(multiple) => true,
-            WriteFunction::Auto => self.words.len() == 1 && limits.supports(single),
+            WriteFunction::Auto => count == 1 && limits.supports(single),
         };
         let wide = self.points.iter().find(|point| point.data_type.registers() > 1 || point.enron);
         if let (true, Some(point)) = (self.one_at_a_time, wide) {
             return Err(WriteRefusal::SplitByFc6(point.name.clone()));
         }
-        let (count, limit) = (self.words.len(), limits.write_registers);
+        let limit = limits.write_registers;
         if !self.one_at_a_time && !bits && count > limit.into() {
             return Err(RequestError::TooMany { count, limit }.into());
         }
         Ok(self.requests(Some(&self.words)).map(drop)?)
+    }
+
+    /// The one point, if its scale is in another register. `span` and `words` then cover that
+    /// register too, and what is sent depends on what it holds.
+    fn live_scale(&self) -> Option<(&Point, Address)> {
+        let point = self.points.first()?;
+        Some((point, point.scale_register?))
+    }
+
+    /// Whether the value can be written at the scale that the unit turned out to have.
+    pub fn check_against(&self, old: Option<&[u16]>) -> Result<(), ValueError> {
+        let Some((point, register)) = self.live_scale() else { return Ok(()) };
+        point.rescaled(register, &self.words, old.unwrap_or_default()).map(drop)
     }
 
     pub fn has(&self, flag: Flag) -> bool {
@@ -202,9 +219,10 @@ impl WritePlan {
             && self.points.iter().all(Point::is_readable)
     }
 
-    /// Whether the write shares registers with bits that it must keep.
+    /// Whether the write shares registers with bits that it must keep, or needs the unit's scale.
     pub fn needs_old_value(&self) -> bool {
-        self.points.iter().any(|point| point.field.is_some() || point.first_coil.is_some())
+        self.live_scale().is_some()
+            || self.points.iter().any(|point| point.field.is_some() || point.first_coil.is_some())
     }
 
     pub fn silence_after(&self) -> Duration {
@@ -213,6 +231,9 @@ impl WritePlan {
     }
 
     pub fn is_held_by(&self, words: &[u16]) -> bool {
+        if let Some((point, _)) = self.live_scale() {
+            return point.holds_same(&self.words, words);
+        }
         words.len() == self.words.len() && self.merged_into(Some(words)) == words
     }
 
@@ -224,7 +245,13 @@ impl WritePlan {
 
     /// The requests to send, given what the span held before if that is known.
     pub fn requests(&self, old: Option<&[u16]>) -> Result<Vec<Request>, RequestError> {
-        let words = self.merged_into(old);
+        let (span, words) = match self.live_scale() {
+            Some((point, register)) => {
+                let own = point.rescaled(register, &self.words, old.unwrap_or_default());
+                (point.own_span(), own.map_err(|_| RequestError::Empty)?)
+            }
+            None => (self.span, self.merged_into(old)),
+        };
         let first_coil = self.points.first().and_then(|point| point.first_coil);
         if let (Some(first_coil), &[word], &[mask]) = (first_coil, &words[..], &self.mask[..]) {
             let changed = old.and_then(<[u16]>::first).map_or(mask, |old| old ^ word);
@@ -233,7 +260,7 @@ impl WritePlan {
             return Ok((0..16).filter(|bit| changed >> bit & 1 == 1).map(write).collect());
         }
         if !self.one_at_a_time {
-            return Ok(vec![Request::write_span(self.span, &words)?]);
+            return Ok(vec![Request::write_span(span, &words)?]);
         }
         let write = |(address, word): (Address, u16)| {
             if self.span.table().holds_bits() {
@@ -242,7 +269,7 @@ impl WritePlan {
                 Request::WriteRegister(address, word)
             }
         };
-        Ok(self.span.addresses().zip(words).map(write).collect())
+        Ok(span.addresses().zip(words).map(write).collect())
     }
 
     pub fn label(&self) -> String {

@@ -78,9 +78,10 @@ fn is_mostly_utf8(bytes: &[u8]) -> bool {
     let (mut sound, mut broken) = (0, 0);
     for chunk in bytes.utf8_chunks() {
         sound += chunk.valid().chars().filter(|it| !it.is_ascii()).count();
-        broken += chunk.invalid().len();
+        broken += usize::from(!chunk.invalid().is_empty());
     }
-    sound >= broken * 2
+    // Text in a code page hardly ever passes for UTF-8, so even one sound accent is evidence.
+    sound >= broken * 2 || sound > 0 && broken <= 3
 }
 
 /// Only whole words of another script are evidence: "m³" alone would pass for Polish.
@@ -185,5 +186,6 @@ mod tests {
     #[test]
     fn a_stray_byte_spoils_only_itself() {
         assert_eq!(decode(&["Débit réglé ".as_bytes(), &[0xEB]].concat()), "Débit réglé \u{FFFD}");
+        assert_eq!(decode(&[b"Fl\xFFw;", "°C".as_bytes()].concat()), "Fl\u{FFFD}w;°C");
     }
 }

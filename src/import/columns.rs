@@ -1,87 +1,55 @@
-//! Finds a table's header, and judges each column by its name and by what it holds.
+//! Judges each column by its name and by what it holds.
 
-use super::Meaning;
 use std::collections::BTreeSet;
 
-use super::sheets::Row;
-use super::{Note, Sheet, cells};
+use super::meaning::{names_a_value, names_formulas};
+use super::{Column, Evidence, Meaning, Sheet, cells};
 
-const HEADER_WITHIN_ROWS: usize = 60;
-const SAMPLE_ROWS: usize = 600;
+/// The meanings that are worth a question when a column only looks like them.
+const WEIGHTY: [Meaning; 8] = [
+    Meaning::Address,
+    Meaning::HexAddress,
+    Meaning::Type,
+    Meaning::Order,
+    Meaning::Divisor,
+    Meaning::Decimals,
+    Meaning::PowerOfTen,
+    Meaning::Factor,
+];
 
-impl Sheet {
-    pub(super) fn column(&self, is_meant: impl Fn(Meaning) -> bool) -> Option<usize> {
-        self.meanings.iter().position(|&meaning| is_meant(meaning))
-    }
-
-    pub(super) fn header_words(&self, column: usize) -> String {
-        self.header.get(column).map(|it| cells::words(it)).unwrap_or_default()
-    }
-
-    pub(super) fn place(&self, row: &Row) -> String {
-        let sheet = if self.name.is_empty() { String::new() } else { format!("{}, ", self.name) };
-        format!("{sheet}line {}", row.line)
-    }
-
-    fn sample(&self) -> impl Iterator<Item = &Row> {
-        let rows = self.rows.iter().step_by(self.rows.len() / SAMPLE_ROWS + 1);
-        rows.filter(|row| !row.is_comment() && row.filled() > 1)
-    }
-}
-
-/// How many different things the row's cells name, if it looks like a header at all.
-fn header_strength(row: &Row) -> usize {
-    let has_data = row.cells.iter().any(|cell| cells::address(cell, false).is_some());
-    let names: Vec<String> =
-        row.cells.iter().filter(|it| it.len() < 60).map(|it| cells::words(it)).collect();
-    let is_named = |name: &&String| Meaning::ALL.iter().any(|meaning| meaning.is_named_by(name));
-    let names_address = names.iter().any(|name| Meaning::Address.is_named_by(name));
-    let named = names.iter().filter(is_named).count();
-    if has_data || named < 2 && !(names_address && row.filled() > 1) {
-        0
-    } else {
-        named + usize::from(names_address) * 2
-    }
-}
-
-pub fn recognise(name: String, mut rows: Vec<Row>, notes: &mut Vec<Note>) -> Sheet {
-    let strengths = rows.iter().take(HEADER_WITHIN_ROWS).map(header_strength).enumerate();
-    let header_at = strengths
-        .filter(|it| it.1 > 0)
-        .max_by_key(|&(at, strength)| (strength, std::cmp::Reverse(at)));
-    let mut above: Vec<Row> = rows.drain(..header_at.map_or(0, |it| it.0 + 1)).collect();
-    let header = above.pop().unwrap_or_default().cells;
-    let mut sheet = Sheet { name, header, meanings: Vec::new(), rows };
-    // A title such as "Input registers" says which table follows.
-    let title = above.pop_if(|row| {
-        row.filled() == 1 && row.cells.iter().any(|it| cells::table_in_words(it).is_some())
-    });
-    notes.extend(above.iter().map(|row| Note::skipped(&sheet.place(row), "above the header")));
-    sheet.rows.splice(..0, title);
-
-    let width =
-        sheet.rows.iter().map(|row| row.cells.len()).max().unwrap_or(0).max(sheet.header.len());
+/// The best score takes its column first, and each role is given once.
+pub fn guess(sheet: &Sheet) -> Vec<Column> {
+    let width = sheet.rows.iter().chain([&sheet.header]).map(|row| row.cells.len()).max();
+    let samples: Vec<Sample> = (0..width.unwrap_or(0)).map(|at| Sample::new(sheet, at)).collect();
     let mut candidates = Vec::new();
-    for index in 0..width {
-        let column = Column::new(&sheet, index);
-        candidates
-            .extend(Meaning::ALL.iter().map(|&meaning| (column.score(meaning), index, meaning)));
+    for (index, sample) in samples.iter().enumerate().filter(|(_, it)| !it.cells.is_empty()) {
+        let scores = Meaning::ALL.iter().map(|&meaning| (sample.score(meaning), index, meaning));
+        candidates.extend(scores.filter(|&(score, ..)| score > 0.0));
     }
-    candidates.retain(|it| it.0 > 0.0);
     candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
-    sheet.meanings = vec![Meaning::Ignore; width];
-    for (_, index, meaning) in candidates {
-        if sheet.meanings[index] == Meaning::Ignore
-            && sheet.column(|it| it.role() == meaning.role()).is_none()
-        {
-            sheet.meanings[index] = meaning;
+    let mut columns = vec![Column::default(); samples.len()];
+    for &(score, index, meaning) in &candidates {
+        let is_free = columns.iter().all(|column| column.meaning.role() != meaning.role());
+        if is_free && columns[index].meaning == Meaning::Ignore {
+            columns[index].meaning = meaning;
+            columns[index].evidence = samples[index].evidence(meaning, score);
+        } else if WEIGHTY.contains(&meaning) && columns[index].meaning == Meaning::Ignore {
+            columns[index].resembles.get_or_insert(meaning);
         }
     }
-    settle_scale(&mut sheet, notes);
-    sheet
+    for (column, sample) in columns.iter_mut().zip(&samples) {
+        if column.meaning == Meaning::Ignore && (sample.looks_like_scale() || sample.has_formulas())
+        {
+            column.resembles = Some(Meaning::Factor);
+        }
+    }
+    columns
 }
 
-struct Column<'a> {
+/// The score of a column that only its header speaks for. Its cells then raise their own doubts.
+const BY_HEADER_ALONE: f64 = 2.9;
+
+struct Sample<'a> {
     header: String,
     has_header_row: bool,
     cells: Vec<&'a str>,
@@ -89,264 +57,298 @@ struct Column<'a> {
     fill: f64,
     /// The share of its cells that are unlike the others.
     variety: f64,
+    numeric: f64,
 }
 
-impl<'a> Column<'a> {
+impl<'a> Sample<'a> {
     fn new(sheet: &'a Sheet, index: usize) -> Self {
-        let cells: Vec<&str> =
-            sheet.sample().map(|row| row.cell(index)).filter(|it| !it.is_empty()).collect();
-        Self {
-            header: sheet.header_words(index),
-            has_header_row: !sheet.header.is_empty(),
-            fill: cells.len() as f64 / sheet.sample().count().max(1) as f64,
-            variety: cells.iter().collect::<BTreeSet<_>>().len() as f64 / cells.len().max(1) as f64,
-            cells,
+        let mut cells: Vec<&str> = sheet.sample().map(|row| row.cell(index)).collect();
+        let rows = cells.len().max(1) as f64;
+        cells.retain(|cell| !cell.is_empty());
+        if cells.is_empty() {
+            // A scale on a few rows of a long map is still a scale.
+            let all =
+                sheet.rows.iter().filter(|row| !row.cell(index).is_empty() && row.filled() > 1);
+            cells.extend(all.filter(|row| !row.is_comment()).map(|row| row.cell(index)).take(20));
+            cells.retain(|&cell| cell != sheet.header.cell(index));
         }
+        let mut sample = Self {
+            header: sheet.header_words(index),
+            has_header_row: !sheet.header.cells.is_empty(),
+            fill: (cells.len() as f64 / rows).min(1.0),
+            variety: cells.iter().collect::<BTreeSet<_>>().len() as f64 / cells.len().max(1) as f64,
+            numeric: 0.0,
+            cells,
+        };
+        sample.numeric = sample.share(|cell| cells::number(cell).is_some());
+        sample
     }
 
     fn share(&self, holds: impl Fn(&str) -> bool) -> f64 {
         self.cells.iter().filter(|cell| holds(cell)).count() as f64 / self.cells.len().max(1) as f64
     }
 
-    fn says(&self, parts: &[&str]) -> bool {
-        parts.iter().any(|part| self.header.contains(part))
+    fn says(&self, parts: &str) -> bool {
+        parts.split(',').any(|part| self.header.contains(part))
+    }
+
+    fn names(&self, meaning: Meaning) -> bool {
+        meaning.is_named_by(&self.header)
+    }
+
+    fn evidence(&self, meaning: Meaning, score: f64) -> Evidence {
+        match self.names(meaning) || self.names(meaning.role()) {
+            true if score == BY_HEADER_ALONE => Evidence::Header,
+            true => Evidence::HeaderAndCells,
+            false => Evidence::Cells,
+        }
+    }
+
+    /// Enough of the cells fit if the header agrees; nearly all must if it does not.
+    fn judged(&self, meaning: Meaning, fits: f64, with_name: f64, without: f64) -> f64 {
+        match self.names(meaning) {
+            true if fits >= 0.4 => with_name + fits,
+            false if fits >= 0.8 && without > 0.0 && self.fill >= 0.3 => without + fits,
+            _ => 0.0,
+        }
     }
 
     /// 0 if the column cannot have the meaning. The surest kinds of evidence score highest.
     fn score(&self, meaning: Meaning) -> f64 {
-        let named = meaning.is_named_by(&self.header);
-        let is_short = |cell: &str| cell.len() < 32;
-        // Enough of the cells fit if the header agrees; nearly all must if it does not.
-        let judged = |share: f64, with_name: f64, without: f64| match named {
-            true if share >= 0.4 => with_name + share,
-            false if share >= 0.8 && without > 0.0 && self.fill >= 0.3 => without + share,
-            _ => 0.0,
-        };
-        let numeric = self.share(|it| cells::number(it).is_some());
-        let text = self
-            .share(|it| it.chars().any(char::is_alphabetic) && cells::address(it, false).is_none());
+        let judged = |fits, with_name, without| self.judged(meaning, fits, with_name, without);
+        let by_header = |parts| if self.says(parts) { BY_HEADER_ALONE } else { 0.0 };
+        let yes_or_no = || self.share(|cell| cells::yes_or_no(cell).is_some());
         match meaning {
-            _ if self.cells.is_empty() => 0.0,
             Meaning::Ignore => 0.0,
-            Meaning::Address | Meaning::HexAddress => {
-                self.address_score(meaning == Meaning::HexAddress)
-            }
-            Meaning::Table => {
-                let in_words = self.share(|it| {
-                    is_short(it)
-                        && it.len() > usize::from(!named)
-                        && cells::table_in_words(it).is_some()
-                });
-                let as_modicon = self.share(|it| {
-                    it.len() > 4 && it.parse().is_ok_and(|it| cells::modicon(it).is_some())
-                });
-                let by_number = if as_modicon > 0.9 && Meaning::Address.is_named_by(&self.header) {
-                    1.0
-                } else {
-                    0.0
-                };
-                (if self.variety < 0.5 || self.cells.len() < 10 {
-                    judged(in_words, 8.0, 6.0)
-                } else {
-                    0.0
-                })
-                .max(by_number)
-            }
+            Meaning::Address => self.address_score(false),
+            Meaning::HexAddress => self.address_score(true),
+            Meaning::Table => self.table_score(),
             Meaning::Function => {
-                let is_marked = self.share(|it| it.to_lowercase().starts_with("fc")) > 0.8;
-                judged(
-                    self.share(|it| {
-                        is_short(it)
-                            && cells::table_by_function(it).is_some()
-                            && it.chars().filter(|c| c.is_alphabetic()).count() < 8
-                    }),
-                    7.5,
-                    if is_marked { 6.0 } else { 0.0 },
-                )
+                let is_marked = self.share(|cell| cell.to_lowercase().starts_with("fc")) > 0.8;
+                let fits = self.share(|cell| {
+                    cell.chars().filter(|c| c.is_alphabetic()).count() < 8
+                        && cells::table_by_function(cell).is_some()
+                });
+                judged(fits, 7.5, if is_marked { 6.0 } else { 0.0 })
             }
             Meaning::Type => {
-                let fits = self.share(|it| is_short(it) && cells::data_type(it).is_some());
-                // A column of the vendor's own codes is still the type column, and gets a warning.
-                judged(fits, 8.0, 6.5).max(if self.says(&["data type", "datatype", "datentyp"]) {
-                    2.0
-                } else {
-                    0.0
-                })
+                let fits = self.share(|cell| cell.len() < 48 && cells::data_type(cell).is_some());
+                let is_exact = self.says("data type,datatype,datentyp,type de don");
+                let is_bare = ["type", "typ", "encoding"].contains(&self.header.as_str());
+                let floor = if is_exact || is_bare { BY_HEADER_ALONE } else { 0.0 };
+                // "Integer" and "Analog" say less than "int16".
+                let sized =
+                    self.share(|cell| cells::data_type(cell).is_some_and(|it| !it.is_sizeless));
+                let without = if self.names(Meaning::Name) && sized < 0.8 { 0.0 } else { 6.5 };
+                judged(fits, 8.0 + sized * 0.2, without).max(floor)
             }
-            Meaning::Order => judged(
-                self.share(|it| cells::order(it).is_some()),
-                7.0,
-                if numeric < 0.5 { 5.0 } else { 0.0 },
-            ),
-            Meaning::Access => judged(
-                self.share(|it| cells::access(it).is_some()),
-                7.0,
-                if Meaning::Units.is_named_by(&self.header) { 0.0 } else { 5.0 },
-            )
-            .max(
-                if Meaning::Writable.is_named_by(&self.header)
-                    && self.share(|it| cells::access(it).is_some()) > 0.5
-                {
+            Meaning::Order => {
+                let fits = self.share(|cell| cell.len() < 64 && cells::order(cell).is_some());
+                judged(fits, 7.0, if self.numeric < 0.5 { 5.0 } else { 0.0 })
+                    .max(by_header("byte order,word order,byteorder,wordorder,endian,swap"))
+            }
+            Meaning::Access => {
+                let fits = self.share(|cell| cells::access(cell).is_some());
+                let is_named = self.names(Meaning::Writable) && fits > 0.5;
+                let is_other = self.names(Meaning::Units) || self.names(Meaning::Name);
+                judged(fits, 7.0, if is_other { 0.0 } else { 5.0 }).max(if is_named {
                     7.0
                 } else {
                     0.0
-                },
-            ),
-            Meaning::Writable => judged(self.share(|it| cells::yes_or_no(it).is_some()), 5.0, 0.0),
-            Meaning::ReadOnly => judged(self.share(|it| cells::yes_or_no(it).is_some()), 5.5, 0.0),
-            Meaning::Divisor | Meaning::Decimals | Meaning::PowerOfTen => judged(numeric, 6.0, 0.0),
-            Meaning::Factor => {
-                let is_typical =
-                    |it: &str| cells::factor(it).is_some_and(|it| it.log10().fract() == 0.0);
-                let has_fraction =
-                    self.share(|it| cells::factor(it).is_some_and(|it| it < 1.0)) > 0.0;
-                let alone = !self.has_header_row && has_fraction && self.share(is_typical) > 0.8;
-                judged(
-                    self.share(|it| cells::factor(it).is_some() || it == "0"),
-                    5.0,
-                    if alone { 4.0 } else { 0.0 },
-                )
+                })
             }
+            Meaning::Writable => judged(yes_or_no(), 5.0, 0.0),
+            Meaning::ReadOnly => judged(yes_or_no(), 5.5, 0.0),
+            Meaning::Divisor => judged(self.share(|cell| cells::factor(cell).is_some()), 6.0, 0.0),
+            Meaning::PowerOfTen => judged(self.numeric, 6.0, 0.0),
+            // Beside a factor, decimals are only for display.
+            Meaning::Decimals => judged(self.numeric, 4.3, 0.0),
+            Meaning::Factor => self.factor_score(),
             // An "Offset" that differs on every row is an address.
             Meaning::Offset if self.variety > 0.7 && self.cells.len() > 3 => 0.0,
-            Meaning::Offset => judged(numeric, 3.5, 0.0),
-            Meaning::Min | Meaning::Max => judged(numeric, 4.0, 0.0),
-            Meaning::Bit => {
-                judged(self.share(|it| cells::bits(it).is_some_and(|it| it.0 < 16)), 4.0, 0.0)
-            }
-            Meaning::Length => judged(
-                self.share(|it| cells::registers(it, false).is_some_and(|it| it <= 250)),
-                3.6,
+            Meaning::Offset => judged(self.numeric, 3.5, 0.0),
+            Meaning::Min | Meaning::Max => judged(self.numeric, 4.0, 0.0),
+            Meaning::Bit if self.names(Meaning::Length) => 0.0,
+            Meaning::Bit => judged(
+                self.share(|cell| cells::bits(cell).is_some_and(|bits| bits.0 < 16)),
+                4.0,
                 0.0,
             ),
-            Meaning::Units if self.says(&["unit id", "unitid"]) || numeric > 0.8 => 0.0,
-            Meaning::Units if named => 4.0 + self.share(cells::is_known_unit),
-            Meaning::Units if Meaning::Name.is_named_by(&self.header) => 0.0,
-            Meaning::Units => judged(self.share(cells::is_known_unit), 0.0, 3.0),
-            Meaning::Values if named => 2.5,
-            Meaning::Values => judged(self.share(|it| cells::value_names(it).is_some()), 0.0, 0.5),
-            Meaning::Name => {
-                let weight = if self.says(&["name", "nom", "bezeichnung"]) {
-                    1.0
-                } else if named {
-                    0.9
-                } else if Meaning::Description.is_named_by(&self.header) {
-                    0.5
-                } else {
-                    0.35
-                };
-                let is_prose = self.share(|it| it.len() > 60) > 0.5;
-                3.0 * weight
-                    * text
-                    * self.fill
-                    * self.variety.sqrt()
-                    * if is_prose { 0.5 } else { 1.0 }
+            Meaning::Length => {
+                let fits = |cell: &str| cells::registers(cell, 1).is_some_and(|count| count <= 250);
+                judged(self.share(fits), 3.6, 0.0)
             }
-            Meaning::Description if named => 0.1 * text * self.fill,
-            Meaning::Group if named && self.variety < 0.5 => 0.6 * text * self.fill,
+            Meaning::Units => self.units_score(),
+            Meaning::Values if self.names(meaning) => 2.5,
+            Meaning::Values if self.names(Meaning::Description) => 0.0,
+            Meaning::Values => {
+                judged(self.share(|cell| cells::value_names(cell).is_some()), 0.0, 0.5)
+            }
+            Meaning::Name => self.name_score(),
+            Meaning::Description if self.names(meaning) => 0.1 * self.text() * self.fill,
+            Meaning::Group if self.names(meaning) && self.variety < 0.5 => {
+                0.6 * self.text() * self.fill
+            }
             Meaning::Description | Meaning::Group => 0.0,
         }
     }
 
-    fn address_score(&self, as_hex: bool) -> f64 {
-        let decimal = self.share(|it| cells::address(it, false).is_some());
-        let hex = self.share(|it| {
-            cells::address(it, true).is_some() && it.contains(|c: char| c.is_ascii_digit())
+    fn text(&self) -> f64 {
+        self.share(|cell| {
+            cell.contains(char::is_alphabetic) && cells::address(cell, false).is_none()
+        })
+    }
+
+    fn name_score(&self) -> f64 {
+        let weight = if self.says("name,nom,bezeichnung") {
+            3.0
+        } else if self.names(Meaning::Name) {
+            2.7
+        } else if self.names(Meaning::Description) {
+            1.5
+        } else if names_formulas(&self.header) {
+            0.0
+        } else {
+            1.05
+        };
+        let is_prose = self.share(|cell| cell.len() > 60) > 0.5;
+        weight * self.text() * self.fill * self.variety.sqrt() * if is_prose { 0.5 } else { 1.0 }
+    }
+
+    fn table_score(&self) -> f64 {
+        let is_named = self.names(Meaning::Table);
+        let in_words = self.share(|cell| {
+            (usize::from(!is_named) + 1..32).contains(&cell.len())
+                && cells::table_in_words(cell).is_some()
         });
-        let named = Meaning::Address.is_named_by(&self.header);
-        let is_hex = self.says(&["hex"]) || named && hex > 0.9 && hex > decimal;
-        let is_about_something_else = self.says(&[
-            "count",
-            "anzahl",
-            "number of",
-            "no of",
-            "slave",
-            "device",
-            "unit",
-            "length",
-            "size",
-            "type",
-            "end ",
-            "default",
-        ]);
+        let is_text = self.names(Meaning::Name) || self.names(Meaning::Description);
+        let is_plain =
+            self.share(|cell| cells::table_in_title(cell).is_some() || cell.len() < 4) > 0.8;
+        if self.variety >= 0.5 && self.cells.len() >= 10 || !is_named && is_text && !is_plain {
+            return 0.0;
+        }
+        // Types of which a few are "Coil" are still types.
+        let types = self.share(|cell| {
+            cells::data_type(cell).is_some() && cells::table_in_words(cell).is_none()
+        });
+        let is_exact = self.says("register type,registertyp,reg type,object type,type de registre")
+            || self.header == "table";
+        let floor = if is_exact && types < 0.4 { BY_HEADER_ALONE } else { 0.0 };
+        let with_name = if types > 0.0 && !is_exact { 7.0 } else { 8.5 };
+        self.judged(Meaning::Table, in_words, with_name, 6.0).max(floor)
+    }
+
+    fn units_score(&self) -> f64 {
+        let known = self.share(cells::is_known_unit);
+        if self.says("unit id,unitid") || self.numeric > 0.8 {
+            0.0
+        } else if self.names(Meaning::Units) {
+            4.0 + known
+        } else if self.names(Meaning::Name) || known == 0.0 {
+            0.0
+        } else {
+            // One column often gives the units of some rows and the named values of the others.
+            let fits = known + self.share(|cell| cells::value_names(cell).is_some());
+            let has_scales = self
+                .share(|cell| cells::is_known_unit(cell) && cells::units(cell).factor.is_some());
+            let is_enough = fits >= 0.8 && self.fill >= 0.3 || has_scales > 0.0 && fits >= 0.5;
+            if is_enough { 3.0 + fits } else { 0.0 }
+        }
+    }
+
+    fn factor_score(&self) -> f64 {
+        let fits = self.share(|cell| cells::factor_with_units(cell).is_some() || cell == "0");
+        if self.names(Meaning::Factor) {
+            let is_weak = self.says("resolution,auflosung,precision,accuracy,ratio,lsb,conversion");
+            let is_plain =
+                ["scale", "scaling", "factor", "scale factor", "multiplier", "gain", "sf"]
+                    .contains(&self.header.as_str());
+            return match fits >= 0.4 && !self.names(Meaning::Units) || self.numeric > 0.8 {
+                true if is_weak => 4.0 + fits * 0.2,
+                true => 5.0 + fits,
+                false if is_plain && self.share(|cell| cells::yes_or_no(cell).is_some()) < 0.8 => {
+                    BY_HEADER_ALONE
+                }
+                false => 0.0,
+            };
+        }
+        let are_formulas = self.share(|cell| {
+            cells::is_formula(cell) && cells::factor(cell).is_some_and(cells::is_power_of_ten)
+                || cell.starts_with(char::is_alphabetic) && cells::is_formula(cell)
+                || cell == "1"
+        }) > 0.8
+            && self.numeric < 1.0;
+        let has_fraction = self.share(|cell| cells::factor(cell).is_some_and(|it| it < 1.0)) > 0.0;
+        let is_alone = !self.has_header_row && has_fraction && self.looks_like_scale();
+        if are_formulas || is_alone { 4.0 + fits } else { 0.0 }
+    }
+
+    fn has_formulas(&self) -> bool {
+        names_formulas(&self.header) && !self.cells.is_empty()
+    }
+
+    /// 1, 10, 100 or 0.1 under a header that does not explain them.
+    fn looks_like_scale(&self) -> bool {
+        let factor = |cell: &str| cells::factor(cell).filter(|&it| cells::is_power_of_ten(it));
+        let is_explained = names_a_value(&self.header)
+            || self.says("value,wert,valeur,poll,scan,slave,device,unit id,priority,level,page")
+            || [Meaning::Min, Meaning::Max, Meaning::Length].into_iter().any(|it| self.names(it));
+        !is_explained
+            && self.share(|cell| factor(cell).is_some()) >= 0.8
+            && self.share(|cell| factor(cell).is_some_and(|factor| factor != 1.0)) > 0.0
+    }
+
+    fn address_score(&self, as_hex: bool) -> f64 {
+        let decimal = self.share(|cell| cells::address(cell, false).is_some());
+        let hex = self.share(|cell| {
+            cells::address(cell, true).is_some()
+                && (self.says("hex")
+                    || cell.len() < 3
+                    || cell.contains(|c: char| c.is_ascii_digit()))
+        });
+        let is_named = self.names(Meaning::Address);
+        let is_hex =
+            self.says("hex") && !self.says("dec,dez") || is_named && hex > 0.9 && hex > decimal;
+        let is_about_something_else = names_a_value(&self.header)
+            || self.says(
+                "count,anzahl,number of,no of,slave,unit id,length,size,type,mask,value,decimals",
+            )
+            || !self.says("addr,adres,regist") && self.says("device,unit,code")
+            || self.header.split(' ').any(|word| ["end", "last", "to", "bis"].contains(&word));
         let fits = if as_hex { hex } else { decimal };
         if as_hex != is_hex
             || fits < 0.4
-            || self.fill < 0.2
+            || self.fill < if is_named { 0.02 } else { 0.2 }
             || is_about_something_else
-            || self.variety < 0.15
+            || self.variety < if is_named { 0.05 } else { 0.15 }
         {
             return 0.0;
         }
         // Of two address columns, the one that is surely on the wire leaves nothing to ask.
-        let is_wire = is_hex
-            || self.says(&["offset", "pdu", "wire", "0 based", "zero based", "base 0"])
-                && self.variety > 0.7;
-        let counts_rows =
-            self.cells.iter().zip(1..).all(|(cell, row): (_, u32)| cell.parse() == Ok(row));
-        let prior = match named {
+        let is_varied = self.variety > 0.7;
+        let is_wire =
+            is_hex || is_varied && (self.says("offset") || cells::says_wire(&self.header));
+        let prior = match is_named {
             true if self.header == "offset" && !is_wire => 2.0,
-            true => 7.0 + f64::from(u8::from(is_wire)),
-            false if counts_rows => 0.5,
+            true if self.variety < 0.15 => 3.0,
+            true => {
+                7.0 + f64::from(u8::from(is_wire)) + if self.says("addr,adres") { 0.3 } else { 0.0 }
+            }
+            false if counts_rows(self.cells.iter().copied()) => 0.5,
             false => 2.5,
         };
         prior + fits * self.variety * self.fill
     }
 }
 
-/// "Scale factor" multiplies in some maps and divides in others. A range column can tell which.
-fn settle_scale(sheet: &mut Sheet, notes: &mut Vec<Note>) {
-    let Some(scale) = sheet.column(|it| it == Meaning::Factor) else { return };
-    let cell = |row: &Row, meaning| {
-        sheet.column(|it| it == meaning).map(|at| row.cell(at).to_owned()).unwrap_or_default()
+/// Whether the cells go up from 0 or 1 in even steps, as row numbers do, or a sample of them.
+pub fn counts_rows<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let Ok(numbers) = cells.map(str::parse).collect::<Result<Vec<u32>, _>>() else { return false };
+    let is_sampled = numbers.len() >= 300;
+    let step = match numbers[..] {
+        [0 | 1, second, ..] if is_sampled => second.saturating_sub(numbers[0]),
+        [0 | 1, _, ..] => 1,
+        _ => return false,
     };
-    let (mut multiplies, mut divides) = (0, 0);
-    for row in sheet.sample() {
-        let top = cells::range(&cell(row, Meaning::Values))
-            .map(|it| it.1)
-            .or(cells::number(&cell(row, Meaning::Max)));
-        let type_top =
-            cells::data_type(&cell(row, Meaning::Type)).and_then(|it| it.data_type.integer_range());
-        if let (Some(top), Some(range), Some(factor)) =
-            (top, type_top, cells::factor(row.cell(scale)).filter(|&it| it != 1.0))
-        {
-            let is_near = |expected: f64| (top / expected - 1.0).abs() < 0.01;
-            multiplies += u32::from(is_near(*range.end() as f64 * factor));
-            divides += u32::from(is_near(*range.end() as f64 / factor));
-        }
-    }
-    let column = Column::new(sheet, scale);
-    let name = sheet.header.get(scale).map_or("the scale column".into(), |it| format!("\"{it}\""));
-    let numbers: Vec<f64> = column.cells.iter().filter_map(|it| cells::number(it)).collect();
-    let are_exponents = numbers.iter().all(|it| it.fract() == 0.0 && it.abs() <= 9.0)
-        && numbers.iter().any(|&it| it < 0.0);
-    let only_grow = numbers.iter().all(|&it| it >= 1.0) && numbers.iter().any(|&it| it >= 10.0);
-    let (meaning, note) = if divides > multiplies {
-        (Meaning::Divisor, format!("{name} is taken to divide, as the ranges show"))
-    } else if are_exponents {
-        (Meaning::PowerOfTen, format!("{name} is taken as a power of ten"))
-    } else if only_grow && column.says(&["gain"]) {
-        (
-            Meaning::Divisor,
-            format!("{name} is taken to divide, as a gain usually does: check one value"),
-        )
-    } else if only_grow && multiplies == 0 && !column.says(&["multipl"]) {
-        (
-            Meaning::Factor,
-            format!(
-                "{name} is taken to multiply, but some vendors mean it to divide: check one value"
-            ),
-        )
-    } else if column.share(|it| it.starts_with(['*', 'x', '×']) && cells::factor(it) > Some(1.0))
-        > 0.0
-    {
-        (
-            Meaning::Factor,
-            format!("entries like *10 in {name} are taken to multiply the raw value: check one"),
-        )
-    } else {
-        return;
-    };
-    sheet.meanings[scale] = meaning;
-    notes.push(Note::warning(&sheet.name, note));
+    numbers.windows(2).all(|pair| pair[1].checked_sub(pair[0]) == Some(step))
 }

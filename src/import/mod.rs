@@ -1,175 +1,201 @@
-//! Turns a vendor's register map into a profile. `docs/import.md` lists what is recognised.
+//! Turns other people's files into profiles, with every doubt as data. See `docs/import.md`.
+//!
+//! `rows` splits a file into cells and `sections` into sheets; `columns` guesses what each column
+//! means; `layout` weighs the guess against the whole sheet and the user's answers; `reading` makes
+//! the points; `assembly` joins the sheets, or asks. `programs` reads formats that need no guessing.
 
+mod answers;
+mod assembly;
 mod cells;
+pub mod check;
 mod columns;
+mod doubts;
+mod layout;
+pub mod library;
 mod meaning;
 pub mod modbusscope;
-mod modpoll;
-mod points;
-mod sheets;
+mod notes;
+mod profiles;
+mod programs;
+mod reading;
+mod rows;
+mod sections;
+mod sheet;
 #[cfg(test)]
 mod tests;
+mod value_lists;
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+pub use answers::{Answer, Answers, Direction, Numbering, Treatment};
+pub use doubts::{Doubt, Question};
 pub use meaning::Meaning;
-use sheets::Row;
+pub use notes::{LeftOut, Note};
+pub use sheet::{Column, Evidence, Sheet};
 
-use crate::device::{Notation, Profile, point_list};
+use self::assembly::Assembly;
+use self::rows::Row;
+use crate::device::{Profile, ProfileError, ProfileFile};
 use crate::files::text_file::{self, FileError};
-use crate::modbus::Table;
+use crate::modbus::UnitId;
+use crate::poller::Endpoint;
 
 pub const MAX_ROWS: usize = 200_000;
 
-/// A table of a map, with what each column is taken to mean.
+/// What a file says of one unit.
 #[derive(Clone, Debug)]
-pub struct Sheet {
-    pub name: String,
-    /// Empty if the table has no header.
-    pub header: Vec<String>,
-    pub meanings: Vec<Meaning>,
-    rows: Vec<Row>,
+pub struct Device {
+    pub profile: Arc<Profile>,
+    /// Only a file that describes an installation gives these.
+    pub address: Option<UnitId>,
+    pub link: Option<Endpoint>,
+    /// What the file calls the link.
+    pub line: String,
 }
 
-impl Sheet {
-    /// The first few things that the column holds.
-    pub fn examples(&self, column: usize) -> Vec<&str> {
-        let rows = self.rows.iter().take(500).filter(|row| row.filled() > 1);
-        let mut examples: Vec<&str> = Vec::new();
-        for cell in rows.map(|row| row.cell(column)).filter(|cell| !cell.is_empty()) {
-            if examples.len() < 3 && !examples.contains(&cell) {
-                examples.push(cell);
-            }
-        }
-        examples
+impl From<Profile> for Device {
+    fn from(profile: Profile) -> Self {
+        Self { profile: Arc::new(profile), address: None, link: None, line: String::new() }
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct RegisterMap {
     pub name: String,
+    /// The tables whose meaning has to be worked out.
     pub sheets: Vec<Sheet>,
-    /// A profile that Multidrop exported, which needs no guessing.
-    exported: Option<Profile>,
+    /// Instead of sheets, from a format that leaves nothing to guess.
+    pub devices: Vec<Device>,
     notes: Vec<Note>,
-}
-
-/// What the user says that the file does not.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Choices {
-    pub numbering: Option<Notation>,
-    /// For rows that name no table.
-    pub table: Option<Table>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Note {
-    /// `line 12`, with the sheet if there are several; empty for the whole file.
-    pub place: String,
-    pub text: String,
-    pub is_skipped_row: bool,
-}
-
-impl Note {
-    fn warning(place: &str, text: String) -> Self {
-        Self { place: place.to_owned(), text, is_skipped_row: false }
-    }
-
-    fn skipped(place: &str, reason: &str) -> Self {
-        Self { place: place.to_owned(), text: format!("skipped: {reason}"), is_skipped_row: true }
-    }
-}
-
-impl std::fmt::Display for Note {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let separator = if self.place.is_empty() { "" } else { ": " };
-        write!(f, "{}{separator}{}", self.place, self.text)
-    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Imported {
-    pub profile: Profile,
+    /// At least one.
+    pub devices: Vec<Device>,
     pub notes: Vec<Note>,
 }
 
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Debug, thiserror::Error)]
+#[error("Cannot import {}: {cause}", path.display())]
+pub struct OpenError {
+    pub path: PathBuf,
+    pub cause: ProfileError,
+}
+
+#[derive(Debug, thiserror::Error)]
 pub enum ImportError {
-    #[error("addresses such as {0} could be wire addresses or 3xxxx/4xxxx notation")]
-    AmbiguousNumbering(u32),
+    /// At least one.
+    #[error("it leaves something open")]
+    Questions(Vec<Question>),
     #[error("the map has no rows of registers")]
     NoRows,
     #[error("no column of register addresses was found")]
     NoAddresses,
-    #[error("no row gives a point{0}")]
-    NoPoints(String),
-    #[error("{0}")]
-    Invalid(String),
-}
-
-impl From<Profile> for RegisterMap {
-    fn from(profile: Profile) -> Self {
-        let (sheets, notes) = Default::default();
-        Self { name: profile.name().to_owned(), sheets, exported: Some(profile), notes }
-    }
+    #[error("no row gives a point{}", .0.as_ref().map(|note| format!(" ({note})")).unwrap_or_default())]
+    NoPoints(Option<Note>),
+    #[error("it has no sheet \"{wanted}\", only {}", known.join(", "))]
+    NoSuchSheet { wanted: String, known: Vec<String> },
+    #[error("it has no column \"{0}\"")]
+    NoSuchColumn(String),
+    #[error(transparent)]
+    Profile(#[from] ProfileError),
 }
 
 impl RegisterMap {
-    /// Takes the meaning from any other column that had it or one like it.
-    pub fn set_meaning(&mut self, sheet: usize, column: usize, meaning: Meaning) {
-        let Some(sheet) = self.sheets.get_mut(sheet) else { return };
-        for (index, own) in sheet.meanings.iter_mut().enumerate() {
-            if index == column {
-                *own = meaning;
-            } else if own.role() == meaning.role() {
-                *own = Meaning::Ignore;
-            }
-        }
-        // What was said about the guess no longer holds.
-        self.notes.retain(|note| note.is_skipped_row);
-    }
-
-    pub fn open(path: &Path) -> Result<Self, String> {
+    pub fn open(path: &Path) -> Result<Self, OpenError> {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        let read = text_file::read_bytes(path).and_then(|bytes| Self::from_bytes(&name, &bytes));
-        read.map_err(|error| format!("Cannot import {}: {error}", path.display()))
+        let read = || Self::from_bytes(&name, &text_file::read_bytes(path)?);
+        read().map_err(|cause| OpenError { path: path.to_owned(), cause })
     }
 
-    pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Self, FileError> {
+    /// The format is known by the contents, whatever the file was called.
+    pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Self, ProfileError> {
+        if bytes.len() as u64 > text_file::MAX_FILE_BYTES {
+            return Err(FileError::TooLarge.into());
+        }
         let name = if name.trim().is_empty() { "Imported map" } else { name };
-        let mut map =
-            Self { name: name.to_owned(), sheets: Vec::new(), exported: None, notes: Vec::new() };
-        let tables = if let Some(workbook) = sheets::from_workbook(bytes) {
-            workbook?
+        let mut map = Self { name: name.to_owned(), ..Self::default() };
+        if let Some(workbook) = rows::from_workbook(bytes) {
+            for worksheet in workbook? {
+                map.add_sheets(&worksheet.name, worksheet.rows)?;
+            }
         } else {
             let text = text_file::decode(bytes);
-            if point_list::is_export(&text) {
-                let profile = point_list::parse(name, &text)
-                    .map_err(|it| FileError::Invalid(it.to_string()))?;
-                return Ok(profile.into());
+            map.notes.extend(damage(&text));
+            if let Some(devices) = programs::read(name, &text, &mut map.notes) {
+                map.devices = devices?;
+            } else {
+                map.add_sheets("", rows::from_text(&text)?)?;
             }
-            vec![(String::new(), sheets::from_text(&text)?)]
-        };
-        let is_several = tables.len() > 1;
-        for (name, rows) in tables {
-            let name = if is_several { name } else { String::new() };
-            let rows = modpoll::as_table(&rows).unwrap_or(rows);
-            map.sheets.push(columns::recognise(name, rows, &mut map.notes));
         }
-        // Beside a proper register table, a sheet of other numbers is not a second one.
-        let is_proper =
-            |sheet: &Sheet| !sheet.header.is_empty() && sheet.column(Meaning::is_address).is_some();
-        if map.sheets.iter().any(is_proper) {
-            let others = map.sheets.iter_mut().filter(|sheet| !is_proper(sheet));
-            others.for_each(|sheet| sheet.meanings.fill(Meaning::Ignore));
+        if let [device] = &map.devices[..] {
+            map.name = device.profile.name().to_owned();
         }
+        name_apart(&mut map.sheets);
         Ok(map)
     }
 
-    pub fn import(&self, choices: Choices) -> Result<Imported, ImportError> {
-        match &self.exported {
-            Some(profile) => Ok(Imported { profile: profile.clone(), notes: Vec::new() }),
-            None => points::build(self, choices),
+    fn add_sheets(&mut self, tab: &str, rows: Vec<Row>) -> Result<(), FileError> {
+        let rows = programs::modpoll::as_table(&rows).unwrap_or(rows);
+        for mut sheet in sections::split(tab, rows) {
+            if self.sheets.len() >= sections::MOST_SHEETS {
+                let limit = sections::MOST_SHEETS;
+                return Err(FileError::Invalid(format!(
+                    "it has more than the limit of {limit} tables"
+                )));
+            }
+            sheet.columns = columns::guess(&sheet);
+            self.sheets.push(sheet);
+        }
+        Ok(())
+    }
+
+    /// For each sheet, how each of its columns is read under these answers.
+    pub fn columns(&self, answers: &Answers) -> Vec<Vec<Column>> {
+        self.sheets.iter().map(|sheet| layout::Layout::new(sheet, answers).columns).collect()
+    }
+
+    pub fn import(&self, answers: &Answers) -> Result<Imported, ImportError> {
+        let mut notes = self.notes.clone();
+        if !self.devices.is_empty() {
+            let names: Vec<&str> =
+                self.devices.iter().map(|device| device.profile.name()).collect();
+            let chosen = assembly::chosen(&names, answers)?;
+            let devices = chosen.into_iter().map(|index| self.devices[index].clone()).collect();
+            return Ok(Imported { devices, notes });
+        }
+        let points = Assembly::new(&self.name, &self.sheets, answers)?.points(&mut notes)?;
+        if points.is_empty() {
+            let telling = notes.into_iter().filter(|note| note.left_out.is_some());
+            return Err(ImportError::NoPoints(telling.max_by_key(|note| note.left_out)));
+        }
+        let mut file = ProfileFile::named(&self.name);
+        file.source = format!("Imported from \"{}\".", self.name);
+        Ok(Imported { devices: vec![profiles::complete(file, points)?.into()], notes })
+    }
+}
+
+fn damage(text: &str) -> Option<Note> {
+    let before = &text[..text.find(char::REPLACEMENT_CHARACTER)?];
+    let place = format!("line {}", before.matches('\n').count() + 1);
+    Some(Note::warning(
+        &place,
+        "a damaged byte is shown as \u{FFFD}; the rest of the file is read as usual",
+    ))
+}
+
+/// The only sheet needs no name, and several need one each.
+fn name_apart(sheets: &mut [Sheet]) {
+    if let [only] = sheets {
+        return only.name.clear();
+    }
+    let mut taken = BTreeSet::new();
+    for (sheet, number) in sheets.iter_mut().zip(1..) {
+        if sheet.name.is_empty() || !taken.insert(sheet.name.to_lowercase()) {
+            sheet.name = format!("{} ({number})", sheet.name).trim().to_owned();
         }
     }
 }

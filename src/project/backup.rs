@@ -120,7 +120,7 @@ impl Backup {
         let allowed: Vec<&Point> = profile.settings().collect();
         let pair = |setting: &Setting| {
             let is_here = |it: &&&Point| {
-                (it.table, it.address, it.registers())
+                (it.table, it.address, it.span().words())
                     == (setting.table, setting.address, setting.words.len())
             };
             let mut here = allowed.iter().filter(is_here);

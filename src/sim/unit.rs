@@ -235,8 +235,8 @@ impl SimUnit {
         }
         let is_split = |point: &Point| {
             point.data_type.registers() > 1
-                && point.span().overlaps(span)
-                && !span.contains(point.span())
+                && point.own_span().overlaps(span)
+                && !span.contains(point.own_span())
         };
         if profile.points().iter().any(is_split) {
             return Err(Exception::ILLEGAL_DATA_ADDRESS);
@@ -286,7 +286,7 @@ impl SimUnit {
                 return Err(Exception::ILLEGAL_DATA_VALUE);
             }
             let here = Span::single(table, address);
-            let point = profile.points().iter().find(|point| point.span().overlaps(here));
+            let point = profile.points().iter().find(|point| point.own_span().overlaps(here));
             let cell = self.memory.cells.get_mut(&(table, address));
             let cell = cell.filter(|_| point.is_none_or(Point::is_writable));
             let cell = cell.ok_or(Exception::ILLEGAL_DATA_ADDRESS)?;

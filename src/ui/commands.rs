@@ -6,7 +6,9 @@ use super::dialogs::Dialog;
 use super::state::{Action, FileAction, FileKind, FileUse, PathRequest, State, Tab, WindowAction};
 use super::widgets::Icon;
 use crate::project::TrendLayout;
-use crate::workbench::{DocumentAction, LinkAction, SettingsAction, TrendAction, WriteAction};
+use crate::workbench::{
+    CheckAction, DocumentAction, LinkAction, SettingsAction, Subject, TrendAction, WriteAction,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Menu {
@@ -99,7 +101,7 @@ fn toggle_docked_trend(state: &State) -> Option<Action> {
 }
 
 #[rustfmt::skip]
-pub static COMMANDS: [Command; 32] = {
+pub static COMMANDS: [Command; 33] = {
     use Menu::{Device, File, Help, View};
     [
         command((File, 0), "New project", ctrl(Key::N), |_| always(FileAction::New)),
@@ -120,8 +122,9 @@ pub static COMMANDS: [Command; 32] = {
         command((Device, 2), "Change the unit's address…", None, |state| always(Dialog::move_unit(state.selected_unit()?.0, String::new()))),
         command((Device, 2), "Show a raw range…", ctrl(Key::R), |state| always(Dialog::add_range(state.selected_unit()?.0))),
         command((Device, 2), "Back up the unit's settings", ctrl(Key::B), |state| state.selected_unit().filter(|it| it.1.profile.settings().next().is_some()).and_then(|it| always(SettingsAction::BackUp(it.0.key)))),
+        command((Device, 2), "Check the profile against the unit…", None, |state| state.selected_unit().filter(|it| it.0.profile.is_some()).and_then(|it| always(CheckAction::Start(it.0.key, Subject::UnitsProfile)))),
         command((Device, 3), "Profiles…", None, |_| always(Dialog::Profiles)),
-        command((Device, 3), "Import a register map…", ctrl(Key::I), |_| always(Dialog::import(""))),
+        command((Device, 3), "Import a register map…", ctrl(Key::I), |_| always(Dialog::import())),
         command((View, 0), "Show or hide the trend under the grid", ctrl(Key::T), toggle_docked_trend),
         command((View, 0), "Start or stop recording", ctrl_shift(Key::R), |_| always(FileAction::ToggleRecording)),
         command((View, 1), "Light theme", None, |_| always(WindowAction::SetTheme(ThemePreference::Light))),

@@ -1,8 +1,9 @@
 //! Everything that a face can ask of the workbench.
 
 use super::{
-    AssignAction, ConsoleAction, DocumentAction, LinkAction, Notice, Plant, PreviewAction,
-    ProfileAction, ScanAction, SettingsAction, TrafficAction, TrendAction, UnitAction, WriteAction,
+    AssignAction, CheckAction, ConsoleAction, DocumentAction, ImportAction, LibraryAction,
+    LinkAction, Notice, Plant, PreviewAction, ProfileAction, ScanAction, SettingsAction,
+    TrafficAction, TrendAction, UnitAction, WriteAction,
 };
 use crate::device::Notation;
 
@@ -24,8 +25,11 @@ macro_rules! actions {
 
 actions! {
     Assign(AssignAction),
+    Check(CheckAction),
     Console(ConsoleAction),
     Document(DocumentAction),
+    Import(ImportAction),
+    Library(LibraryAction),
     Link(LinkAction),
     Preview(PreviewAction),
     Profile(ProfileAction),

@@ -8,6 +8,7 @@ mod assign;
 mod console;
 mod document;
 mod gate;
+mod maps;
 mod news;
 mod plant;
 mod preview;
@@ -25,6 +26,7 @@ pub use assign::{AssignAction, Banner};
 pub use console::{Answer, ConsoleAction, Message};
 pub use document::{DocumentAction, Leaving};
 pub use gate::{Plan, Source};
+pub use maps::{CheckAction, Draft, ImportAction, LibraryAction, Stage, Subject};
 pub use news::{News, Notice, Question, Tone, counted};
 pub use plant::{
     Cell, Connection, LinkAction, Links, Live, Plant, Polling, ProfileAction, Shown, UnitAction,
@@ -63,6 +65,7 @@ pub struct Workbench {
     writing: writing::Writing,
     pub assign: assign::Assigning,
     pub console: console::Console,
+    pub maps: maps::Maps,
     pub preview: preview::Preview,
     pub scan: scan::Scanning,
     pub settings: settings::Settings,
@@ -100,6 +103,7 @@ impl Workbench {
             writing: Default::default(),
             assign: Default::default(),
             console: Default::default(),
+            maps: Default::default(),
             preview: Default::default(),
             scan: Default::default(),
             settings: Default::default(),
@@ -112,8 +116,11 @@ impl Workbench {
         let Self { plant, gate, .. } = self;
         match action.into() {
             Action::Assign(action) => self.assign.apply(action, plant, gate, &self.scan),
+            Action::Check(action) => self.apply_check(action),
             Action::Console(action) => self.console.apply(action, plant, gate, &mut self.writing),
             Action::Document(action) => self.apply_document(action),
+            Action::Import(action) => self.apply_import(action),
+            Action::Library(action) => self.maps.library.apply(action, plant),
             Action::Link(action) => plant.apply_link(action, gate),
             Action::Preview(action) => self.preview.apply(action, plant),
             Action::Profile(action) => plant.apply_profile(action, &mut self.document),
@@ -204,6 +211,7 @@ impl Workbench {
         self.assign.take_event(plant, gate, &mut self.scan, job, event);
         self.settings.take_event(plant, gate, job, event);
         self.console.take_event(job, event);
+        self.maps.take_event(plant, job, event);
         self.preview.take_event(job, event);
         self.scan.take_event(job, event);
     }
@@ -224,6 +232,7 @@ impl Workbench {
         self.gate.follow(&mut self.plant, upset);
         self.assign.follow(&mut self.plant, &mut self.gate, upset);
         self.settings.follow(&mut self.plant, &mut self.gate, upset);
+        self.maps.follow(&mut self.plant, upset);
         self.scan.follow(upset);
         self.traffic.follow(upset);
         self.trend.follow(&mut self.plant, upset);
@@ -258,6 +267,7 @@ impl Workbench {
         self.writing = Default::default();
         self.assign = Default::default();
         self.console = Default::default();
+        self.maps.forget_project();
         self.preview = Default::default();
         self.scan = Default::default();
         self.settings = Default::default();

@@ -41,6 +41,9 @@ pub enum News {
     /// The project was opened from this file, or saved to it.
     ProjectFile(PathBuf),
     MayQuit,
+    /// A register map is read, and waits in `maps.draft`.
+    MapOpened,
+    CheckStarted,
     LineAdded(LineKey),
     LinkOpened(LineKey),
     /// The first of those that the user has just added.

@@ -9,11 +9,12 @@ use std::sync::Arc;
 
 use self::expression::{linear, register};
 use self::source::{DEVICE_ID, Fields, MAX_ITEMS, Source, from_json, from_xml};
-use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileFile};
+use super::OpenError;
+use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileError, ProfileFile};
 use crate::files::text_file::{self, FileError};
 use crate::modbus::{LineSettings, MAX_READ_REGISTERS, Parity, UnitId};
 use crate::poller::Endpoint;
-use crate::project::{LineKey, Project, TrendedPoint, Unit};
+use crate::project::{LineKey, PlaceError, Project, TrendedPoint, Unit};
 
 pub const EXTENSION: &str = "mbs";
 pub struct Converted {
@@ -23,9 +24,9 @@ pub struct Converted {
     pub notes: Vec<String>,
 }
 
-pub fn open(path: &Path, catalog: &Catalog) -> Result<Converted, String> {
+pub fn open(path: &Path, catalog: &Catalog) -> Result<Converted, OpenError> {
     let converted = text_file::read(path).and_then(|text| convert(&text, catalog));
-    converted.map_err(|error| format!("Cannot open {}: {error}", path.display()))
+    converted.map_err(|cause| OpenError { path: path.to_owned(), cause: cause.into() })
 }
 
 pub fn convert(text: &str, catalog: &Catalog) -> Result<Converted, FileError> {
@@ -46,6 +47,25 @@ pub fn convert(text: &str, catalog: &Catalog) -> Result<Converted, FileError> {
         Converted { project: Project::default(), catalog: catalog.clone(), notes: Vec::new() };
     converted.carry_over(&source);
     Ok(converted)
+}
+
+/// Why a device or a signal is not carried over.
+#[derive(Debug, thiserror::Error)]
+enum LeftOut {
+    #[error("\"{0}\" is more than one register scaled and offset")]
+    TooComplex(String),
+    #[error("\"${{{0}}}\" is not a register")]
+    NotARegister(String),
+    #[error("device {0} is not in the project")]
+    NoDevice(u32),
+    #[error("it is there twice")]
+    Twice,
+    #[error("{cause}")]
+    BadPoint { cause: String },
+    #[error(transparent)]
+    Profile(#[from] ProfileError),
+    #[error(transparent)]
+    Place(#[from] PlaceError),
 }
 
 struct Device {
@@ -149,13 +169,12 @@ impl Converted {
     fn add_unit(
         &mut self,
         Device { line, address, mut file, trended }: Device,
-    ) -> Result<(), String> {
+    ) -> Result<(), LeftOut> {
         file.id = self.catalog.unused_id(&file.id);
         let unit = Unit { trended, ..Unit::new(address, &file.name, Some(file.id.clone())) };
-        Profile::new(file)
-            .and_then(|it| self.catalog.insert(Arc::new(it)))
-            .map_err(|it| it.to_string())?;
-        self.project.add_unit(line, unit).map(drop).map_err(|error| error.to_string())
+        self.catalog.insert(Arc::new(Profile::new(file)?))?;
+        self.project.add_unit(line, unit)?;
+        Ok(())
     }
 }
 
@@ -178,16 +197,15 @@ fn endpoint(connection: &Fields) -> Endpoint {
     Endpoint::Serial { port: connection.text(&["portname"]).to_owned(), ascii: false, line }
 }
 
-fn add_signal(signal: &Fields, devices: &mut BTreeMap<u32, Device>) -> Result<(), String> {
+fn add_signal(signal: &Fields, devices: &mut BTreeMap<u32, Device>) -> Result<(), LeftOut> {
     let expression = signal.text(&["expression"]);
-    let too_complex = || format!("\"{expression}\" is more than one register scaled and offset");
+    let too_complex = || LeftOut::TooComplex(expression.to_owned());
     let (before, rest) = expression.split_once("${").ok_or_else(too_complex)?;
     let (reference, after) = rest.split_once('}').ok_or_else(too_complex)?;
     let (scale, offset) = linear(&format!("{before}x{after}")).ok_or_else(too_complex)?;
     let (device, point) =
-        register(reference).ok_or_else(|| format!("\"${{{reference}}}\" is not a register"))?;
-    let device =
-        devices.get_mut(&device).ok_or_else(|| format!("device {device} is not in the project"))?;
+        register(reference).ok_or_else(|| LeftOut::NotARegister(reference.to_owned()))?;
+    let device = devices.get_mut(&device).ok_or(LeftOut::NoDevice(device))?;
     let is_taken =
         |name: &str| device.file.groups.iter().flat_map(|it| &it.points).any(|it| it.name == name);
     let name = match signal.text(&["text", "name"]) {
@@ -197,7 +215,7 @@ fn add_signal(signal: &Fields, devices: &mut BTreeMap<u32, Device>) -> Result<()
         name => name.to_owned(),
     };
     if is_taken(&name) {
-        return Err("it is there twice".into());
+        return Err(LeftOut::Twice);
     }
     let point = Point {
         name: name.clone(),
@@ -205,7 +223,7 @@ fn add_signal(signal: &Fields, devices: &mut BTreeMap<u32, Device>) -> Result<()
         offset: Some(offset).filter(|&it| it != 0.0),
         ..point
     };
-    point.check()?;
+    point.check().map_err(|cause| LeftOut::BadPoint { cause })?;
     device.file.add_points([point]);
     device.trended.extend(
         (!signal.is_off("active")).then(|| TrendedPoint { point: name, ..TrendedPoint::default() }),

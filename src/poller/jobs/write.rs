@@ -180,6 +180,9 @@ async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteRepo
             Err(_) => {}
         }
     }
+    if let Err(cause) = plan.check_against(report.old.as_deref()) {
+        return WriteReport { cause: format!("At the unit's scale, {cause}."), ..report };
+    }
     let requests = plan.requests(report.old.as_deref()).unwrap_or_default();
     let is_held = report.old.as_deref().is_some_and(|old| plan.is_held_by(old));
     if requests.is_empty() || is_held && plan.has(Flag::NonVolatile) {

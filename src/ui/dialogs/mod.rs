@@ -1,5 +1,7 @@
 //! Modal dialogs. Each holds its own draft and hands over an action when it is accepted.
 
+mod check;
+mod finder;
 mod help;
 mod import;
 mod point_form;
@@ -11,12 +13,12 @@ use std::path::PathBuf;
 
 use eframe::egui::{self, Label, Ui};
 
-use super::state::{Action, Actions, FileAction, ImportAction, PathRequest, State};
+use super::state::{Action, Actions, FileAction, PathRequest, State};
 use super::theme::{GAP, Tone};
 use super::widgets::{self, Icon};
 use crate::device::Point;
 use crate::project::{LineKey, RawRange, Unit, UnitKey, local_time};
-use crate::workbench::{DocumentAction, Leaving, LinkAction, Question};
+use crate::workbench::{CheckAction, DocumentAction, ImportAction, Leaving, LinkAction, Question};
 
 pub enum Dialog {
     Confirm {
@@ -40,13 +42,15 @@ pub enum Dialog {
     TypedPath(Option<PathRequest>, String),
     RenameLine(LineKey, String),
     /// A new unit if the line is given.
-    Unit(Option<LineKey>, Unit),
+    Unit(Option<LineKey>, Unit, finder::Finder),
     MoveUnit(UnitKey, String),
     AddRange(UnitKey, RawRange),
     NamePoint(UnitKey, Point),
     Profiles,
     EditProfile(profile_editor::Editor),
-    Import(import::Draft),
+    Import(import::View),
+    /// With the place in the ranking that is shown.
+    Check(usize),
     Palette(help::Search),
     Shortcuts,
     Log(PathBuf, String),
@@ -113,6 +117,8 @@ impl Dialog {
     fn width(&self) -> f32 {
         match self {
             Self::Import(_) | Self::EditProfile(_) => 1120.0,
+            Self::Check(_) => 1040.0,
+            Self::Unit(Some(_), ..) => 860.0,
             Self::Profiles | Self::Shortcuts | Self::Log(..) => 760.0,
             _ => 460.0,
         }
@@ -147,13 +153,14 @@ impl Dialog {
                     })
                 })
             }
-            Self::Unit(line, draft) => unit::settings(ui, state, *line, draft, out),
+            Self::Unit(line, draft, finder) => unit::settings(ui, state, *line, draft, finder, out),
             Self::MoveUnit(key, to) => unit::move_to(ui, state, *key, to, out),
             Self::AddRange(key, range) => unit::add_range(ui, *key, range, out),
             Self::NamePoint(key, point) => profiles::name_point(ui, state, *key, point, out),
             Self::Profiles => profiles::list(ui, state, out),
             Self::EditProfile(editor) => editor.show(ui, state, out),
             Self::Import(draft) => draft.show(ui, state, out),
+            Self::Check(chosen) => check::show(ui, state, chosen, out),
             Self::Palette(search) => search.show(ui, state, out),
             Self::Shortcuts => help::shortcuts(ui),
             Self::Log(path, text) => help::log(ui, path, text),
@@ -180,8 +187,10 @@ pub fn show(context: &egui::Context, state: &mut State, out: &mut Actions) {
     if modal.inner == Then::Stay && !escapes {
         return state.dialogs.push(dialog);
     }
-    if matches!(dialog, Dialog::Import(_)) {
-        out.push(ImportAction::Close);
+    match dialog {
+        Dialog::Import(_) => out.push(ImportAction::Close),
+        Dialog::Check(_) => out.push(CheckAction::Close),
+        _ => {}
     }
     context.request_repaint();
 }
@@ -293,7 +302,7 @@ fn typed_path(
     let Some(asked) = request.as_ref() else { return Then::Close };
     let verb = if asked.saves() { "Save" } else { "Open" };
     ui.heading(&asked.title);
-    ui.label(widgets::quiet("Type the file's path."));
+    ui.label(widgets::quiet("Type its path."));
     let field = first_field(ui, "Path", path, ui.available_width());
     footer(ui, |ui| {
         let is_accepted =

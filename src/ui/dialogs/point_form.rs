@@ -40,6 +40,11 @@ pub fn everything(ui: &mut Ui, point: &mut Point) {
     });
     form_row(ui, "Type", |ui| encoding(ui, point));
     essentials(ui, point);
+    form_row(ui, "Scale register", |ui| {
+        let parse = |text: &str| text.parse().ok();
+        optional(ui, ("Scale register", "None"), &mut point.scale_register, parse);
+        ui.label(quiet("Holds a power of ten").small());
+    });
     form_row(ui, "Range", |ui| {
         optional(ui, ("Minimum", "None"), &mut point.min, decimal);
         ui.label(quiet("to"));

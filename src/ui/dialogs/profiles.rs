@@ -55,7 +55,7 @@ pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
         out.on_click(&widgets::button(ui, Icon::FolderOpen, "Show the folder"), || {
             FileAction::ShowProfileFolder
         });
-        out.on_click(&widgets::button(ui, Icon::FileUp, "Import a map"), || Dialog::import(""));
+        out.on_click(&widgets::button(ui, Icon::FileUp, "Import a map"), Dialog::import);
         out.on_click(&widgets::button(ui, Icon::Plus, "New profile"), || {
             Dialog::EditProfile(Editor::new(ProfileFile::named("New device"), true))
         });

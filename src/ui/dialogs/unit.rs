@@ -2,25 +2,27 @@
 
 use eframe::egui::{self, Ui};
 
+use super::finder::Finder;
 use super::{Dialog, Then, accept, first_field, footer};
 use crate::device::{ByteOrder, DataType, WriteFunction};
+use crate::import::library::Entry;
 use crate::modbus::{Address, Span, Table, UnitId};
 use crate::project::{Line, LineKey, RawRange, Unit, UnitKey};
 use crate::ui::panels::recipe_rows;
 use crate::ui::state::{Action, Actions, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, choice, form_row, named, quiet};
-use crate::workbench::{AssignAction, UnitAction};
+use crate::workbench::{AssignAction, ImportAction, UnitAction};
 
 impl Dialog {
     pub fn add_unit(line: &Line) -> Self {
         let address =
             UnitId::FIRST.upwards().find(|&it| line.unit_at(it).is_none()).unwrap_or(UnitId::FIRST);
-        Self::Unit(Some(line.key), Unit::new(address, "", None))
+        Self::Unit(Some(line.key), Unit::new(address, "", None), Finder::default())
     }
 
     pub fn edit_unit(unit: &Unit) -> Self {
-        Self::Unit(None, unit.clone())
+        Self::Unit(None, unit.clone(), Finder::default())
     }
 
     pub fn move_unit(unit: &Unit, to: String) -> Self {
@@ -52,14 +54,8 @@ fn finish(ui: &mut Ui, label: &str, result: Result<Action, String>, out: &mut Ac
     })
 }
 
-pub fn settings(
-    ui: &mut Ui,
-    state: &State,
-    new_on: Option<LineKey>,
-    draft: &mut Unit,
-    out: &mut Actions,
-) -> Then {
-    ui.heading(if new_on.is_some() { "Add a unit" } else { "Unit settings" });
+/// `unset` is shown while no profile is chosen.
+fn form(ui: &mut Ui, state: &State, draft: &mut Unit, unset: &str) {
     widgets::form(ui, "unit", |ui| {
         form_row(ui, "Name", |ui| first_field(ui, "Unit name", &mut draft.name, 280.0));
         form_row(ui, "Address", |ui| {
@@ -68,7 +64,7 @@ pub fn settings(
         });
         let profiles =
             state.catalog().all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
-        let profiles = [(None, "None: raw registers".to_owned())].into_iter().chain(profiles);
+        let profiles = [(None, unset.to_owned())].into_iter().chain(profiles);
         form_row(ui, "Profile", |ui| choice(ui, ("Profile", 280.0), &mut draft.profile, profiles));
         let orders = ByteOrder::ALL.iter().map(|&it| (Some(it), format!("{it}: {}", it.meaning())));
         let orders = [(None, "As the profile says".to_owned())].into_iter().chain(orders);
@@ -97,6 +93,25 @@ pub fn settings(
             ui.label(quiet("Silence before each request").small());
         });
     });
+}
+
+pub fn settings(
+    ui: &mut Ui,
+    state: &State,
+    new_on: Option<LineKey>,
+    draft: &mut Unit,
+    finder: &mut Finder,
+    out: &mut Actions,
+) -> Then {
+    ui.heading(if new_on.is_some() { "Add a unit" } else { "Unit settings" });
+    let unset = finder.file.as_ref().map_or("None: raw registers".into(), |it| it.title.clone());
+    ui.horizontal_top(|ui| {
+        ui.vertical(|ui| form(ui, state, draft, &unset));
+        if new_on.is_some() {
+            ui.add_space(16.0);
+            ui.vertical(|ui| finder.show(ui, state, &mut draft.profile, out));
+        }
+    });
     let line = new_on
         .and_then(|key| state.project().line(key))
         .or(state.project().unit(draft.key).map(|it| it.0));
@@ -108,10 +123,25 @@ pub fn settings(
     let unit = Unit { name, ..draft.clone() };
     let result = match (clash, new_on) {
         (Some(other), _) => Err(format!("address {} is in use by {}", other.address, other.name)),
-        (None, Some(line)) => Ok(UnitAction::Add(line, Box::new(unit)).into()),
+        (None, Some(line)) => {
+            let add = UnitAction::Add(line, Box::new(unit)).into();
+            Ok(Action::All([add].into_iter().chain(finder.file.as_ref().map(import)).collect()))
+        }
         (None, None) => Ok(UnitAction::Configure(Box::new(unit)).into()),
     };
-    finish(ui, if new_on.is_some() { "Add" } else { "Apply" }, result, out)
+    let label = match (new_on, &finder.file) {
+        (None, _) => "Apply",
+        (Some(_), None) => "Add",
+        (Some(_), Some(_)) => "Add and import",
+    };
+    finish(ui, label, result, out)
+}
+
+fn import(entry: &Entry) -> Action {
+    match entry.part.clone() {
+        Some(part) => ImportAction::OpenPart(entry.path.clone(), part).into(),
+        None => ImportAction::Open(entry.path.clone()).into(),
+    }
 }
 
 pub fn move_to(

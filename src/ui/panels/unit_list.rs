@@ -8,7 +8,7 @@ use crate::ui::dialogs::Dialog;
 use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::{self, RADIUS, Tone, palette};
 use crate::ui::widgets::{self, Icon, glyph};
-use crate::workbench::{LinkAction, Live, SettingsAction, UnitAction};
+use crate::workbench::{CheckAction, LinkAction, Live, SettingsAction, Subject, UnitAction};
 
 const ROW_HEIGHT: f32 = 40.0;
 
@@ -179,6 +179,8 @@ fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Acti
             egui::Button::new("Back up settings"),
         );
         out.on_click(&back_up, || SettingsAction::BackUp(unit.key));
+        let check = ui.add_enabled(unit.profile.is_some(), egui::Button::new("Check the profile…"));
+        out.on_click(&check, || CheckAction::Start(unit.key, Subject::UnitsProfile));
         ui.separator();
         out.on_click(&ui.button("Remove…"), || {
             let watchdog = state.plant().watchdog_warning(unit.key).map(|it| format!("\n\n{it}")).unwrap_or_default();

@@ -2,21 +2,20 @@
 
 use eframe::egui;
 
-use super::{FileAction, ImportAction, State, Tab};
+use super::{FileAction, State, Tab};
 use crate::link::PortInfo;
 use crate::project::{LineKey, UnitKey};
 use crate::ui::dialogs::Dialog;
 use crate::workbench::{
-    self, AssignAction, ConsoleAction, DocumentAction, LinkAction, Notice, PreviewAction,
-    ProfileAction, ProjectAction, ScanAction, SettingsAction, Tone, TrafficAction, TrendAction,
-    UnitAction, WriteAction,
+    self, AssignAction, CheckAction, ConsoleAction, DocumentAction, ImportAction, LibraryAction,
+    LinkAction, Notice, PreviewAction, ProfileAction, ProjectAction, ScanAction, SettingsAction,
+    Tone, TrafficAction, TrendAction, UnitAction, WriteAction,
 };
 
 pub enum Action {
     Bench(Box<workbench::Action>),
     Window(Box<WindowAction>),
     File(Box<FileAction>),
-    Import(Box<ImportAction>),
     /// One after another.
     All(Vec<Action>),
 }
@@ -47,10 +46,9 @@ macro_rules! becomes {
 
 becomes!(Window: WindowAction);
 becomes!(File: FileAction);
-becomes!(Import: ImportAction);
 becomes!(Bench: workbench::Action, AssignAction, ConsoleAction, DocumentAction, LinkAction, Notice,
     PreviewAction, ProfileAction, ProjectAction, ScanAction, SettingsAction, TrafficAction,
-    TrendAction, UnitAction, WriteAction);
+    TrendAction, UnitAction, WriteAction, CheckAction, ImportAction, LibraryAction);
 
 impl From<Dialog> for Action {
     fn from(dialog: Dialog) -> Self {
@@ -61,7 +59,7 @@ impl From<Dialog> for Action {
 impl Action {
     /// False for what a panel repeats on every frame.
     pub fn needs_repaint(&self) -> bool {
-        !matches!(self, Self::Import(action) if matches!(**action, ImportAction::Preview(_)))
+        !matches!(self, Self::Bench(action) if matches!(**action, workbench::Action::Preview(_)))
     }
 }
 
@@ -91,7 +89,6 @@ impl State {
             Action::Bench(action) => self.apply_bench(*action),
             Action::Window(action) => self.apply_window(*action),
             Action::File(action) => self.apply_file(*action),
-            Action::Import(action) => self.apply_import(*action),
             Action::All(actions) => actions.into_iter().for_each(|action| self.apply(action)),
         }
     }

@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::{Action, FileAction, ImportAction, State};
+use super::{Action, FileAction, State};
 use crate::files::text_file::{self, PathError, has_extension};
-use crate::import::modbusscope;
+use crate::import::{library, modbusscope};
 use crate::project::PROJECT_EXTENSION;
 use crate::ui::dialogs::Dialog;
-use crate::workbench::{DocumentAction, Leaving, Notice, SettingsAction, TrendAction};
+use crate::workbench::{
+    DocumentAction, ImportAction, Leaving, LibraryAction, Notice, SettingsAction, TrendAction,
+};
 
 /// Nobody cancels this quickly: an answer this early means that no dialog could be shown.
 const QUICKER_THAN_A_PERSON: Duration = Duration::from_millis(400);
@@ -24,8 +26,7 @@ impl FileKind {
     pub const PROJECT: Self = Self { name: "Project", extensions: &[PROJECT_EXTENSION] };
     pub const ANY_PROJECT: Self =
         Self { name: "Project", extensions: &[PROJECT_EXTENSION, modbusscope::EXTENSION] };
-    pub const MAP: Self =
-        Self { name: "Register map", extensions: &["csv", "tsv", "txt", "xlsx", "toml"] };
+    pub const MAP: Self = Self { name: "Register map", extensions: library::EXTENSIONS };
     pub const PROFILE: Self = Self { name: "Profile", extensions: &["csv", "toml"] };
     pub const BACKUP: Self = Self { name: "Backup", extensions: &["backup"] };
     pub const CSV: Self = Self { name: "CSV", extensions: &["csv", "txt"] };
@@ -39,6 +40,8 @@ pub type Writer = Box<dyn FnOnce(&Path) -> Result<(), PathError> + Send>;
 pub enum FileUse {
     OpenProject,
     ImportMap,
+    /// A folder.
+    Library,
     OpenRecording,
     LoadBackup,
     /// With what to do once it is saved.
@@ -125,6 +128,8 @@ impl State {
         let chosen: std::pin::Pin<Box<dyn Future<Output = Option<rfd::FileHandle>> + Send>> =
             if request.saves() {
                 Box::pin(dialog.set_file_name(request.file_name()).save_file())
+            } else if matches!(request.purpose, FileUse::Library) {
+                Box::pin(dialog.pick_folder())
             } else {
                 Box::pin(dialog.add_filter("All files", &["*"]).pick_file())
             };
@@ -171,6 +176,10 @@ impl State {
         match request.purpose {
             FileUse::OpenProject => self.apply(DocumentAction::Open(path)),
             FileUse::ImportMap => self.apply(ImportAction::Open(path)),
+            FileUse::Library => {
+                self.preferences.library = Some(path.clone());
+                self.apply(LibraryAction::Open(path));
+            }
             FileUse::OpenRecording => self.apply(TrendAction::OpenRecording(path)),
             FileUse::LoadBackup => self.apply(SettingsAction::Load(path)),
             FileUse::SaveProject(then) => self.apply(DocumentAction::Save(path, then)),

@@ -5,12 +5,14 @@ use std::path::{Path, PathBuf};
 
 use eframe::egui;
 
-use super::{FileKind, FileUse, ImportAction, PathRequest, State};
+use super::{FileKind, FileUse, PathRequest, State};
 use crate::device::{ProfileId, save_profile};
 use crate::files::text_file::{self, has_extension};
 use crate::project::Project;
 use crate::report;
-use crate::workbench::{DocumentAction, Leaving, Notice, SettingsAction, Tone, TrendAction};
+use crate::workbench::{
+    DocumentAction, ImportAction, Leaving, Notice, SettingsAction, Tone, TrendAction,
+};
 
 pub enum FileAction {
     New,

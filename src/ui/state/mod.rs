@@ -3,7 +3,6 @@
 mod actions;
 mod file_dialogs;
 mod files;
-mod importing;
 mod news;
 mod notices;
 mod ports;
@@ -14,14 +13,13 @@ use serde::{Deserialize, Serialize};
 pub use actions::{Action, Actions, WindowAction};
 pub use file_dialogs::{FileKind, FileUse, PathRequest};
 pub use files::FileAction;
-pub use importing::{Import, ImportAction};
 
 use super::dialogs::Dialog;
 use crate::device::Catalog;
 use crate::link::{Clock, PortInfo};
 use crate::poller::Endpoint;
 use crate::project::{Line, LineKey, Places, Project, Unit, UnitKey};
-use crate::workbench::{Background, Links, Live, Plant, Runtime, Signal, Workbench};
+use crate::workbench::{Background, LibraryAction, Links, Live, Plant, Runtime, Signal, Workbench};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Tab {
@@ -46,6 +44,8 @@ pub struct Preferences {
     /// As TOML, whose tagged tables the window's own storage cannot hold.
     last_link: String,
     pub engineer: String,
+    /// The folder of maps and profiles that is searched when a unit is added.
+    library: Option<std::path::PathBuf>,
     /// Asks for paths in the window instead of in the system's file dialog.
     pub types_paths: bool,
 }
@@ -64,7 +64,6 @@ pub struct State {
     /// The last one is in front.
     pub dialogs: Vec<Dialog>,
     pub notices: notices::Notices,
-    pub import: Option<Import>,
     pub ports: Vec<PortInfo>,
     pub preferences: Preferences,
     pub places: Places,
@@ -90,7 +89,6 @@ impl State {
             tab: Tab::Welcome,
             dialogs: Vec::new(),
             notices: notices::Notices::default(),
-            import: None,
             ports: Vec::new(),
             preferences,
             places,
@@ -102,6 +100,9 @@ impl State {
             context: context.clone(),
         };
         state.apply(FileAction::New);
+        if let Some(folder) = state.preferences.library.clone() {
+            state.apply(LibraryAction::Open(folder));
+        }
         state
     }
 

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use eframe::egui;
 
-use super::{ImportAction, State, Tab};
+use super::{State, Tab};
 use crate::project::LineKey;
 use crate::ui::dialogs::Dialog;
-use crate::workbench::{News, Notice, Tone};
+use crate::workbench::{ImportAction, News, Notice, Tone};
 
 const MOST_RECENT: usize = 8;
 
@@ -38,6 +38,11 @@ impl State {
                 self.may_close = true;
                 self.context.send_viewport_cmd(egui::ViewportCommand::Close);
             }
+            News::MapOpened => self.show_import(),
+            News::CheckStarted => {
+                self.dialogs.retain(|dialog| !matches!(dialog, Dialog::Check(_)));
+                self.dialogs.push(Dialog::Check(0));
+            }
             News::LineAdded(line) => self.select_line(line),
             News::LinkOpened(line) => self.link_opened(line),
             News::UnitAdded(unit) => self.show_unit(unit),
@@ -54,13 +59,21 @@ impl State {
     fn show_new_project(&mut self) {
         self.generation += 1;
         self.dialogs.retain(Dialog::outlives_project);
-        self.apply_import(ImportAction::SetUnit(None));
         let first = self.project().units().next().map(|(line, _)| line.key);
         self.select_line(first.unwrap_or(self.project().lines[0].key));
         self.tab = if first.is_some() { Tab::Registers } else { Tab::Welcome };
         if self.bench.document.path.is_none() {
             self.suggest_port();
         }
+    }
+
+    /// The map is most likely for the selected unit, if that has no profile yet.
+    fn show_import(&mut self) {
+        self.dialogs.retain(|dialog| !matches!(dialog, Dialog::Import(_)));
+        self.dialogs.push(Dialog::import());
+        let bare = self.selected_unit().filter(|(unit, _)| unit.profile.is_none());
+        let unit = bare.map(|(unit, _)| unit.key);
+        self.bench.apply(ImportAction::SetUnit(unit));
     }
 
     fn link_opened(&mut self, key: LineKey) {

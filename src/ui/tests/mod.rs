@@ -2,6 +2,7 @@
 
 mod benchmarks;
 mod documents;
+mod importing;
 mod panels;
 
 use std::path::Path;

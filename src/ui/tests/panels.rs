@@ -157,7 +157,7 @@ fn an_ambiguous_map_asks_before_it_becomes_a_profile() {
     std::fs::write(&path, "Name;Adresse;Typ\nSpannung;40001;float\nStrom;40003;float\n").unwrap();
     let mut window = Window::new(home.path());
     window.apply(FileAction::Take(path));
-    window.see("How are the addresses numbered?");
+    window.see("How are addresses such as 40001 numbered?");
     assert!(window.control("Save as a profile").is_none());
     let modicon = window.texts().into_iter().find(|it| it.contains("40001") && it.contains("xxxx"));
     window.click(&modicon.unwrap());

@@ -3,6 +3,7 @@
 mod assigning;
 mod devices;
 mod documents;
+mod maps;
 mod random;
 mod settings;
 mod writing;

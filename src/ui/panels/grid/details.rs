@@ -75,11 +75,15 @@ pub fn show(
 
 fn facts(ui: &mut Ui, point: &Point, cell: &Cell) {
     let others = [Notation::Modicon, Notation::Hex].map(|it| it.format(point.table, point.address));
-    fact(ui, "On the wire", &point.span().to_string());
+    fact(ui, "On the wire", &point.own_span().to_string());
     fact(ui, "Also", &others.join(", "));
     let order =
         point.order.filter(|_| point.registers() > 1).map(|it| format!(", {}", it.meaning()));
-    let scale = point.scale.map(|it| format!(", × {it}"));
+    let power = point.scale_register.map(|it| format!(", × 10 to the power in register {it}"));
+    let scale = [point.scale.map(|it| format!(", × {it}")), power]
+        .into_iter()
+        .flatten()
+        .reduce(|a, b| a + &b);
     let field = point.field.map(|it| format!(", bits {} to {}", it.first, it.first + it.count - 1));
     fact(
         ui,
@@ -196,7 +200,7 @@ fn unit_details(ui: &mut Ui, unit: &Unit, live: &Live, out: &mut Actions) {
     ui.horizontal_wrapped(|ui| {
         out.on_click(&widgets::button(ui, Icon::Settings2, "Set up"), || Dialog::edit_unit(unit));
         if unit.profile.is_none() {
-            out.on_click(&widgets::button(ui, Icon::FileUp, "Import a map"), || Dialog::import(""));
+            out.on_click(&widgets::button(ui, Icon::FileUp, "Import a map"), Dialog::import);
         }
     });
     ui.add_space(GAP / 2.0);

@@ -21,7 +21,8 @@ fn registers(live: &Live, point: &Point, on_screen: &mut Vec<PointIndex>) -> Vec
     for (index, near) in live.profile.points_within(reach.unwrap_or(point.span())) {
         on_screen.push(index);
         if live.cells[index].is_fresh() && point.address.offset(words.len()) == Some(near.address) {
-            words.extend(&live.cells[index].words);
+            let own = near.span().slice(&live.cells[index].words, near.own_span());
+            words.extend(own.unwrap_or_default());
         }
     }
     words

@@ -1,10 +1,22 @@
+mod checking;
+mod formats;
+mod misreadings;
+
 use std::io::Write;
 
 use super::*;
-use crate::device::{Catalog, Point};
+use crate::device::{Catalog, Point, point_list};
 
-fn import(bytes: &[u8], numbering: Option<Notation>) -> Result<Imported, ImportError> {
-    RegisterMap::from_bytes("map", bytes).unwrap().import(Choices { numbering, table: None })
+fn import(bytes: &[u8], answers: &Answers) -> Result<Imported, ImportError> {
+    RegisterMap::from_bytes("map", bytes).unwrap().import(answers)
+}
+
+fn refusal(bytes: &[u8]) -> String {
+    RegisterMap::from_bytes("map", bytes).unwrap_err().to_string()
+}
+
+fn answered(bytes: &[u8], answers: &Answers) -> Vec<String> {
+    import(bytes, answers).unwrap().devices[0].profile.points().iter().map(sketch).collect()
 }
 
 fn sketch(point: &Point) -> String {
@@ -18,7 +30,7 @@ fn sketch(point: &Point) -> String {
 }
 
 fn points(text: impl AsRef<[u8]>) -> Vec<String> {
-    import(text.as_ref(), None).unwrap().profile.points().iter().map(sketch).collect()
+    answered(text.as_ref(), &Answers::default())
 }
 
 const CLEAN: &str = "Name,Table,Address,Type,Scale,Unit,Access\n\
@@ -58,18 +70,28 @@ fn a_file_gives_the_same_points_however_it_was_saved() {
         ("with wide digits", CLEAN.replace("0.1", "０．１").replace(",16,", ",１６,").into()),
         ("with a row of totals", format!("{CLEAN}Total,,20,,1.1,,\n").into()),
         ("aligned with spaces", CLEAN.replace(",,,", ",-,-,").replace(',', "   ").into()),
+        (
+            "with empty rows and a title",
+            format!("Unit 7,,\n\n{}", CLEAN.replace('\n', "\n,,,\n\n")).into(),
+        ),
         ("as a workbook", workbook(&[("Notes", "Rev,Date\n1,45000\n2,45100"), ("Map", CLEAN)])),
     ] {
         assert_eq!(points(bytes), EXPECTED, "{kind}");
     }
 }
 
-fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
+fn zipped(parts: &[(String, String)]) -> Vec<u8> {
     let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
-    let mut add = |name: &str, xml: String| {
+    for (name, xml) in parts {
         zip.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
         zip.write_all(xml.as_bytes()).unwrap();
-    };
+    }
+    zip.finish().unwrap().into_inner()
+}
+
+fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
+    let mut parts = Vec::new();
+    let mut add = |name: &str, xml: String| parts.push((name.to_owned(), xml));
     let kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let (mut listed, mut linked) = (String::new(), String::new());
     for ((name, text), number) in sheets.iter().zip(1..) {
@@ -101,7 +123,7 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
             "<Relationships><Relationship Id='w' Type='{kind}/officeDocument' Target='xl/workbook.xml'/></Relationships>"
         ),
     );
-    zip.finish().unwrap().into_inner()
+    zipped(&parts)
 }
 
 #[test]
@@ -110,10 +132,10 @@ fn sheets_and_headings_name_the_table() {
         ("Input registers", "Name,Address\nA,1"),
         ("Holding registers", "Address,Name\n2,B"),
     ]);
-    assert_eq!(points(both), ["A: input 1 u16 r", "B: holding 2 u16 rw"]);
+    assert_eq!(points(both), ["A: input 1 u16 r", "B: holding 2 u16 r"]);
     assert_eq!(
         points("Input registers\nName,Address\nA,1\nCoils\nB,1\n"),
-        ["A: input 1 u16 r", "B: coil 1 bool rw"]
+        ["A: input 1 u16 r", "B: coil 1 bool r"]
     );
 }
 
@@ -142,7 +164,7 @@ fn types_in_their_many_spellings() {
             );
         }
     }
-    assert_eq!(["7", "Voltage", "float16", "s"].map(cells::data_type), [None; 4]);
+    assert_eq!(["7", "Voltage", "s"].map(cells::data_type), [None; 3]);
 }
 
 #[test]
@@ -165,10 +187,7 @@ fn hex_ranges_and_bit_suffixes() {
     let expected: Vec<_> =
         expected.iter().zip('A'..).map(|(it, name)| format!("{name}: holding {it} r")).collect();
     assert_eq!(points(map), expected);
-    assert_eq!(
-        points("Name,Address (hex),Type\nA,0010,u16\nB,0020,u16")[1],
-        "B: holding 32 u16 rw"
-    );
+    assert_eq!(points("Name,Address (hex),Type\nA,0010,u16\nB,0020,u16")[1], "B: holding 32 u16 r");
 }
 
 #[test]
@@ -194,34 +213,27 @@ fn a_scale_may_be_a_factor_a_divisor_a_fraction_or_part_of_the_unit() {
 #[test]
 fn numbering_is_wire_unless_the_file_says_otherwise_and_doubt_is_asked() {
     let doubtful = b"Name,Address,Type\nA,30001,float\nB,40003,u16";
-    assert_eq!(import(doubtful, None).unwrap_err(), ImportError::AmbiguousNumbering(30001));
-    let places = |numbering| {
-        let imported = import(doubtful, Some(numbering)).unwrap();
-        imported
-            .profile
-            .points()
-            .iter()
-            .map(|it| format!("{} {}", it.table, it.address))
-            .collect::<Vec<_>>()
-    };
-    assert_eq!(places(Notation::Modicon), ["input 0", "holding 2"]);
-    assert_eq!(places(Notation::OneBased), ["holding 30000", "holding 40002"]);
-    assert_eq!(points("Name,Address\nA,400011"), ["A: holding 10 u16 rw"]);
-    assert_eq!(points("Name,Address (1-based)\nA,11"), ["A: holding 10 u16 rw"]);
-    assert_eq!(points("Name,Table,Address\nA,holding,32600"), ["A: holding 32600 u16 rw"]);
+    assert!(matches!(import(doubtful, &Answers::default()), Err(ImportError::Questions(_))));
+    let under =
+        |numbering| answered(doubtful, &Answers::default().with(Answer::Numbering(numbering)));
+    assert_eq!(under(Numbering::Modicon), ["A: input 0 f32 r", "B: holding 2 u16 r"]);
+    assert_eq!(under(Numbering::OneBased), ["A: holding 30000 f32 r", "B: holding 40002 u16 r"]);
+    assert_eq!(points("Name,Address\nA,400011"), ["A: holding 10 u16 r"]);
+    assert_eq!(points("Name,Address (1-based)\nA,11"), ["A: holding 10 u16 r"]);
+    assert_eq!(points("Name,Table,Address\nA,holding,32600"), ["A: holding 32600 u16 r"]);
     assert_eq!(
         points("Name,Register,Address (hex)\nA,30011,000A\nB,40001,0000"),
-        ["A: input 10 u16 r", "B: holding 0 u16 rw"]
+        ["A: input 10 u16 r", "B: holding 0 u16 r"]
     );
 }
 
 #[test]
 fn nothing_is_skipped_or_assumed_without_a_note() {
-    let map = "Title\nName,Table,Address,Data type,Access\n\nA,input,1,blob,R\nB,input,soon,u16,R\nC,input,70000,u16,R\nA,input,4,u16,R\n";
-    let imported = import(map.as_bytes(), None).unwrap();
+    let map = "Title\nName,Table,Address,Data type,Access\n\nA,input,1,blob,R\nB,input,soon,u16,R\nC,input,70000,u16,R\nA,input,2,u16,R\n";
+    let imported = import(map.as_bytes(), &Answers::default()).unwrap();
     assert_eq!(
-        imported.profile.points().iter().map(sketch).collect::<Vec<_>>(),
-        ["A: input 1 u16 r", "A (input 4): input 4 u16 r"]
+        imported.devices[0].profile.points().iter().map(sketch).collect::<Vec<_>>(),
+        ["A: input 1 u16 r", "A (input 2): input 2 u16 r"]
     );
     assert_eq!(
         imported.notes.iter().map(Note::to_string).collect::<Vec<_>>(),
@@ -229,7 +241,7 @@ fn nothing_is_skipped_or_assumed_without_a_note() {
             "line 1: skipped: above the header",
             "line 5: skipped: \"soon\" is not an address",
             "line 6: skipped: 70000 is past the last address, 65535",
-            "line 4: the type \"blob\" is unknown, so u16 is used",
+            "line 4: the type \"blob\" is unknown, so one register is read as a plain number",
         ]
     );
 }
@@ -237,24 +249,23 @@ fn nothing_is_skipped_or_assumed_without_a_note() {
 #[test]
 fn modpoll_rows_take_their_table_from_the_poll_before_them() {
     let map = "device,meter,1,,\npoll,input_register,30000,4,BE_LE\nref,volts,30000,float32,r,V\npoll,coil,0,1,BE_BE\nref,relay,0,bool,rw\n";
-    let imported = import(map.as_bytes(), None).unwrap();
+    let imported = import(map.as_bytes(), &Answers::default()).unwrap();
     assert_eq!(points(map), ["volts: input 30000 f32 r V", "relay: coil 0 bool rw"]);
-    assert_eq!(imported.profile.points()[0].order, Some(crate::device::ByteOrder::Cdab));
+    assert_eq!(imported.devices[0].profile.points()[0].order, Some(crate::device::ByteOrder::Cdab));
 }
 
 #[test]
 fn an_exported_profile_comes_back_unchanged_and_its_names_stay_text() {
     let text =
-        include_str!("../../tests/samples/profile-format-1.toml").replace("Run time", "=1+1");
+        include_str!("../../../tests/samples/profile-format-1.toml").replace("Run time", "=1+1");
     let profile = Profile::from_toml(&text).unwrap();
     let csv = point_list::export(&profile).unwrap();
     assert!(String::from_utf8_lossy(&csv).contains("\n'=1+1,"));
-    assert_eq!(import(&csv, None).unwrap().profile, profile);
+    assert_eq!(*import(&csv, &Answers::default()).unwrap().devices[0].profile, profile);
 }
 
 #[test]
 fn input_past_the_limits_is_refused() {
-    let refusal = |bytes: &[u8]| RegisterMap::from_bytes("map", bytes).unwrap_err().to_string();
     assert!(refusal("a,1\n".repeat(MAX_ROWS + 2).as_bytes()).contains("200000 rows"));
     assert!(refusal(&workbook(&[("Bomb", &" ".repeat(50_000_001))])).contains("50 MB"));
     assert!(refusal(b"PK\x03\x04 broken").contains("XLSX"));
@@ -303,7 +314,10 @@ fn modbusscope_projects_open_as_xml_and_as_json() {
 
 #[test]
 fn a_header_alone_is_refused_for_its_missing_rows() {
-    assert_eq!(import(b"Name,Address,Type\n", None).unwrap_err(), ImportError::NoRows);
+    assert!(matches!(
+        import(b"Name,Address,Type\n", &Answers::default()),
+        Err(ImportError::NoRows)
+    ));
 }
 
 #[test]
@@ -316,7 +330,10 @@ fn large_maps() {
             (0..rows).map(row).collect::<String>()
         );
         let began = std::time::Instant::now();
-        assert_eq!(import(text.as_bytes(), None).unwrap().profile.points().len(), rows);
+        assert_eq!(
+            import(text.as_bytes(), &Answers::default()).unwrap().devices[0].profile.points().len(),
+            rows
+        );
         println!("{rows} rows import in {:.2?}", began.elapsed());
     }
 }

@@ -1,18 +1,18 @@
 //! modpoll's configuration, in which a `poll` row sets the table for the `ref` rows after it.
 
-use super::sheets::Row;
+use crate::import::rows::Row;
 
 const HEADER: [&str; 8] =
-    ["name", "wire address", "table", "type", "access", "unit", "multiplier", "byte order"];
+    ["name", "wire address", "table", "type", "access", "unit", "multiply by", "byte order"];
 
 /// The same points as an ordinary table, if the rows are modpoll's.
 pub fn as_table(rows: &[Row]) -> Option<Vec<Row>> {
     let kind = |row: &Row| row.cell(0).to_lowercase();
-    let has = |wanted: &str| rows.iter().any(|row| kind(row) == wanted);
+    let has = |wanted: &str| rows.iter().any(|row| row.cell(0).eq_ignore_ascii_case(wanted));
     if !has("poll") || !has("ref") {
         return None;
     }
-    let mut table = vec![Row::new(0, HEADER.into_iter())];
+    let mut table = vec![Row::new(0, HEADER)];
     let (mut poll_table, mut order) = ("", "");
     for row in rows {
         let cell = |column| row.cell(column);
@@ -21,10 +21,10 @@ pub fn as_table(rows: &[Row]) -> Option<Vec<Row>> {
             "ref" => {
                 let cells =
                     [cell(1), cell(2), poll_table, cell(3), cell(4), cell(5), cell(6), order];
-                table.push(Row::new(row.line, cells.into_iter()));
+                table.push(Row::new(row.line, cells));
             }
-            "device" => {}
-            _ => table.push(Row::new(row.line, [format!("# {}", cell(0)).as_str()].into_iter())),
+            "device" => table.push(Row::new(row.line, [cell(1)])),
+            _ => table.push(Row::new(row.line, [format!("# {}", cell(0)).as_str()])),
         }
     }
     Some(table)
