@@ -366,7 +366,9 @@ impl Run {
                 let most = self.random.choice([1, 4, 12, 60]).unwrap();
                 let turns = self.random.usize(..most);
                 self.turns(turns);
-                self.answer();
+                if self.random.bool() {
+                    self.answer();
+                }
                 self.follow_project();
             }
             let bench = &self.desk.bench;
