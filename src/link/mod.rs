@@ -24,6 +24,6 @@ pub use permission::Permission;
 pub use serial::{PortInfo, Rts, SerialConnector, list_ports};
 pub use sniffer::Sniffer;
 pub use stream::{Connector, Link, LinkError, Medium};
-pub use tcp::{MODBUS_PORT, TcpConnector};
+pub use tcp::{BadHost, MODBUS_PORT, TcpConnector};
 pub use transaction::{Answer, Cause, Failure, Mode, Transaction};
 pub use udp::UdpConnector;

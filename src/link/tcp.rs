@@ -17,6 +17,14 @@ pub struct HostAddress {
     port: u16,
 }
 
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum BadHost {
+    #[error("enter a host name or IP address")]
+    Empty,
+    #[error("\"{0}\" is not a TCP port (1 to 65535)")]
+    Port(String),
+}
+
 impl HostAddress {
     /// Empty if the name is unknown.
     pub(super) fn resolve(&self) -> Vec<SocketAddr> {
@@ -31,20 +39,20 @@ impl From<SocketAddr> for HostAddress {
 }
 
 impl FromStr for HostAddress {
-    type Err = String;
+    type Err = BadHost;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, BadHost> {
         let text = text.trim();
         let (host, port) = match text.rsplit_once(':') {
             Some((host, port)) if text.parse::<Ipv6Addr>().is_err() && !text.ends_with(']') => {
                 let number = port.trim().parse().ok().filter(|&number| number != 0);
-                (host, number.ok_or(format!("\"{port}\" is not a TCP port (1 to 65535)"))?)
+                (host, number.ok_or_else(|| BadHost::Port(port.to_owned()))?)
             }
             _ => (text, MODBUS_PORT),
         };
         let host = host.trim().trim_matches(['[', ']']);
         if host.is_empty() {
-            return Err("enter a host name or IP address".into());
+            return Err(BadHost::Empty);
         }
         Ok(Self { host: host.to_owned(), port })
     }
@@ -151,6 +159,6 @@ fn host_addresses_default_to_port_502() {
     ] {
         assert_eq!(parsed(typed).as_deref(), Ok(meant));
     }
-    assert!(parsed("localhost:70000").unwrap_err().contains("70000"));
+    assert!(parsed("localhost:70000").unwrap_err().to_string().contains("70000"));
     assert!(parsed(":502").is_err());
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::device::is_default;
 use crate::link::{
-    Connector, EchoSetting, Medium, Rts, SerialConnector, TcpConnector, UdpConnector,
+    BadHost, Connector, EchoSetting, Medium, Rts, SerialConnector, TcpConnector, UdpConnector,
 };
 use crate::modbus::{Framing, LineSettings};
 use crate::sim::SimLine;
@@ -34,6 +34,14 @@ pub enum Endpoint {
     Demo,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum BadEndpoint {
+    #[error("Choose a port from the list, or type its name.")]
+    NoPort,
+    #[error(transparent)]
+    Host(#[from] BadHost),
+}
+
 impl Default for Endpoint {
     fn default() -> Self {
         Self::Serial { port: String::new(), ascii: false, line: LineSettings::default() }
@@ -56,11 +64,11 @@ impl Endpoint {
         &self,
         options: LinkOptions,
         demo: impl FnOnce() -> SimLine,
-    ) -> Result<Box<dyn Connector>, String> {
+    ) -> Result<Box<dyn Connector>, BadEndpoint> {
         let medium = self.medium();
         Ok(match self {
             Self::Serial { port, .. } if port.trim().is_empty() => {
-                return Err("Choose a port from the list, or type its name.".into());
+                return Err(BadEndpoint::NoPort);
             }
             Self::Serial { port, line, .. } => {
                 Box::new(SerialConnector::new(port, medium.framing(), *line, options.rts))
