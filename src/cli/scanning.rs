@@ -45,7 +45,7 @@ pub struct Hosts {
 
 fn plan(arguments: &Scan) -> Result<ScanPlan> {
     let common = &arguments.common;
-    let units = parse_units(&arguments.units).map_err(Error::BadArguments)?;
+    let units = parse_units(&arguments.units).map_err(Error::bad_arguments)?;
     let mut profiles = arguments::catalog().all().to_vec();
     if common.profile.is_some() {
         profiles.insert(0, common.required_profile()?);

@@ -87,6 +87,11 @@ impl ReadRules {
         Some(values.iter().copied().reduce(Span::through)?.aligned(self.limits.align))
     }
 
+    /// Whether the profile knows that the unit refuses a read of what it lacks.
+    pub fn refuses_gaps(&self) -> bool {
+        self.runs.is_some()
+    }
+
     pub fn is_hole(&self, value: Span) -> bool {
         self.learned.holes.contains(&value.aligned(self.limits.align))
     }

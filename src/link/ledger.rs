@@ -166,7 +166,7 @@ impl Ledger {
         // Always the same one, so that a long stall cannot push older debts out of the ledger.
         let repeated =
             || harmless_requests(Address(0)).find(|it| it.function() != request.function());
-        Preparation::Fence(fresh.or_else(repeated).unwrap_or(Request::ExceptionStatus))
+        Preparation::Fence(fresh.or_else(repeated).unwrap_or(Request::ServerId))
     }
 
     pub fn fence_ended(&mut self, unit: UnitId, answered: bool) {
@@ -205,8 +205,9 @@ impl Account {
     }
 }
 
-/// Requests that a conforming unit answers, if only with an exception.
+/// Requests that a conforming unit answers, if only with an exception. FC7 is not among them,
+/// since some stacks answer it for every address.
 fn harmless_requests(address: Address) -> impl Iterator<Item = Request> {
     let reads = Table::ALL.iter().map(move |&table| Request::Read(Span::single(table, address)));
-    reads.chain([Request::ExceptionStatus, Request::ServerId])
+    reads.chain([Request::ServerId])
 }

@@ -2,16 +2,17 @@
 
 use std::time::Duration;
 
+use super::connection::Connection;
+use super::diagnosis::diagnose;
 use super::echo::ECHO_WAIT;
 use super::ledger::{Debt, Preparation};
 use super::receiver::{Received, Receiver};
+use super::transaction::FarEnd;
 use super::{
-    Activity, ActivityKind, Answer, Cause, Clock, EchoSetting, Failure, Link, LinkError, Medium,
-    Mode, Permission, Time, Transaction,
+    Activity, ActivityKind, Answer, Cause, Clock, Connector, EchoSetting, Failure, LinkError,
+    Medium, Mode, Permission, Time, Transaction,
 };
-use crate::modbus::{
-    Address, BadReply, LineSettings, Reply, Request, Span, Table, TransactionId, UnitId,
-};
+use crate::modbus::{Address, LineSettings, Reply, Request, Span, Table, TransactionId, UnitId};
 
 /// USB adapters hand bytes over in batches, commonly every 16 ms.
 pub const ADAPTER_BATCH: Duration = Duration::from_millis(20);
@@ -34,50 +35,51 @@ pub enum Step {
 }
 
 pub struct Master {
-    link: Option<Box<dyn Link>>,
+    connection: Connection,
     clock: Clock,
     home: Medium,
     receiver: Receiver,
     transaction: TransactionId,
     sending_until: Time,
-    lost: Option<LinkError>,
 }
 
 impl Master {
-    pub fn new(medium: Medium, echo: EchoSetting, clock: Clock) -> Self {
+    pub fn new(
+        connector: Box<dyn Connector>,
+        echo: EchoSetting,
+        connect_delay: Duration,
+        clock: Clock,
+    ) -> Self {
+        let medium = connector.medium();
         Self {
-            link: None,
+            connection: Connection::new(connector, connect_delay, clock.clone()),
             clock,
             home: medium,
             receiver: Receiver::new(medium, echo),
             transaction: TransactionId::default(),
             sending_until: Time::START,
-            lost: None,
         }
     }
 
-    /// What units owe outlives the link: a late reply can arrive through the new one.
-    pub fn attach(&mut self, link: Box<dyn Link>) {
-        self.link = Some(link);
+    /// Returns the link's name. What units owe outlives the link: a late reply can arrive through
+    /// the new one.
+    pub fn attach(&mut self) -> Result<String, LinkError> {
+        self.connection.open()?;
         self.receiver.medium = self.home;
         // A frame may be under way that began before we could hear it.
         self.sending_until = self.clock.now();
+        Ok(self.connection.name())
     }
 
     pub fn is_attached(&self) -> bool {
-        self.link.is_some()
-    }
-
-    /// False while a scan has the port at other settings than the link's own.
-    pub fn is_at_home(&self) -> bool {
-        self.receiver.medium == self.home
+        self.connection.is_up()
     }
 
     pub fn echoes(&self) -> Option<bool> {
         self.receiver.echo.echoes()
     }
 
-    /// For an address that was just heard out: nothing more is coming from it.
+    /// Forgets this address's outstanding requests. Safe only after the longest reply delay.
     pub fn write_off(&mut self, unit: UnitId) {
         self.receiver.ledger.write_off(unit);
     }
@@ -110,7 +112,12 @@ impl Master {
 
     /// Receives bytes as they are, for listen-only mode.
     pub fn receive_raw(&mut self, buffer: &mut [u8], wait: Duration) -> Result<usize, LinkError> {
-        self.use_link(|link| link.receive(buffer, wait))
+        let result = self.use_link(|link| link.receive(buffer, wait));
+        match result {
+            // The host hung up between requests, and the next one connects again.
+            Err(_) if self.is_attached() && self.receiver.awaited.is_none() => Ok(0),
+            result => result,
+        }
     }
 
     /// Makes at most one exchange, and gives the line back by `cutoff` if it possibly can.
@@ -122,9 +129,23 @@ impl Master {
         match prepare(self) {
             Ok(true) if prepared >= MOST_PREPARATIONS => Step::Done(Err(Cause::Garbled.into())),
             Ok(true) => Step::Prepared { count: prepared + 1 },
-            Ok(false) => Step::Done(self.exchange(transaction, cutoff)),
+            Ok(false) => match self.exchange(transaction, cutoff) {
+                // The host hung up as the read went out, which says nothing about the unit.
+                Err(failure)
+                    if self.is_hang_up(&failure)
+                        && transaction.request.only_reads()
+                        && prepared < MOST_PREPARATIONS =>
+                {
+                    Step::Prepared { count: prepared + 1 }
+                }
+                result => Step::Done(result),
+            },
             Err(failure) => Step::Done(Err(failure)),
         }
+    }
+
+    fn is_hang_up(&self, failure: &Failure) -> bool {
+        failure.is_link_failure() && self.is_attached()
     }
 
     /// True if an exchange was needed before the transaction's reply can be trusted.
@@ -134,12 +155,15 @@ impl Master {
         prepared: u8,
         cutoff: Time,
     ) -> Result<bool, Failure> {
-        if wanted.mode != Mode::Ask || self.home == Medium::Tcp {
+        if wanted.mode != Mode::Ask {
             return Ok(false);
         }
         let instead = |request, mode| Transaction { request, mode, ..wanted.clone() };
         let unsent = |failure: Failure| Failure { sent: Vec::new(), ..failure };
-        if prepared == 0 && wanted.request.may_be_mirrored() && self.echoes().is_none() {
+        // A read shows whether the adapter echoes, and whether the host keeps its connection.
+        let may_be_echoed = wanted.request.may_be_mirrored() && self.echoes().is_none();
+        let may_be_lost = wanted.awaits_acknowledgement() && self.connection.may_be_closing();
+        if prepared == 0 && (may_be_echoed || may_be_lost) {
             let span = wanted.request.written_span();
             let read = Request::Read(span.unwrap_or(Span::single(Table::Holding, Address(0))));
             let probe = Transaction {
@@ -147,9 +171,12 @@ impl Master {
                 ..instead(read, Mode::Probe)
             };
             return match self.exchange(&probe, cutoff) {
-                Err(failure) if failure.is_link_failure() => Err(unsent(failure)),
+                Err(failure) if !self.is_attached() => Err(unsent(failure)),
                 _ => Ok(true),
             };
+        }
+        if self.home == Medium::Tcp {
+            return Ok(false);
         }
         match self.receiver.ledger.prepare(wanted.unit, &wanted.request) {
             Preparation::Ready => return Ok(false),
@@ -159,6 +186,9 @@ impl Master {
             }
             Preparation::Fence(fence) => {
                 let result = self.exchange(&instead(fence, Mode::Ask), cutoff);
+                if result.as_ref().is_err_and(|failure| self.is_hang_up(failure)) {
+                    return Ok(true);
+                }
                 let heard = self.receiver.replies.iter().any(|it| it.frame.unit == wanted.unit);
                 self.receiver.ledger.fence_ended(wanted.unit, heard);
                 if let (Err(failure), false) = (result, heard) {
@@ -180,7 +210,19 @@ impl Master {
             self.transaction = self.transaction.next();
         }
         let frame = self.home.framing().encode(self.transaction, unit, request)?;
-        self.wait_for_silence(transaction, cutoff)?;
+        // Twice, since the wait itself may show that the host has hung up.
+        for _ in 0..2 {
+            if self.use_link(|link| link.renew_for(transaction))? {
+                self.receiver.stream_ended();
+            }
+            self.wait_for_silence(transaction, cutoff)?;
+            if self.connection.has_link() {
+                break;
+            }
+        }
+        if !self.connection.has_link() {
+            return Err(LinkError::ClosedByPeer(self.connection.name()).into());
+        }
         let is_withdrawn = transaction.permission.as_ref().is_some_and(Permission::is_withdrawn);
         if is_withdrawn && !request.only_reads() {
             return Err(Cause::Withdrawn.into());
@@ -202,17 +244,25 @@ impl Master {
         let line = self.receiver.medium.line();
         let kind = ActivityKind::Sent { unit, request: request.clone(), mode };
         self.receiver.activity.push(Activity { from, until, bytes: frame.clone(), line, kind });
-        let outcome = match self.use_link(|link| link.send(&frame)) {
+        let outcome = match self.use_link(|link| link.send(transaction, &frame)) {
             Ok(()) => self.wait_for_reply(transaction, cutoff),
             Err(error) => Err(error.into()),
         };
         self.receiver.awaited = None;
+        let was_answered = self.reply_to(transaction).is_some();
+        if was_answered {
+            self.connection.replied(unit);
+        }
+        if transaction.awaits_acknowledgement() {
+            self.connection.write_ended(was_answered);
+        }
         outcome.map_err(|failure| Failure { sent: frame, ..failure })
     }
 
     fn wait_for_silence(&mut self, transaction: &Transaction, cutoff: Time) -> Result<(), Failure> {
         let medium = self.receiver.medium;
-        let began = self.clock.now().max(transaction.not_before);
+        let not_before = transaction.not_before.max(self.connection.ready_at());
+        let began = self.clock.now().max(not_before);
         let longest_frame = medium.frame_time(crate::modbus::MAX_PDU_BYTES);
         let give_up =
             cutoff.min(began + NOISE_PATIENCE * 2 + longest_frame).max(began + ADAPTER_BATCH * 2);
@@ -226,7 +276,7 @@ impl Master {
             let margin = if is_unsettled { ADAPTER_BATCH } else { Duration::ZERO };
             let clear_at = (receiver.last_heard + silence + margin)
                 .max(self.sending_until + silence + jitter)
-                .max(transaction.not_before);
+                .max(not_before);
             let heard = self.receive(clear_at)?;
             let now = self.clock.now();
             if now >= clear_at && (!heard || self.receiver.last_heard < now - silence) {
@@ -294,13 +344,24 @@ impl Master {
         if let Some(received) = self.reply_to(transaction) {
             return answer_from(received);
         }
-        if transaction.mode == Mode::Ask {
+        let has_ended = self.clock.now() >= self.receiver.last_heard + self.mid_frame_pause();
+        if transaction.mode == Mode::Ask || has_ended && medium != Medium::Tcp {
             self.receiver.abandon_frame();
         }
         let received = self.receiver.unexplained.clone();
         let waited = transaction.timeout.min(cutoff - self.sending_until);
-        let cause = self.diagnose(transaction, &received).unwrap_or(Cause::NoReply(waited));
-        Err(Failure { received, ..cause.into() })
+        let cause = diagnose(medium, transaction, self.transaction, &received);
+        let failure = cause.unwrap_or(Cause::NoReply(waited)).into();
+        Err(Failure { received, far_end: self.far_end(), ..failure })
+    }
+
+    fn far_end(&self) -> FarEnd {
+        match (self.home, self.connection.has_ever_heard()) {
+            (Medium::Serial(..), _) => FarEnd::Line,
+            (_, true) => FarEnd::Host,
+            (Medium::Tcp, false) => FarEnd::SilentModbusHost,
+            (Medium::RtuOverTcp, false) => FarEnd::SilentSerialServer,
+        }
     }
 
     fn reply_to(&self, transaction: &Transaction) -> Option<Received> {
@@ -310,24 +371,6 @@ impl Master {
                 && (it.settlement.debt == Debt::Newest || transaction.mode == Mode::Probe)
         };
         self.receiver.replies.iter().find(|it| is_ours(it)).cloned()
-    }
-
-    /// What was wrong with the bytes that came instead of a reply.
-    fn diagnose(&self, transaction: &Transaction, received: &[u8]) -> Option<Cause> {
-        // A stray byte or two is what a driver switching over looks like, not a unit.
-        if received.len() <= 2 {
-            return None;
-        }
-        let Some(frame) = self.home.framing().unwrap(received) else { return Some(Cause::Garbled) };
-        if frame.transaction != self.transaction {
-            return None;
-        }
-        Some(Cause::BadReply(match frame.unit {
-            unit if unit == transaction.unit => {
-                transaction.request.check_reply(&frame.pdu).err()?
-            }
-            UnitId(other) => BadReply::Unit(other),
-        }))
     }
 
     fn mid_frame_pause(&self) -> Duration {
@@ -358,22 +401,20 @@ impl Master {
         Ok(())
     }
 
-    /// A failed link is dropped at once, or a returning adapter gets another name.
     fn use_link<T>(
         &mut self,
-        operation: impl FnOnce(&mut dyn Link) -> Result<T, LinkError>,
+        operation: impl FnOnce(&mut Connection) -> Result<T, LinkError>,
     ) -> Result<T, LinkError> {
-        let link = self.link.as_deref_mut().ok_or(LinkError::NotConnected)?;
-        operation(link).inspect_err(|error| {
-            self.link = None;
-            self.lost = Some(error.clone());
+        let result = operation(&mut self.connection);
+        if result.is_err() && !self.is_attached() {
             self.receiver.link_lost();
-        })
+        }
+        result
     }
 
     /// Why the link was dropped, once.
     pub fn take_loss(&mut self) -> Option<LinkError> {
-        self.lost.take()
+        self.connection.take_loss()
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod activity;
 mod clock;
+mod connection;
+mod diagnosis;
 mod echo;
 mod fine_timer;
 mod ledger;
@@ -17,6 +19,7 @@ mod udp;
 
 pub use activity::{Activity, ActivityKind, Timeliness, describe_reply};
 pub use clock::{Clock, Time};
+pub use connection::GATEWAY_WAIT;
 pub use echo::EchoSetting;
 pub use fine_timer::FineTimer;
 pub use master::{ADAPTER_BATCH, Master, SEND_JITTER, Step};
@@ -25,5 +28,5 @@ pub use serial::{PortInfo, Rts, SerialConnector, list_ports};
 pub use sniffer::Sniffer;
 pub use stream::{Connector, Link, LinkError, Medium};
 pub use tcp::{BadHost, MODBUS_PORT, TcpConnector};
-pub use transaction::{Answer, Cause, Failure, Mode, Transaction};
+pub use transaction::{Answer, Cause, Failure, Mode, Transaction, advice_on};
 pub use udp::UdpConnector;

@@ -83,8 +83,13 @@ impl Receiver {
         }
     }
 
-    pub fn link_lost(&mut self) {
+    /// What was begun on one connection does not go on in the next.
+    pub fn stream_ended(&mut self) {
         self.take_noise(self.pending.len());
+    }
+
+    pub fn link_lost(&mut self) {
+        self.stream_ended();
         self.echo.forget();
     }
 

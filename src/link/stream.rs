@@ -18,7 +18,6 @@ pub trait Link: Send {
     }
 
     /// Whether closing drops what the peer has not received yet. Only TCP would deliver it later.
-    #[expect(dead_code)]
     fn discard_unsent_on_close(&mut self, _discards: bool) {}
 }
 

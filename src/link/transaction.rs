@@ -38,6 +38,11 @@ impl Transaction {
         let (delay, not_before) = (Duration::ZERO, Time::START);
         Self { unit, request, mode, timeout, delay, not_before, line: None, permission: None }
     }
+
+    /// Whether it may change a unit that is expected to say so.
+    pub(super) fn awaits_acknowledgement(&self) -> bool {
+        self.mode != Mode::Broadcast && !self.request.only_reads()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -54,6 +59,8 @@ pub struct Answer {
 pub enum Cause {
     Refused(Exception),
     NoReply(Duration),
+    /// The unit answers other reads, but stays silent on this one.
+    Ignored,
     Garbled,
     BadReply(BadReply),
     /// The line never fell silent, so nothing was sent.
@@ -64,17 +71,28 @@ pub enum Cause {
     Withdrawn,
 }
 
+/// What a request went to, which decides the advice on silence.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum FarEnd {
+    Line,
+    Host,
+    /// These two have never sent a byte.
+    SilentModbusHost,
+    SilentSerialServer,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Failure {
     pub cause: Cause,
     /// Empty if the request itself never went out.
     pub sent: Vec<u8>,
     pub received: Vec<u8>,
+    pub far_end: FarEnd,
 }
 
 impl From<Cause> for Failure {
     fn from(cause: Cause) -> Self {
-        Self { cause, sent: Vec::new(), received: Vec::new() }
+        Self { cause, sent: Vec::new(), received: Vec::new(), far_end: FarEnd::Line }
     }
 }
 
@@ -100,7 +118,7 @@ impl Failure {
 
     /// Whether the unit is there, and only this request is one that it does not take.
     pub fn is_refusal(&self) -> bool {
-        matches!(self.cause, Cause::Refused(_))
+        matches!(self.cause, Cause::Refused(_) | Cause::Ignored)
     }
 
     pub fn is_link_failure(&self) -> bool {
@@ -112,6 +130,7 @@ impl Failure {
         match self.cause {
             Cause::Refused(_) => "refused",
             Cause::NoReply(_) => "no reply",
+            Cause::Ignored => "ignored",
             Cause::Garbled => "garbled",
             Cause::BadReply(_) => "bad reply",
             Cause::LineBusy => "line busy",
@@ -135,7 +154,7 @@ impl Failure {
             Cause::Refused(Exception::ILLEGAL_FUNCTION) => {
                 "The unit lacks this function: try another table or write function."
             }
-            Cause::Refused(Exception::ILLEGAL_DATA_ADDRESS) => {
+            Cause::Refused(Exception::ILLEGAL_DATA_ADDRESS) | Cause::Ignored => {
                 "Check the address: many manuals count from 1 or 40001, the wire from 0."
             }
             Cause::Refused(Exception::ILLEGAL_DATA_VALUE) => {
@@ -146,11 +165,9 @@ impl Failure {
             }
             Cause::Refused(code) if code.is_temporary() => "Try again in a moment.",
             Cause::Refused(_) => "See the unit's manual.",
-            Cause::NoReply(_) => {
-                "Check the unit's power, its address, the baud rate and parity, and A and B."
-            }
+            Cause::NoReply(_) => self.far_end.advice_on_silence(),
             Cause::Garbled => "Check for two units at one address, the baud rate, and termination.",
-            Cause::BadReply(_) => "Check for a second master on the line.",
+            Cause::BadReply(fault) => advice_on(fault),
             Cause::LineBusy => "Check for a second master, and for missing bias resistors.",
             Cause::Link(ref error) => return error.explain(profile),
             Cause::Unsendable(_) | Cause::Withdrawn => return self.to_string(),
@@ -171,11 +188,49 @@ impl Failure {
     }
 }
 
+impl FarEnd {
+    fn advice_on_silence(self) -> &'static str {
+        match self {
+            Self::Line => {
+                "Check the unit's power, its address, the baud rate and parity, and A and B."
+            }
+            Self::Host => "Check the unit id, and behind a gateway the unit's power and wiring.",
+            Self::SilentModbusHost => {
+                "The host has not answered anything. Check the unit id. A plain serial server \
+                 needs RTU over TCP, and some hosts need a delay after connecting."
+            }
+            Self::SilentSerialServer => {
+                "The host has not answered anything. Check the unit's address and the server's \
+                 serial settings. A gateway needs Modbus TCP."
+            }
+        }
+    }
+}
+
+/// What to do about a reply that came, but wrong.
+pub fn advice_on(fault: BadReply) -> &'static str {
+    match fault {
+        BadReply::Inverted => "A and B are swapped: exchange the two data wires.",
+        BadReply::SwappedCrc => "The unit sends its CRC high byte first: look for a setting in it.",
+        BadReply::Transaction => {
+            "The host does not return the id that it is sent, so its replies cannot be matched to requests."
+        }
+        BadReply::FramedAsRtu => "Choose RTU over TCP.",
+        BadReply::FramedAsTcp => "Choose Modbus TCP.",
+        BadReply::Unit(_) => "Ask that address instead, or check for a second master.",
+        BadReply::Length => {
+            "Its registers may hold 32 bits (Enron). A raw request shows the reply."
+        }
+        BadReply::Function(_) | BadReply::Echo => "Check for a second master on the line.",
+    }
+}
+
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.cause {
             Cause::Refused(exception) => write!(f, "refused: {exception}"),
             Cause::NoReply(waited) => write!(f, "no reply within {} ms", waited.as_millis()),
+            Cause::Ignored => write!(f, "ignored, although the unit answers other reads"),
             Cause::Garbled => write!(f, "the reply was garbled or cut short"),
             Cause::BadReply(fault) => write!(f, "the reply does not fit the request: {fault}"),
             Cause::LineBusy => write!(f, "the line never fell silent"),

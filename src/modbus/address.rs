@@ -219,6 +219,11 @@ impl Span {
         Self { first: self.first.min(other.first), last: self.last.max(other.last), ..self }
     }
 
+    /// Its part from `first` on, if that lies inside it.
+    pub fn rest_from(self, first: Address) -> Option<Self> {
+        (self.first..=self.last).contains(&first).then_some(Self { first, ..self })
+    }
+
     /// Widened to start at a multiple of `step` and to hold a whole number of steps.
     pub fn aligned(self, step: u16) -> Self {
         let step = step.max(1);

@@ -136,6 +136,18 @@ impl Framing {
         }
     }
 
+    /// The standard requests that stand anywhere in `bytes`.
+    pub fn requests_in(self, bytes: &[u8]) -> impl Iterator<Item = (UnitId, Request)> {
+        (0..bytes.len()).filter_map(move |start| {
+            let cut = self.cut(&bytes[start..], |_, pdu| vec![Request::length_of(pdu)]);
+            let Cut::Frame(frame, _) = cut else { return None };
+            let request = Request::from_pdu(&frame.pdu).ok()?;
+            // A frame without data is short enough to turn up in noise by chance.
+            let is_telling = frame.pdu.len() > 1 && !matches!(request, Request::Raw(..));
+            is_telling.then_some((frame.unit, request))
+        })
+    }
+
     /// Looks for a frame at the start of `bytes`.
     ///
     /// RTU has no delimiters, and adapters hide its silences, so `lengths` says what a PDU that

@@ -1,10 +1,13 @@
 //! A task's handle on the line.
 
+mod care;
+
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::gateway::Queueing;
 use super::site::{Site, Unit};
 use super::task::{Need, Rank, Slot};
 use super::{Event, JobEvent, JobId, Values};
@@ -24,6 +27,8 @@ pub struct Bus {
     line: Option<LineSettings>,
     timeout: Option<Duration>,
     permission: Option<Permission>,
+    retries: Option<u8>,
+    pause: Duration,
 }
 
 /// Restores the task's rank when dropped.
@@ -48,7 +53,16 @@ pub fn values_of(unit: UnitId, span: Span, result: Result<Answer, Failure>, now:
 
 impl Bus {
     pub fn new(site: Rc<RefCell<Site>>, slot: Rc<RefCell<Slot>>, job: Option<JobId>) -> Self {
-        Self { site, slot, job, line: None, timeout: None, permission: None }
+        Self {
+            site,
+            slot,
+            job,
+            line: None,
+            timeout: None,
+            permission: None,
+            retries: None,
+            pause: Duration::ZERO,
+        }
     }
 
     /// The same task, talking at other line settings.
@@ -61,6 +75,15 @@ impl Bus {
 
     pub fn with_timeout(&self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self.clone() }
+    }
+
+    pub fn without_retries(&self) -> Self {
+        Self { retries: Some(0), ..self.clone() }
+    }
+
+    /// The same task, leaving at least this much silence before each request.
+    pub fn with_pause(&self, pause: Duration) -> Self {
+        Self { pause: pause.max(self.pause), ..self.clone() }
     }
 
     /// The same task, sending no write once `permission` has been withdrawn.
@@ -144,18 +167,28 @@ impl Bus {
         mode: Mode,
         timeout: Duration,
     ) -> Transaction {
-        let delay = self.with_unit(unit, |it| {
-            let asked_for = it.setup.profile.file().request_delay_ms;
-            it.setup.delay.max(Duration::from_millis(asked_for.into()))
-        });
-        let plain = Transaction::new(unit, request, mode, timeout);
+        let timeout = timeout.max(self.queueing().least_timeout());
         let (line, permission) = (self.line, self.permission.clone());
-        Transaction {
-            delay: delay.unwrap_or_default().max(self.site.borrow().delay),
-            line,
-            permission,
-            ..plain
-        }
+        let plain = Transaction::new(unit, request, mode, timeout);
+        Transaction { delay: self.pause_before(unit), line, permission, ..plain }
+    }
+
+    /// The longest of the silences that the link, the user, the profile and the unit ask for.
+    pub fn pause_before(&self, unit: UnitId) -> Duration {
+        let own = self.with_unit(unit, |it| {
+            let learned = it.rules.learned.pause_ms.unwrap_or(0);
+            let needed = learned.max(it.setup.profile.file().request_delay_ms);
+            it.setup.delay.max(Duration::from_millis(needed.into()))
+        });
+        own.unwrap_or_default().max(self.site.borrow().delay).max(self.pause)
+    }
+
+    pub fn queueing(&self) -> Queueing {
+        self.site.borrow().gateway.queueing
+    }
+
+    pub fn set_queueing(&self, queueing: Queueing) {
+        self.site.borrow_mut().gateway.queueing = queueing;
     }
 
     pub async fn transact(&self, transaction: Transaction) -> Result<Answer, Failure> {
@@ -179,23 +212,23 @@ impl Bus {
         request: Request,
         timeout: Duration,
     ) -> Result<Answer, Failure> {
-        let restarting =
-            self.with_unit(unit, |it| it.silent_until).unwrap_or_default() - self.now();
-        if !restarting.is_zero() {
-            self.sleep(restarting).await;
-        }
-        self.transact(self.transaction(unit, request, Mode::Ask, timeout)).await
+        self.ask_after_losses(unit, request, timeout, 0).await
     }
 
     /// Sends the request, and again after a failure only if it is a read.
     pub async fn ask(&self, unit: UnitId, request: Request) -> Result<Answer, Failure> {
-        let mut retries = if request.only_reads() { self.site.borrow().retries } else { 0 };
+        let allowed = self.retries.unwrap_or(self.site.borrow().retries);
+        let (mut retries, mut losses) = (if request.only_reads() { allowed } else { 0 }, 0);
         let mut telling: Option<Failure> = None;
         loop {
-            let failure = match self.ask_within(unit, request.clone(), self.timeout(unit)).await {
+            let failure = match self
+                .ask_after_losses(unit, request.clone(), self.timeout(unit), losses)
+                .await
+            {
                 Ok(answer) => return Ok(answer),
                 Err(failure) => failure,
             };
+            losses += u32::from(matches!(failure.cause, Cause::NoReply(_)));
             let is_busy = failure.exception().is_some_and(|code| code.is_temporary());
             let is_final = match failure.cause {
                 Cause::Refused(_) => !is_busy && !self.is_gateway_error(unit, &failure),

@@ -150,7 +150,7 @@ impl Monitor {
 
     pub fn failed(&mut self, unit: UnitId, failure: &Failure) {
         self.count(unit, |health| match failure.cause {
-            Cause::NoReply(_) | Cause::LineBusy => health.timeouts += 1,
+            Cause::NoReply(_) | Cause::Ignored | Cause::LineBusy => health.timeouts += 1,
             Cause::Garbled => health.crc_errors += 1,
             Cause::BadReply(_) => health.bad_replies += 1,
             Cause::Refused(_) | Cause::Link(_) | Cause::Unsendable(_) | Cause::Withdrawn => {}

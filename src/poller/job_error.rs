@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{AssignProblem, WriteReport};
 use crate::device::{Profile, ProfileId};
 use crate::link::Failure;
-use crate::modbus::UnitId;
+use crate::modbus::{Span, UnitId};
 
 /// A failed exchange, with the profile that names the unit's exceptions.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,8 +46,12 @@ pub enum JobError {
     /// A request that may change the unit went out, and was refused or not answered.
     #[error("{0}")]
     Unanswered(UnitFailure),
-    #[error("{0}")]
-    Reading(String),
+    #[error("Unit {} ({}): {}", .1.unit, .0, .1.failure.explain(&.1.profile))]
+    Refused(Span, Box<UnitFailure>),
+    #[error("Unit {unit} refuses {span} only now and then.")]
+    Fickle { unit: UnitId, span: Span },
+    #[error("Unit {0} was removed.")]
+    UnitRemoved(UnitId),
     #[error("{}", .0.summary())]
     Write(Box<WriteReport>),
     #[error("The profile {0} has no text commands.")]

@@ -5,13 +5,17 @@ mod bus;
 mod clearance;
 mod endpoint;
 mod engine;
+mod gateway;
 mod health;
 mod hosts;
 mod job_error;
 mod jobs;
+mod listeners;
 mod messages;
+mod pacing;
 mod polling;
 mod reading;
+mod shifting;
 mod site;
 mod task;
 #[cfg(test)]
@@ -22,11 +26,12 @@ mod watchdog;
 pub use clearance::{Cleared, WriteKey};
 pub use endpoint::{Endpoint, LinkOptions};
 pub use health::{Health, UnitHealth};
-pub use hosts::{HostRange, HostSearch};
+pub use hosts::{Host, HostRange, HostSearch};
 pub use job_error::{JobError, UnitFailure};
 pub use jobs::assign::{AssignEvent, AssignPlan, AssignProblem, AssignStage};
 pub use jobs::scan::{
-    Depth, Find, FindStatus, ScanEvent, ScanPlan, ScanSummary, line_sweep, parse_units,
+    Depth, Find, FindStatus, ScanEvent, ScanPlan, ScanSummary, UnitListError, line_sweep,
+    parse_units,
 };
 pub use jobs::text_command::TextReply;
 pub use jobs::write::{Outcome, WriteReport};

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::bus::{Bus, values_of};
+use super::pacing::LONG_PAUSE;
 use super::reading::read_block;
 use super::site::Unit;
 use super::{Interest, Presence, Values, Want};
 use crate::device::{Block, ReadRules};
-use crate::link::{Failure, Time};
+use crate::link::{Answer, Failure, Time};
 use crate::modbus::{Request, Span, UnitId};
 
 /// A refusal may depend on the unit's mode, so holes are tried again now and then.
@@ -82,7 +83,7 @@ impl Schedule {
 pub enum Turn {
     Read(Block),
     /// A read of a unit that has never answered. It is not retried, so that others get their turn.
-    FirstContact(Span),
+    FirstContact(Block),
     Probe {
         span: Span,
         patient: bool,
@@ -111,8 +112,10 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
         let back_off = FIRST_BACK_OFF * (1 << schedule.probes.min(8));
         schedule.next_probe = now + back_off.min(LONGEST_BACK_OFF);
         // In turn, since a unit may stay silent on one register and answer the next.
-        let turn = schedule.probes as usize % schedule.blocks.len().max(1);
-        let span = unit.rules.cover(schedule.blocks.get(turn)?.block.values.get(..1)?)?;
+        let (turn, blocks) = (schedule.probes as usize, schedule.blocks.len().max(1));
+        let values = &schedule.blocks.get(turn % blocks)?.block.values;
+        let value = values[turn / blocks % values.len()];
+        let span = unit.rules.cover(&[value])?;
         return Some(Turn::Probe {
             span,
             patient: schedule.probes.is_multiple_of(PATIENT_PROBE_EVERY),
@@ -125,41 +128,40 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
     let on_the_beat = planned.last_read.is_some() && now < planned.due() + planned.interval;
     planned.last_read = Some(if on_the_beat { planned.due() } else { now });
     Some(match unit.presence {
-        Presence::Unknown if has_link => Turn::FirstContact(planned.block.span),
+        Presence::Unknown if has_link => Turn::FirstContact(planned.block.clone()),
         _ => Turn::Read(planned.block.clone()),
     })
 }
 
 pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
     let failure = match turn {
-        Turn::Read(block) => match read_block(&bus, unit, &block).await.map(|it| it.words) {
-            Some(Err(failure)) if failure.is_link_failure() || bus.is_absent(unit) => failure,
-            Some(_) => return,
-            None => {
-                bus.with_unit(unit, |it| it.schedule.hurry(block.span, &it.rules));
-                return;
+        Turn::Read(block) => {
+            let ends = [block.values[0], block.values[block.values.len() - 1]];
+            let candidates = if block.values.len() > 1 { &ends[..] } else { &[] };
+            let Some(values) = read_or_replan(&bus, unit, &block, candidates).await else { return };
+            bus.publish(values.clone());
+            match values.words {
+                Err(failure) if failure.is_link_failure() || bus.is_absent(unit) => failure,
+                _ => return,
             }
-        },
-        Turn::FirstContact(span) => {
-            match bus.ask_within(unit, Request::Read(span), bus.timeout(unit)).await {
-                Ok(answer) => {
-                    bus.learn(unit, |learned| learned.answered(span));
-                    return bus.publish(values_of(unit, span, Ok(answer), bus.now()));
-                }
+        }
+        Turn::FirstContact(block) => {
+            let once = bus.without_retries();
+            let Some(values) = read_or_replan(&once, unit, &block, &[]).await else { return };
+            match values.words {
                 Err(failure) if failure.is_link_failure() => failure,
-                Err(failure) => {
-                    queue_again(&bus, unit, span);
+                Err(failure) if !failure.is_refusal() || bus.is_gateway_error(unit, &failure) => {
+                    queue_again(&bus, unit, block.span);
                     if !bus.is_absent(unit) {
                         return;
                     }
                     failure
                 }
+                _ => return bus.publish(values),
             }
         }
         Turn::Probe { span, patient } => {
-            let usual = bus.with_unit(unit, |it| it.usual_wait()).unwrap_or_default();
-            let window = if patient { bus.timeout(unit) } else { usual.min(bus.timeout(unit)) };
-            match bus.probe(unit, Request::Read(span), window).await {
+            match probe_absent(&bus, unit, span, patient).await {
                 Err(failure) if bus.is_absent(unit) => {
                     let known = bus.with_unit(unit, |it| it.presence.clone());
                     match known {
@@ -173,6 +175,43 @@ pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
         }
     };
     fail_everything(&bus, unit, &failure);
+}
+
+async fn read_or_replan(
+    bus: &Bus,
+    unit: UnitId,
+    block: &Block,
+    candidates: &[Span],
+) -> Option<Values> {
+    let values = read_block(bus, unit, block, candidates).await;
+    if values.is_none() {
+        bus.with_unit(unit, |it| it.schedule.hurry(block.span, &it.rules));
+    }
+    values
+}
+
+async fn probe_absent(
+    bus: &Bus,
+    unit: UnitId,
+    span: Span,
+    is_patient: bool,
+) -> Result<Answer, Failure> {
+    let known = bus.with_unit(unit, |it| (it.usual_wait(), it.rules.learned.waits_for_neighbours));
+    let (usual, waits_for_neighbours) = known.unwrap_or_default();
+    let _kept = bus.take_line().await;
+    let mut window = usual.min(bus.timeout(unit));
+    let mut bus = bus.clone();
+    if is_patient {
+        (window, bus) = (bus.timeout(unit), bus.with_pause(LONG_PAUSE));
+    }
+    if is_patient || waits_for_neighbours {
+        bus.bring_into_step().await?;
+    }
+    let result = bus.probe_in_pair(unit, Request::Read(span), window).await;
+    // Each probe blocks a gateway for all its other units too.
+    let not_before = bus.now() + bus.queueing().least_timeout() * 4;
+    bus.with_unit(unit, |it| it.schedule.next_probe = it.schedule.next_probe.max(not_before));
+    result
 }
 
 /// Units that have never answered wait behind whatever has come due meanwhile.
@@ -206,7 +245,7 @@ pub async fn keep_alive(bus: Bus, unit: UnitId, register: Span) {
     };
     let window = (usual * 2).min(bus.timeout(unit));
     if is_absent {
-        let _ = bus.probe(unit, Request::Read(register), usual.min(window)).await;
+        let _ = bus.probe_in_pair(unit, Request::Read(register), usual.min(window)).await;
     } else if let Ok(answer) = bus.ask_within(unit, Request::Read(register), window).await {
         bus.publish(values_of(unit, register, Ok(answer), bus.now()));
     }

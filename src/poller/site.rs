@@ -4,12 +4,15 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::gateway::Gateway;
+use super::listeners::Listeners;
+use super::pacing::Pacing;
 use super::polling::Schedule;
 use super::watchdog::Watchdog;
 use super::{Event, Presence, UnitSetup, Values};
 use crate::device::{Profile, ReadRules};
-use crate::link::{Cause, Clock, Failure, Medium, Time};
-use crate::modbus::UnitId;
+use crate::link::{Activity, ActivityKind, Cause, Clock, Failure, Medium, Mode, Time, Timeliness};
+use crate::modbus::{Reply, Span, UnitId};
 
 const FAILURES_UNTIL_OFFLINE: u32 = 3;
 
@@ -22,6 +25,13 @@ pub struct Unit {
     /// Unanswered requests in a row.
     pub failures: u32,
     pub reply_delay: Option<Duration>,
+    pub last_answer: Option<Time>,
+    pub pacing: Pacing,
+    /// A short read that it has answered, which shows that it is still there.
+    pub witness: Option<Span>,
+    /// The blocks that it has answered since it was last away, each with how many of its words are
+    /// known to be in their places.
+    pub proved: BTreeMap<Span, usize>,
     pub identity_checked: bool,
     /// The unit is restarting and must be left alone.
     pub silent_until: Time,
@@ -46,6 +56,8 @@ pub struct Site {
     /// Silence before every request.
     pub delay: Duration,
     pub units: BTreeMap<UnitId, Unit>,
+    pub listeners: Listeners,
+    pub gateway: Gateway,
     pub events: VecDeque<Event>,
 }
 
@@ -54,6 +66,9 @@ impl Site {
         let rules = ReadRules::new(&setup.profile, self.medium.transport(), setup.learned.clone());
         match self.units.get_mut(&setup.id) {
             Some(unit) if unit.setup.profile.id() == setup.profile.id() => {
+                if rules.learned != unit.rules.learned {
+                    unit.pacing = Pacing::default();
+                }
                 (unit.setup, unit.rules) = (setup, rules);
                 unit.schedule.replan(&unit.rules);
             }
@@ -66,6 +81,10 @@ impl Site {
                     presence: Presence::Unknown,
                     failures: 0,
                     reply_delay: None,
+                    last_answer: None,
+                    pacing: Pacing::default(),
+                    witness: None,
+                    proved: BTreeMap::new(),
                     identity_checked: false,
                     silent_until: Time::START,
                 };
@@ -87,9 +106,59 @@ impl Site {
         })
     }
 
-    pub fn answered(&mut self, id: UnitId, delay: Duration, asked: Time) {
+    /// Takes from what crossed the wire whatever says something about the line or a unit.
+    pub fn heard(&mut self, activity: &Activity) {
+        let is_at_home = activity.line == self.medium.line();
+        match &activity.kind {
+            ActivityKind::Sent { unit, request, mode }
+                if is_at_home && *mode != Mode::Broadcast =>
+            {
+                if self.medium == Medium::Tcp {
+                    self.gateway.sent(activity.until);
+                }
+                let conditions = self.listeners.conditions(activity.from);
+                match self.units.get_mut(unit) {
+                    Some(unit) if *mode == Mode::Ask => unit.pacing.asked(request, conditions),
+                    Some(unit) => unit.pacing.forget_losses(),
+                    None => {}
+                }
+            }
+            &ActivityKind::Reply { unit, ref reply, delay, timeliness, .. } if is_at_home => {
+                let asked = activity.until - self.medium.wire_time(activity.bytes.len()) - delay;
+                let is_for_nobody = matches!(reply, Reply::Refused(code)
+                    if self.is_gateway_error(unit, &Cause::Refused(*code).into()));
+                if self.medium == Medium::Tcp && is_for_nobody {
+                    self.gateway.gave_up(asked, activity.until);
+                } else if self.medium == Medium::Tcp {
+                    let usual = self.units.get(&unit).and_then(|unit| unit.reply_delay);
+                    let is_late = timeliness == Timeliness::Late && delay > self.timeout;
+                    let usual = usual.unwrap_or(if is_late { Duration::ZERO } else { delay });
+                    self.gateway.answered(asked, activity.until, delay.saturating_sub(usual));
+                }
+                if !is_for_nobody {
+                    self.answered(unit, delay, asked);
+                    self.learn_pacing(unit, timeliness);
+                }
+            }
+            _ => {}
+        }
+        self.listeners.heard(activity);
+    }
+
+    fn learn_pacing(&mut self, id: UnitId, timeliness: Timeliness) {
+        let Some(unit) = self.units.get_mut(&id) else { return };
+        if timeliness != Timeliness::InTime {
+            // It was slow, not deaf.
+            unit.pacing.forget_losses();
+        } else if unit.pacing.answered(id, &mut unit.rules.learned) {
+            self.events.push_back(Event::Learned(id, unit.rules.learned.clone()));
+        }
+    }
+
+    fn answered(&mut self, id: UnitId, delay: Duration, asked: Time) {
         let Some(unit) = self.units.get_mut(&id) else { return };
         (unit.failures, unit.reply_delay) = (0, Some(delay));
+        unit.last_answer = Some(self.clock.now());
         if let Some(watchdog) = &mut unit.watchdog {
             watchdog.fed(asked);
         }
@@ -99,11 +168,15 @@ impl Site {
     pub fn unanswered(&mut self, id: UnitId, failure: &Failure) {
         let Some(unit) = self.units.get_mut(&id) else { return };
         unit.failures = unit.failures.saturating_add(1);
+        if !matches!(failure.cause, Cause::NoReply(_)) {
+            unit.pacing.forget_losses();
+        }
         if !unit.is_absent() {
             return;
         }
         // Whatever comes back may be a replacement.
         unit.identity_checked = false;
+        unit.proved.clear();
         let presence = match failure.cause {
             Cause::NoReply(_) | Cause::Refused(_) => Presence::Offline(failure.clone()),
             _ => Presence::Faulty(failure.clone()),

@@ -25,7 +25,7 @@ pub enum Need {
     },
     /// Nothing: others may use the line meanwhile.
     Sleep(Time),
-    /// The address has been heard out and owes no more replies.
+    /// Forgets this address's outstanding requests. Safe only after the longest reply delay.
     WriteOff(UnitId),
 }
 
@@ -75,6 +75,8 @@ pub enum Owner {
 /// What a task and the engine pass back and forth.
 pub struct Slot {
     pub rank: Rank,
+    /// The rank that pays for its line time, also while it has the line to itself.
+    pub payer: Rank,
     pub need: Option<Need>,
     pub result: Option<Result<Answer, Failure>>,
     pub cancelled: bool,
@@ -84,7 +86,14 @@ pub struct Slot {
 
 impl Slot {
     pub fn shared(rank: Rank) -> Rc<RefCell<Self>> {
-        Rc::new(RefCell::new(Self { rank, need: None, result: None, cancelled: false, tap: None }))
+        Rc::new(RefCell::new(Self {
+            rank,
+            payer: rank,
+            need: None,
+            result: None,
+            cancelled: false,
+            tap: None,
+        }))
     }
 
     /// Suspends the calling task until the engine has met `need`.

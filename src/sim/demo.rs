@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::unit::Memory;
+use super::memory::Memory;
 use super::{SimLine, SimUnit};
 use crate::device::{Catalog, ProfileId, Value};
 use crate::link::{Clock, Medium};

@@ -22,6 +22,7 @@ pub enum Fault {
     OtherTraffic,
     /// Over TCP: a reply with an old transaction id and other data comes first.
     StaleTransaction,
+    WrongTransaction,
     /// Over TCP: the header has a protocol id or length that cannot be.
     MalformedHeader,
     GatewayError,
@@ -58,6 +59,7 @@ impl Fault {
                 frame.pdu.iter_mut().skip(2).for_each(|byte| *byte = !*byte);
                 return [framing.wrap(&frame), sound].concat();
             }
+            Self::WrongTransaction => frame.transaction.0 ^= 0x4000,
             Self::WrongUnit => frame.unit.0 ^= 0x80,
             Self::WrongFunction => frame.pdu[0] ^= 0x40,
             Self::WrongLength => {

@@ -2,11 +2,19 @@
 
 mod demo;
 mod fault;
+mod firmware;
+mod host;
 mod line;
+mod memory;
 mod unit;
+mod wire;
 
 pub use demo::{DEMO_UNITS, demo_site};
 #[cfg(test)]
 pub use fault::Fault;
+#[cfg(test)]
+pub use firmware::Firmware;
+#[cfg(test)]
+pub use host::Gateway;
 pub use line::SimLine;
 pub use unit::SimUnit;

@@ -4,72 +4,30 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::firmware::{Ear, Firmware};
+use super::memory::Memory;
 use crate::device::{Flag, Point, Profile, Reading, Transport, Value};
 use crate::link::Time;
 use crate::modbus::{
-    Address, Exception, LineSettings, Request, Span, Table, UnitId, bytes_from_words,
+    Address, Exception, Function, LineSettings, Request, Span, Table, UnitId, bytes_from_words,
 };
 
 /// What moves a unit's values. It is handed the seconds since its last turn.
 pub type Process = Box<dyn FnMut(&mut Memory, f64) + Send>;
 
-/// A unit's registers and bits, reachable by address or by point name.
-pub struct Memory {
-    profile: Arc<Profile>,
-    cells: BTreeMap<(Table, Address), u16>,
-}
-
-impl Memory {
-    pub fn words(&self, span: Span) -> Option<Vec<u16>> {
-        span.addresses().map(|address| self.cells.get(&(span.table(), address)).copied()).collect()
-    }
-
-    pub fn store(&mut self, table: Table, first: Address, words: &[u16]) {
-        for (address, word) in (first.0..=u16::MAX).zip(words) {
-            self.cells.insert((table, Address(address)), *word);
-        }
-    }
-
-    fn read(&self, point: &Point) -> Option<f64> {
-        point.number(&self.words(point.span())?)
-    }
-
-    /// Zero if the profile has no such point.
-    pub fn get(&self, name: &str) -> f64 {
-        self.profile.point_named(name).and_then(|point| self.read(point)).unwrap_or(0.0)
-    }
-
-    /// Rounds to the point's step.
-    pub fn set(&mut self, name: &str, number: f64) {
-        let Some(point) = self.profile.point_named(name) else { return };
-        let step = point.scale.unwrap_or(1.0);
-        let rounded =
-            if point.data_type.is_float() { number } else { (number / step).round() * step };
-        self.set_value(name, &Value::Number(rounded));
-    }
-
-    pub fn set_value(&mut self, name: &str, value: &Value) {
-        let profile = self.profile.clone();
-        let Some(point) = profile.point_named(name) else { return };
-        let unlimited = Point { min: None, max: None, names: BTreeMap::new(), ..point.clone() };
-        if let Ok(words) = unlimited.encode(value) {
-            self.store(point.table, point.address, &words);
-        }
-    }
-
-    /// The register and bit behind a coil, for units whose bits are views of their registers.
-    fn aliased_bit(&self, coil: Address) -> Option<(&Point, u16)> {
-        self.profile.points().iter().find_map(|point| {
-            let bit = coil.0.checked_sub(point.first_coil?.0).filter(|&bit| bit < 16)?;
-            Some((point, bit))
-        })
-    }
-}
-
 pub struct SimUnit {
     pub address: UnitId,
     pub line: LineSettings,
     pub latency: Duration,
+    pub firmware: Firmware,
+    /// Like FreeMODBUS, it drops a reply that it has not begun when another frame starts.
+    pub drops_delayed_reply: bool,
+    /// A block leaves out the addresses that it lacks, and is filled up with zeros.
+    pub closes_gaps: bool,
+    /// Its FC43 identification takes a reply for each word of its name.
+    pub identifies_in_parts: bool,
+    /// It also answers here, from its own address.
+    pub general_address: Option<UnitId>,
     /// Says nothing where it should send an exception.
     pub silent_on_errors: bool,
     pub acknowledges_from_new_address: bool,
@@ -82,6 +40,7 @@ pub struct SimUnit {
     pub watchdog_trips: u32,
     /// Deaf while it prepares a reply or restarts.
     pub(super) busy_until: Time,
+    pub(super) ear: Ear,
     process: Option<(Process, Option<Time>)>,
     last_addressed: Option<Time>,
 }
@@ -115,6 +74,12 @@ impl SimUnit {
             address,
             line: LineSettings::default(),
             latency: Duration::from_millis(10),
+            firmware: Firmware::Textbook,
+            drops_delayed_reply: false,
+            closes_gaps: false,
+            identifies_in_parts: false,
+            general_address: None,
+            ear: Ear::default(),
             silent_on_errors: false,
             acknowledges_from_new_address: false,
             vetoes: None,
@@ -142,9 +107,12 @@ impl SimUnit {
 
     /// The unit that answers and its PDU, if it answers.
     pub fn hear(&mut self, to: UnitId, pdu: &[u8], now: Time) -> Option<(UnitId, Vec<u8>)> {
-        let is_broadcast = to == UnitId::BROADCAST;
+        let to = if Some(to) == self.general_address { self.address } else { to };
+        let is_broadcast = to == UnitId::BROADCAST && to != self.address;
         if to != self.address && !is_broadcast {
-            return None;
+            let status = Function::EXCEPTION_STATUS.0;
+            let answers_for_all = self.firmware == Firmware::Hunting && pdu == [status];
+            return answers_for_all.then(|| (to, vec![status, 0]));
         }
         self.catch_up(now);
         let request = Request::from_pdu(pdu).ok()?;
@@ -218,6 +186,18 @@ impl SimUnit {
     }
 
     fn introduce(&self, request: &Request) -> Result<Vec<u8>, Exception> {
+        if self.identifies_in_parts {
+            let &Request::DeviceId { from_object } = request else {
+                return Err(Exception::ILLEGAL_FUNCTION);
+            };
+            let mut words = self.memory.profile.name().split(' ').skip(from_object.into());
+            let word = words.next().ok_or(Exception::ILLEGAL_DATA_ADDRESS)?.as_bytes();
+            let (more, next) =
+                if words.next().is_some() { (0xFF, from_object + 1) } else { (0, 0) };
+            return Ok(
+                [&[43, 14, 1, 1, more, next, 1, from_object, word.len() as u8], word].concat()
+            );
+        }
         let name: Vec<u8> = self.memory.profile.name().bytes().take(100).collect();
         let header: &[u8] = match request {
             _ if name.is_empty() => return Err(Exception::ILLEGAL_FUNCTION),
@@ -251,6 +231,12 @@ impl SimUnit {
             let (point, bit) = memory.aliased_bit(coil).filter(|_| span.table().holds_bits())?;
             Some(memory.words(point.span())?.first()? >> bit & 1)
         };
+        let word_at = |address| memory.cells.get(&(span.table(), address)).copied();
+        if self.closes_gaps && word_at(span.first()).is_some() {
+            let mut present: Vec<u16> = span.addresses().filter_map(word_at).collect();
+            present.resize(span.count(), 0);
+            return Ok(present);
+        }
         let values = memory.words(span).or_else(|| span.addresses().map(aliased).collect());
         values.ok_or(Exception::ILLEGAL_DATA_ADDRESS)
     }

@@ -1,9 +1,9 @@
 //! Everything that a face can ask of the workbench.
 
 use super::{
-    AssignAction, CheckAction, ConsoleAction, DocumentAction, ImportAction, LibraryAction,
-    LinkAction, Notice, Plant, PreviewAction, ProfileAction, ScanAction, SettingsAction,
-    TrafficAction, TrendAction, UnitAction, WriteAction,
+    AssignAction, CheckAction, ConsoleAction, DocumentAction, HostAction, ImportAction,
+    LibraryAction, LinkAction, Notice, Plant, PreviewAction, ProfileAction, ScanAction,
+    SettingsAction, TrafficAction, TrendAction, UnitAction, WriteAction,
 };
 use crate::device::Notation;
 
@@ -28,6 +28,7 @@ actions! {
     Check(CheckAction),
     Console(ConsoleAction),
     Document(DocumentAction),
+    Host(HostAction),
     Import(ImportAction),
     Library(LibraryAction),
     Link(LinkAction),

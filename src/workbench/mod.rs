@@ -8,6 +8,7 @@ mod assign;
 mod console;
 mod document;
 mod gate;
+mod hosts;
 mod maps;
 mod news;
 mod plant;
@@ -26,6 +27,7 @@ pub use assign::{AssignAction, Banner};
 pub use console::{Answer, ConsoleAction, Message};
 pub use document::{DocumentAction, Leaving};
 pub use gate::{Plan, Source};
+pub use hosts::{HostAction, Hosts};
 pub use maps::{CheckAction, Draft, ImportAction, LibraryAction, Stage, Subject};
 pub use news::{News, Notice, Question, Tone, counted};
 pub use plant::{
@@ -65,6 +67,7 @@ pub struct Workbench {
     writing: writing::Writing,
     pub assign: assign::Assigning,
     pub console: console::Console,
+    pub hosts: Hosts,
     pub maps: maps::Maps,
     pub preview: preview::Preview,
     pub scan: scan::Scanning,
@@ -103,6 +106,7 @@ impl Workbench {
             writing: Default::default(),
             assign: Default::default(),
             console: Default::default(),
+            hosts: Default::default(),
             maps: Default::default(),
             preview: Default::default(),
             scan: Default::default(),
@@ -119,6 +123,7 @@ impl Workbench {
             Action::Check(action) => self.apply_check(action),
             Action::Console(action) => self.console.apply(action, plant, gate, &mut self.writing),
             Action::Document(action) => self.apply_document(action),
+            Action::Host(action) => self.hosts.apply(action, plant, gate),
             Action::Import(action) => self.apply_import(action),
             Action::Library(action) => self.maps.library.apply(action, plant),
             Action::Link(action) => plant.apply_link(action, gate),
@@ -153,6 +158,7 @@ impl Workbench {
                 self.plant.runtime.wake_now();
             }
         }
+        self.hosts.catch_up();
         self.trend.check_recording(&mut self.plant);
         self.plant.update_watches();
         self.settle();

@@ -8,7 +8,9 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use super::bus::Bus;
+use super::gateway::Gateway;
 use super::health::Monitor;
+use super::listeners::Listeners;
 use super::site::Site;
 use super::task::{Need, Owner, Rank, Slot, Task};
 use super::watchdog::Watchdog;
@@ -26,6 +28,8 @@ const INTERESTS: [Interest; 3] = [Interest::Trended, Interest::OnScreen, Interes
 const BACKLOG: usize = 512;
 const FIRST_REOPEN_WAIT: Duration = Duration::from_millis(100);
 const LONGEST_REOPEN_WAIT: Duration = Duration::from_secs(1);
+/// A job's long silences are made up to polling only this far, or its next step would wait as long.
+const LONGEST_JOB_DEBT: Duration = Duration::from_millis(200);
 /// The silence that ends a frame when only listening; longer than an adapter's batching.
 const SNIFF_PAUSE: Duration = Duration::from_millis(45);
 
@@ -40,7 +44,6 @@ enum Phase {
 pub struct Engine {
     phase: Phase,
     clock: Clock,
-    connector: Box<dyn Connector>,
     master: Master,
     sniffer: Option<Sniffer>,
     reopen_at: Time,
@@ -65,15 +68,17 @@ impl Engine {
             retries: options.retries,
             delay: Duration::from_millis(options.delay_ms.into()),
             units: BTreeMap::new(),
+            listeners: Listeners::new(medium),
+            gateway: Gateway::default(),
             events: VecDeque::new(),
         };
+        let connect_delay = Duration::from_millis(options.connect_delay_ms.into());
         Self {
             phase: Phase::Opening,
-            master: Master::new(medium, options.echo, clock.clone()),
+            master: Master::new(connector, options.echo, connect_delay, clock.clone()),
             sniffer: options.listen_only.then(|| Sniffer::new(medium)),
             monitor: Monitor::new(medium, clock.now()),
             clock,
-            connector,
             reopen_at: Time::START,
             reopen_wait: Duration::ZERO,
             site: Rc::new(RefCell::new(site)),
@@ -115,7 +120,7 @@ impl Engine {
                 (site.timeout, site.retries) = (timeout, retries);
             }
             Command::ResetHealth => {
-                self.monitor = Monitor::new(self.connector.medium(), self.clock.now());
+                self.monitor = Monitor::new(self.site.borrow().medium, self.clock.now());
             }
             Command::Start(id, _) if self.sniffer.is_some() => {
                 self.emit(Event::Job(id, JobEvent::refused_while_listening()));
@@ -190,10 +195,10 @@ impl Engine {
         if self.master.is_attached() || self.clock.now() < self.reopen_at {
             return;
         }
-        match (self.phase, self.connector.open()) {
-            (_, Ok(link)) => {
-                self.master.attach(link);
-                self.emit(Event::Link(LinkState::Open(self.connector.name())));
+        match (self.phase, self.master.attach()) {
+            (_, Ok(name)) => {
+                self.site.borrow_mut().listeners.opened(self.clock.now());
+                self.emit(Event::Link(LinkState::Open(name)));
                 if self.phase == Phase::Opening {
                     self.phase = Phase::Running;
                 }
@@ -217,7 +222,7 @@ impl Engine {
 
     fn overhear(&mut self) -> Time {
         let mut buffer = [0; 600];
-        let pause = SNIFF_PAUSE + self.connector.medium().frame_gap();
+        let pause = SNIFF_PAUSE + self.site.borrow().medium.frame_gap();
         let Ok(count) = self.master.receive_raw(&mut buffer, pause) else { return Time::NEVER };
         let now = self.clock.now();
         let heard =
@@ -257,8 +262,13 @@ impl Engine {
         {
             self.meet(&slot, need, rank);
         }
-        if let Some(weight) = rank.weight() {
-            *self.usage.entry(rank).or_default() += (self.clock.now() - began) / weight;
+        let payer = slot.borrow().payer;
+        if let Some(weight) = payer.weight() {
+            let used = self.usage.entry(payer).or_default();
+            *used += (self.clock.now() - began) / weight;
+            if rank == Rank::Exclusive && payer == Rank::Job {
+                *used = (*used).min(self.usage_floor + LONGEST_JOB_DEBT / weight);
+            }
         }
         self.advance_tasks();
         self.clock.now()
@@ -362,7 +372,10 @@ impl Engine {
             None => Time::NEVER,
         };
         let (result, still_needed) = match need {
-            Need::Exchange { transaction, prepared } => {
+            Need::Exchange { mut transaction, prepared } => {
+                let start =
+                    self.site.borrow().listeners.best_start(transaction.mode, self.clock.now());
+                transaction.not_before = transaction.not_before.max(start);
                 match self.master.step(&transaction, prepared, cutoff) {
                     Step::Prepared { count } => {
                         (None, Some(Need::Exchange { transaction, prepared: count }))
@@ -417,14 +430,9 @@ impl Engine {
         }
         for activity in &heard {
             self.monitor.heard(activity);
-            let ActivityKind::Reply { unit, reply, delay, .. } = &activity.kind else { continue };
-            self.reopen_wait = Duration::ZERO;
-            let mut site = self.site.borrow_mut();
-            let from_gateway = matches!(reply, Reply::Refused(code)
-                if site.is_gateway_error(*unit, &Cause::Refused(*code).into()));
-            if !from_gateway && self.master.is_at_home() {
-                let asked = activity.until - site.medium.wire_time(activity.bytes.len()) - *delay;
-                site.answered(*unit, *delay, asked);
+            self.site.borrow_mut().heard(activity);
+            if matches!(activity.kind, ActivityKind::Reply { .. }) {
+                self.reopen_wait = Duration::ZERO;
             }
         }
         for task in &self.tasks {

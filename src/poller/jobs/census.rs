@@ -2,12 +2,17 @@
 
 use std::time::Duration;
 
-use crate::link::{Activity, ActivityKind, Failure, Medium};
-use crate::modbus::{Address, Reply, Request, Span, Table, UnitId};
+use super::queue;
+use crate::link::{Activity, ActivityKind, Cause, Failure, Medium};
+use crate::modbus::{Address, BadReply, Reply, Request, Span, Table, UnitId};
 use crate::poller::bus::Bus;
+use crate::poller::listeners::Step;
+use crate::poller::pacing::SHORT_PAUSE;
 
 /// The slowest unit that scans and address checks allow for, plus an adapter's batching.
 pub const SLOWEST_REPLY: Duration = Duration::from_millis(630);
+/// Silence after a request for a unit that drops a reply of up to 100 ms when another frame starts.
+pub const QUIET_WINDOW: Duration = Duration::from_micros(100_600);
 /// A driver switching on or off can leave this many bytes behind.
 const STRAY_BYTES: usize = 2;
 
@@ -21,6 +26,8 @@ pub enum Count {
         delay: Duration,
     },
     Several,
+    /// Something answers every time with a sound frame, but not with the reply.
+    Odd(BadReply),
     /// There is garbage on the line even when nobody is asked.
     TooNoisy,
 }
@@ -67,7 +74,21 @@ pub async fn knock(
     request: &Request,
     window: Duration,
 ) -> Result<(), Failure> {
-    match bus.probe(unit, request.clone(), window).await {
+    link_failure(bus.probe(unit, request.clone(), window).await)
+}
+
+/// A knock that leaves every unit ready for the next request.
+pub async fn knock_in_pair(
+    bus: &Bus,
+    unit: UnitId,
+    request: &Request,
+    window: Duration,
+) -> Result<(), Failure> {
+    link_failure(bus.probe_in_pair(unit, request.clone(), window).await)
+}
+
+pub fn link_failure<T>(result: Result<T, Failure>) -> Result<(), Failure> {
+    match result {
         Err(failure) if failure.is_link_failure() => Err(failure),
         _ => Ok(()),
     }
@@ -78,6 +99,32 @@ pub fn listening_time(bus: &Bus, patience: Duration) -> Duration {
     patience + bus.medium().frame_time(5) + bus.medium().frame_time(6)
 }
 
+/// Asks once, with silence before and after. Returns what was wrong with the reply, if it is plain.
+async fn ask_alone(
+    bus: &Bus,
+    unit: UnitId,
+    request: &Request,
+    patience: Duration,
+) -> Result<Option<BadReply>, Failure> {
+    let result = if bus.medium() == Medium::Tcp {
+        queue::ask(bus, unit, request, patience).await
+    } else {
+        let result = bus.with_pause(SHORT_PAUSE).probe(unit, request.clone(), patience).await;
+        // A second unit may answer later than the first.
+        let waited = result.as_ref().map_or(Duration::ZERO, |answer| answer.delay.min(patience));
+        let is_over =
+            matches!(result, Err(Failure { cause: Cause::NoReply(time), .. }) if time >= patience);
+        if !is_over {
+            bus.listen(listening_time(bus, patience).saturating_sub(waited)).await?;
+        }
+        result
+    };
+    match result {
+        Err(Failure { cause: Cause::BadReply(fault), .. }) => Ok(Some(fault)),
+        result => link_failure(result).map(|()| None),
+    }
+}
+
 pub async fn take(
     bus: &Bus,
     unit: UnitId,
@@ -86,14 +133,11 @@ pub async fn take(
 ) -> Result<Census, Failure> {
     let _quiet = bus.exclusive();
     let mut all = bus.take_heard();
-    let (mut doubts, mut clean) = (0, 0);
+    let (mut doubts, mut clean, mut last_fault) = (0, 0, None);
+    let mut has_waited_for_step = false;
     let count = loop {
-        if bus.medium() == Medium::Tcp {
-            knock(bus, unit, request, patience.max(bus.timeout(unit))).await?;
-        } else {
-            knock(bus, unit, request, Duration::ZERO).await?;
-            bus.listen(listening_time(bus, patience)).await?;
-        }
+        let was_in_step = bus.step() == Step::In;
+        let fault = ask_alone(bus, unit, request, patience).await?;
         let heard = bus.take_heard();
         let replies = replies_from(bus, unit, &heard);
         // Any noise at first may be the edge of a reply that our request ran over.
@@ -101,6 +145,17 @@ pub async fn take(
         let is_doubtful = has_second_voice(bus, unit, &heard) || is_garbage(&heard);
         let is_unclear = is_first && noise_bytes(&heard) > 0;
         all.extend(heard);
+        if let (Some(fault), true) = (fault, fault == last_fault) {
+            break Count::Odd(fault);
+        }
+        last_fault = fault;
+        // Silence proves nothing of a unit that may have taken the request for something else.
+        if replies.is_empty() && !is_doubtful && !was_in_step && !has_waited_for_step {
+            has_waited_for_step = true;
+            bus.bring_into_step().await?;
+            all.extend(bus.take_heard());
+            continue;
+        }
         if is_doubtful {
             doubts += 1;
         } else {
@@ -114,7 +169,10 @@ pub async fn take(
             break count;
         }
         if !is_doubtful && !is_unclear && clean > doubts {
-            bus.write_off(unit).await;
+            // A host's late reply names its request, and a gateway may still be holding this one.
+            if bus.medium() != Medium::Tcp {
+                bus.write_off(unit).await;
+            }
             break replies.first().map_or(Count::Nobody, |&delay| Count::One { delay });
         }
     };

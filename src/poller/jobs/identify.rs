@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::explain;
 use crate::device::{Profile, ProfileId};
 use crate::link::{Answer, Failure};
 use crate::modbus::{Address, Reply, Request, Span, Table, UnitId};
+use crate::poller::JobError;
 use crate::poller::bus::Bus;
 
 const MOST_IDENTIFICATION_REPLIES: usize = 8;
@@ -50,23 +50,12 @@ pub async fn matches(
 }
 
 /// Fails unless the unit is of the kind that its profile says.
-pub async fn require(bus: &Bus, unit: UnitId) -> Result<(), String> {
-    if bus.with_unit(unit, |it| it.identity_checked) == Some(true) {
-        return Ok(());
+pub async fn require(bus: &Bus, unit: UnitId) -> Result<(), JobError> {
+    if bus.with_unit(unit, |it| it.identity_checked) != Some(true) {
+        super::check_identity(bus, unit).await?;
+        bus.with_unit(unit, |it| it.identity_checked = true);
     }
-    let profile = bus.profile(unit);
-    match matches(bus, unit, &profile, &mut Seen::new()).await {
-        Ok(true) => {
-            bus.with_unit(unit, |it| it.identity_checked = true);
-            Ok(())
-        }
-        Ok(false) => Err(format!(
-            "Unit {unit} does not identify itself as a {} (profile {}). Check its address and profile.",
-            profile.name(),
-            profile.id()
-        )),
-        Err(failure) => Err(explain(bus, unit, &failure)),
-    }
+    Ok(())
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -76,11 +65,19 @@ pub struct Identity {
     pub description: String,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Effort {
+    Full,
+    /// No FC43 if FC17 names the unit: it costs stacks that frame by length a second of silence.
+    Sparing,
+}
+
 pub async fn identify(
     bus: &Bus,
     unit: UnitId,
     profiles: &[Arc<Profile>],
     mut seen: Seen,
+    effort: Effort,
 ) -> Identity {
     for profile in profiles.iter().filter(|it| !it.file().identity.is_empty()) {
         if bus.is_cancelled() {
@@ -98,6 +95,9 @@ pub async fn identify(
         Ok(Answer { reply: Reply::Data(data), .. }) => printable(&data),
         _ => String::new(),
     };
+    if effort == Effort::Sparing && server_id.len() > 1 {
+        return Identity { profile: None, description: server_id };
+    }
     let texts = [device_identification(bus, unit).await, server_id];
     let description = texts.into_iter().find(|text| text.len() > 1).unwrap_or_default();
     Identity { profile: None, description }

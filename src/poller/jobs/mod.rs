@@ -4,6 +4,7 @@ pub mod assign;
 mod census;
 mod discover;
 mod identify;
+mod queue;
 mod raw;
 mod read;
 mod restore;
@@ -24,11 +25,9 @@ pub async fn run(bus: Bus, job: Job) {
 async fn dispatch(bus: &Bus, job: Job) -> Result<(), JobError> {
     let reading = &read_only(bus);
     match job {
-        Job::Read(unit, spans) => {
-            read::read_all(reading, unit, spans).await.map_err(JobError::Reading)
-        }
+        Job::Read(unit, spans) => read::read_all(reading, unit, spans).await,
         Job::Snapshot { unit, spans, check_identity } => {
-            read::snapshot(reading, unit, spans, check_identity).await.map_err(JobError::Reading)
+            read::snapshot(reading, unit, spans, check_identity).await
         }
         Job::Ask(unit, request) => raw::ask(reading, unit, request).await,
         Job::Discover(unit, range) => discover::run(reading, unit, range).await,

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::{explain, identify};
+use super::{blame, identify};
 use crate::modbus::{Span, UnitId};
 use crate::poller::bus::Bus;
 use crate::poller::reading::read_block;
-use crate::poller::{JobEvent, Values};
+use crate::poller::{JobError, JobEvent, Values};
 
 /// A unit whose refusals come and go could otherwise be investigated for ever.
 const MOST_LESSONS_IN_A_ROW: u32 = 50;
@@ -17,40 +17,43 @@ pub async fn read_each(
     unit: UnitId,
     spans: Vec<Span>,
     mut take: impl FnMut(Values) -> bool,
-) -> Result<(), String> {
+) -> Result<(), JobError> {
     let mut wanted: BTreeSet<Span> = spans.into_iter().collect();
     let total = wanted.len();
     let mut lessons = 0;
     while !wanted.is_empty() {
         if bus.is_cancelled() {
-            return Err("Cancelled.".into());
+            return Err(JobError::Cancelled);
         }
         // No block holds more values than this, so the rest need not be planned yet.
         let next = wanted.iter().copied().take(crate::modbus::MAX_READ_BITS.into());
         let block = bus.with_unit(unit, |it| it.rules.plan(next).into_iter().next()).flatten();
-        let block = block.ok_or_else(|| format!("Unit {unit} was removed."))?;
-        let Some(values) = read_block(bus, unit, &block).await else {
+        let block = block.ok_or(JobError::UnitRemoved(unit))?;
+        // If the unit is silent from the start, these may show that only some addresses are.
+        let mut candidates: Vec<Span> =
+            wanted.first().into_iter().chain(wanted.last()).copied().collect();
+        candidates.retain(|&candidate| candidate != block.span);
+        let Some(values) = read_block(bus, unit, &block, &candidates).await else {
             lessons += 1;
             if lessons > MOST_LESSONS_IN_A_ROW {
-                return Err(format!("Unit {unit} refuses {} only now and then.", block.span));
+                return Err(JobError::Fickle { unit, span: block.span });
             }
             continue;
         };
         lessons = 0;
+        bus.publish(values.clone());
         for value in block.values.iter().filter(|&&value| values.span.contains(value)) {
             wanted.remove(value);
         }
-        let failure = values.words.as_ref().err().map(|failure| {
-            let is_refusal = failure.exception().is_some() && !bus.is_gateway_error(unit, failure);
-            let message = explain(bus, unit, failure);
-            let place = if is_refusal { format!(" ({})", values.span) } else { String::new() };
-            (is_refusal, message.replacen(':', &format!("{place}:"), 1))
-        });
+        let (span, failure) = (values.span, values.words.as_ref().err().cloned());
         let goes_on = take(values);
         bus.progress(total - wanted.len(), total);
-        match failure {
-            Some((is_refusal, message)) if !is_refusal || !goes_on => return Err(message),
-            _ => {}
+        let Some(failure) = failure else { continue };
+        if !failure.is_refusal() || bus.is_gateway_error(unit, &failure) {
+            return Err(JobError::Bus(blame(bus, unit, failure)));
+        }
+        if !goes_on {
+            return Err(JobError::Refused(span, Box::new(blame(bus, unit, failure))));
         }
     }
     Ok(())
@@ -63,7 +66,7 @@ fn pass_on(bus: &Bus, goes_on: bool) -> impl FnMut(Values) -> bool {
     }
 }
 
-pub async fn read_all(bus: &Bus, unit: UnitId, spans: Vec<Span>) -> Result<(), String> {
+pub async fn read_all(bus: &Bus, unit: UnitId, spans: Vec<Span>) -> Result<(), JobError> {
     read_each(bus, unit, spans, pass_on(bus, false)).await
 }
 
@@ -72,7 +75,7 @@ pub async fn snapshot(
     unit: UnitId,
     spans: Vec<Span>,
     check_identity: bool,
-) -> Result<(), String> {
+) -> Result<(), JobError> {
     if check_identity {
         identify::require(bus, unit).await?;
     }

@@ -1,7 +1,9 @@
+use super::habits::*;
 use super::*;
-use crate::sim::Fault;
+use crate::device::{AddressChange, ByteOrder, DataType};
+use crate::sim::{Fault, Firmware};
 
-fn plan(id: &str, targets: &[u8]) -> AssignPlan {
+pub fn plan(id: &str, targets: &[u8]) -> AssignPlan {
     let profile = profile(id);
     AssignPlan {
         recipe: profile.file().address_change.unwrap(),
@@ -20,14 +22,15 @@ fn ending(bench: &mut Bench, job: JobId) -> AssignEvent {
     }
 }
 
-fn assign(bench: &mut Bench, plan: AssignPlan) -> AssignEvent {
+pub fn assign(bench: &mut Bench, plan: AssignPlan) -> AssignEvent {
     let job = bench.start(assigning(plan));
     ending(bench, job)
 }
 
 #[test]
 fn a_unit_is_verified_within_a_second_and_a_half_of_power_up() {
-    for plugged_after in (0..600).step_by(37) {
+    // By then the target has been proved free.
+    for plugged_after in (2200..2800).step_by(37) {
         let mut bench = Bench::new(vec![unit_of("tac6", 2)]);
         bench.line.wire().adapter_batch = ms(16);
         bench.watch(2, &profile("tac6"), 1000);
@@ -143,4 +146,97 @@ fn a_float_address_waits_for_its_power_cycle_even_across_a_restart_of_ours() {
     bench.line.wire().units[0].restart();
     assert_eq!(ending(&mut bench, second), AssignEvent::Verified(UnitId(60)));
     assert_eq!(bench.writes(), [Request::WriteMany(holding(0x14, 2), vec![0x4270, 0])]);
+}
+
+fn at_register(address: u16, from: u8, to: u8) -> AssignPlan {
+    let recipe = AddressChange { address: Address(address), ..AddressChange::default() };
+    AssignPlan { profile: Arc::default(), recipe, from: UnitId(from), ..plan("remio", &[to]) }
+}
+
+#[test]
+fn a_target_is_not_free_whatever_firmware_holds_it() {
+    let holders = || {
+        let waits_long = with_firmware(libmodbus(10), Firmware::ByLength(ms(1000)));
+        let mut holders =
+            vec![libmodbus(10), slowed(waits_long, 500), on_a_timer(10, 50), pymodbus(10)];
+        holders.extend((10..=600).step_by(59).map(|latency| freemodbus(10, latency)));
+        holders
+    };
+    for is_shy in [false, true] {
+        for mut holder in holders() {
+            holder.silent_on_errors = is_shy;
+            let habit = (holder.firmware, holder.latency);
+            let mut bench = Bench::new(vec![unit_of("remio", 32), holder, unit_of("tac6", 2)]);
+            // Another program has just left the stacks that count bytes out of step.
+            bench.line.wire().put(&[9, 3, 0], Time::START, false);
+            bench.watch(2, &profile("tac6"), 100);
+            bench.watch(3, &profile("tac6"), 100);
+            let ended = assign(&mut bench, plan("remio", &[10]));
+            assert_eq!(ended, AssignEvent::Failed(AssignProblem::InUse(UnitId(10))), "{habit:?}");
+            assert_eq!(bench.writes(), []);
+        }
+    }
+}
+
+#[test]
+fn a_holder_that_is_switched_on_with_the_new_unit_is_noticed() {
+    for holder in
+        [libmodbus(10), freemodbus(10, 90), on_a_timer(10, 50), slowed(numbered(10, 0..1), 400)]
+    {
+        let mut bench = Bench::new(Vec::new());
+        let job = bench.start(assigning(plan("remio", &[10])));
+        bench.run_for(ms(4000));
+        bench.line.wire().units.extend([unit_of("remio", 32), holder]);
+        assert_eq!(ending(&mut bench, job), AssignEvent::Failed(AssignProblem::InUse(UnitId(10))));
+    }
+}
+
+#[test]
+fn a_new_unit_of_any_firmware_is_moved() {
+    for seed in 0..200 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut unit = unit_of("remio", 32);
+        give_random_habit(&mut unit, &mut random);
+        let mut bench = Bench::new(vec![libmodbus(2)]);
+        bench.line.wire().adapter_batch = ms(16);
+        bench.watch(2, &checked(listing(0..4)), 500);
+        let job = bench.start(assigning(plan("remio", &[10])));
+        bench.run_for(ms(random.u64(0..4000)));
+        bench.line.wire().units.push(unit);
+        assert_eq!(ending(&mut bench, job), AssignEvent::Verified(UnitId(10)), "seed {seed}");
+        assert_eq!(bench.line.wire().units[1].writes[&Address(100)], 1);
+    }
+}
+
+#[test]
+fn the_other_byte_of_the_register_is_kept() {
+    for (order, before, after) in
+        [(ByteOrder::Badc, 0x0102, 0x0902), (ByteOrder::Abcd, 0x0201, 0x0209)]
+    {
+        let mut plan = at_register(21, 1, 9);
+        (plan.recipe.data_type, plan.recipe.order) = (DataType::U8, order);
+        let file = ProfileFile { address_change: Some(plan.recipe), ..listing([0]) };
+        let mut unit = SimUnit::new(checked(file), UnitId(1));
+        unit.memory.store(Table::Holding, Address(21), &[before]);
+        let mut bench = Bench::new(vec![unit]);
+        assert_eq!(assign(&mut bench, plan), AssignEvent::Verified(UnitId(9)));
+        assert_eq!(bench.writes(), [Request::WriteRegister(Address(21), after)]);
+    }
+}
+
+#[test]
+fn an_unreadable_register_and_a_general_address_have_their_own_messages() {
+    for is_shy in [false, true] {
+        let mut unit = numbered(1, 0..1);
+        unit.silent_on_errors = is_shy;
+        let error = Bench::new(vec![unit]).run(assigning(at_register(2, 1, 9))).1.unwrap_err();
+        assert!(error.contains("register 2 cannot be read"), "{error}");
+    }
+    let mut unit = numbered(17, 0..3);
+    unit.general_address = Some(UnitId(254));
+    let problem = AssignProblem::GeneralAddress { asked: UnitId(254), real: UnitId(17) };
+    assert_eq!(
+        assign(&mut Bench::new(vec![unit]), at_register(2, 254, 9)),
+        AssignEvent::Failed(problem)
+    );
 }

@@ -166,7 +166,7 @@ fn random_fault(random: &mut fastrand::Rng, medium: Medium) -> Option<Fault> {
 }
 
 /// Returns how many requests went out.
-fn soak(seed: u64) -> u64 {
+fn soak(seed: u64, is_mixed: bool) -> u64 {
     let mut random = fastrand::Rng::with_seed(seed);
     let ascii = Medium::Serial(Framing::Ascii, LineSettings::default());
     let medium = random.choice([rtu(), rtu(), ascii, Medium::Tcp, Medium::RtuOverTcp]).unwrap();
@@ -182,6 +182,11 @@ fn soak(seed: u64) -> u64 {
     if medium.line().is_some() {
         bench.line.wire().adapter_echoes = random.bool();
         bench.line.wire().adapter_batch = ms(random.choice([0, 16]).unwrap());
+    }
+    if is_mixed && medium == rtu() {
+        for unit in &mut bench.line.wire().units {
+            habits::give_random_habit(unit, &mut random);
+        }
     }
     bench.watch(1, &checked(listing([0, 300, 600, 900, 901])), 0);
     bench.watch(2, &checked(listing([1, 301, 768])), 0);
@@ -211,7 +216,7 @@ fn soak(seed: u64) -> u64 {
 fn every_fault_at_once_gives_no_wrong_value_and_no_repeated_write() {
     let (mut transactions, wanted) = (0, amount("SOAK_TRANSACTIONS", 100_000));
     for seed in 0.. {
-        transactions += soak(seed);
+        transactions += soak(seed, seed % 2 == 1);
         if transactions >= wanted {
             break;
         }
@@ -220,5 +225,5 @@ fn every_fault_at_once_gives_no_wrong_value_and_no_repeated_write() {
 
 #[test]
 fn a_unit_that_answers_three_fences_late_is_not_taken_to_ignore_them() {
-    assert!(soak(160) > 1000);
+    assert!(soak(160, false) > 1000);
 }

@@ -3,7 +3,11 @@
 mod advice;
 mod assign;
 mod faults;
+mod firmware_scan;
+mod habits;
+mod learning;
 mod listening;
+mod network;
 mod polling;
 mod scan;
 mod writing;

@@ -1,14 +1,19 @@
 use std::collections::BTreeMap;
 
+use super::habits::*;
 use super::*;
 use crate::modbus::{Baud, Parity};
 use crate::poller::jobs::scan::Heard;
 
-fn plan(units: &str) -> ScanPlan {
+pub fn plan(units: &str) -> ScanPlan {
     ScanPlan::new(parse_units(units).unwrap(), &[], Catalog::default().all())
 }
 
-fn scan_events(bench: &mut Bench, plan: ScanPlan) -> Vec<ScanEvent> {
+fn quick(units: &str) -> ScanPlan {
+    ScanPlan { depth: Depth::Quick, ..plan(units) }
+}
+
+pub fn scan_events(bench: &mut Bench, plan: ScanPlan) -> Vec<ScanEvent> {
     let (events, result) = bench.run(Job::Scan(plan));
     assert_eq!(result, Ok(()));
     assert_eq!(bench.writes(), []);
@@ -18,7 +23,7 @@ fn scan_events(bench: &mut Bench, plan: ScanPlan) -> Vec<ScanEvent> {
         .collect()
 }
 
-fn scan(bench: &mut Bench, plan: ScanPlan) -> BTreeMap<u8, Find> {
+pub fn scan(bench: &mut Bench, plan: ScanPlan) -> BTreeMap<u8, Find> {
     let mut finds = BTreeMap::new();
     for event in scan_events(bench, plan) {
         if let ScanEvent::Find(find) = event
@@ -30,7 +35,7 @@ fn scan(bench: &mut Bench, plan: ScanPlan) -> BTreeMap<u8, Find> {
     finds
 }
 
-fn statuses(finds: &BTreeMap<u8, Find>) -> Vec<(u8, &'static str)> {
+pub fn statuses(finds: &BTreeMap<u8, Find>) -> Vec<(u8, &'static str)> {
     finds.iter().map(|(unit, find)| (*unit, find.status.name())).collect()
 }
 
@@ -61,17 +66,42 @@ fn random_site(seed: u64) -> (Bench, Vec<(u8, &'static str)>) {
 
 fn check_site(seed: u64) {
     let (mut bench, expected) = random_site(seed);
-    let plan = ScanPlan { profiles: Vec::new(), ..plan("1-247") };
+    let plan = ScanPlan { profiles: Vec::new(), ..quick("1-247") };
     assert_eq!(statuses(&scan(&mut bench, plan)), expected, "seed {seed}");
 }
 
-#[test]
-fn a_thousand_random_sites_have_nobody_missed_and_nobody_invented() {
+/// The same line, with about half of its units running other firmware.
+fn check_mixed_site(seed: u64) {
+    let (mut bench, expected) = random_site(seed);
+    let mut random = fastrand::Rng::with_seed(!seed);
+    for unit in &mut bench.line.wire().units {
+        if random.bool() {
+            give_random_habit(unit, &mut random);
+        }
+    }
+    let plan = ScanPlan { profiles: Vec::new(), ..plan("1-247") };
+    let found = statuses(&scan(&mut bench, plan));
+    let wrong: Vec<_> = found.iter().filter(|find| !expected.contains(find)).collect();
+    let missed: Vec<_> = expected.iter().filter(|unit| !found.contains(unit)).collect();
+    assert!(wrong.is_empty() && missed.is_empty(), "seed {seed}: {wrong:?}, and missed {missed:?}");
+}
+
+fn check_sites(check: fn(u64)) {
     let sites = amount("SCAN_SITES", 1000);
     std::thread::scope(|scope| {
-        scope.spawn(|| (0..sites).step_by(2).for_each(check_site));
-        (1..sites).step_by(2).for_each(check_site);
+        scope.spawn(|| (0..sites).step_by(2).for_each(check));
+        (1..sites).step_by(2).for_each(check);
     });
+}
+
+#[test]
+fn a_quick_scan_of_a_thousand_textbook_sites_misses_nobody_and_invents_nobody() {
+    check_sites(check_site);
+}
+
+#[test]
+fn a_scan_of_a_thousand_mixed_sites_misses_nobody_and_invents_nobody() {
+    check_sites(check_mixed_site);
 }
 
 #[test]
@@ -79,13 +109,18 @@ fn a_reply_that_hides_under_a_probe_does_not_clear_the_probed_address() {
     [2896, 3079, 3297, 3804, 9516].into_iter().for_each(check_site);
 }
 
+/// The seconds since the first request, and so without the wait for another master.
+fn talking_time(bench: &Bench) -> f64 {
+    (bench.clock.now() - bench.requests()[0].0).as_secs_f64()
+}
+
 #[test]
 fn a_quiet_line_takes_three_probes_for_most_addresses_and_none_crowds_the_last() {
     let site = vec![unit_of("tac6", 1), unit_of("remio", 32), slowed(numbered(77, 0..1), 300)];
     let mut bench = Bench::new(site);
     bench.line.wire().adapter_batch = ms(16);
-    assert_eq!(scan(&mut bench, plan("1-247")).len(), 3);
-    assert!(bench.clock.now() < Time::START + ms(14_500), "{:?}", bench.clock.now());
+    assert_eq!(scan(&mut bench, quick("1-247")).len(), 3);
+    assert!(talking_time(&bench) < 14.5, "{}", talking_time(&bench));
     let is_sent = |it: &&Activity| matches!(it.kind, crate::link::ActivityKind::Sent { .. });
     let sent: Vec<&Activity> = bench.traffic().filter(is_sent).collect();
     assert!(sent.len() < 247 * 7 / 2, "{} requests", sent.len());
@@ -102,12 +137,12 @@ fn a_slow_unit_costs_little_wherever_its_replies_fall() {
         let mut bench = Bench::new(vec![unit_of("tac6", 1), unit_of("remio", 32), slow]);
         bench.line.wire().adapter_batch = ms(16);
         bench.line.wire().wakes_late = ms(4);
-        assert_eq!(scan(&mut bench, plan("1-247")).len(), 3);
-        bench.clock.now().seconds()
+        assert_eq!(scan(&mut bench, quick("1-247")).len(), 3);
+        talking_time(&bench)
     };
     let mut times: Vec<f64> = (0..100).map(scan_time).collect();
     times.sort_by(f64::total_cmp);
-    assert!(times[50] < 15.5 && times[90] < 17.0, "{times:.1?}");
+    assert!(times[50] < 15.25 && times[90] < 16.75, "{times:.1?}");
 }
 
 #[test]
@@ -201,7 +236,8 @@ fn over_a_network_a_gateway_error_is_not_a_unit() {
     {
         let site = vec![unit_of("tac6", 3), slowed(numbered(30, 0..0), 400)];
         let mut bench = Bench::with(medium, LinkOptions::default(), site);
-        bench.line.wire().is_gateway = is_gateway;
+        let gateway = crate::sim::Gateway { gives_up_after: ms(500), reports_absence: true };
+        bench.line.wire().gateway = is_gateway.then_some(gateway);
         assert_eq!(
             statuses(&scan(&mut bench, plan("1-40"))),
             [(3, "found"), (30, "found")],
@@ -231,7 +267,7 @@ fn an_empty_scan_says_what_it_heard() {
     let heard = |echoes: bool, garbage: &[u8]| {
         let mut bench = Bench::new(Vec::new());
         bench.line.wire().adapter_echoes = echoes;
-        bench.line.wire().put(garbage, Time::START + ms(400), false);
+        bench.line.wire().put(garbage, Time::START + ms(1400), false);
         let events = scan_events(&mut bench, plan("1-30"));
         assert!(!events.iter().any(|it| matches!(it, ScanEvent::Find(_))));
         let Some(ScanEvent::Finished(summary)) = events.last() else { panic!("no summary") };

@@ -3,6 +3,7 @@
 mod addresses;
 mod console;
 mod grid;
+mod hosts;
 mod journal;
 mod notices;
 mod report;

@@ -1,17 +1,25 @@
 //! The bus scan: what to cover, its progress, and what it has found.
 
-use eframe::egui::Ui;
+use eframe::egui::{self, Ui};
 
-use super::offer_to_connect;
+use super::{hosts, offer_to_connect};
 use crate::files::spreadsheet;
 use crate::modbus::{Baud, Parity};
-use crate::poller::{Depth, Find, FindStatus, line_sweep, parse_units};
+use crate::poller::{Depth, Find, FindStatus, ScanSummary, UnitListError, line_sweep, parse_units};
 use crate::ui::state::{Actions, FileKind, PathRequest, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, REST, number_cell, quiet, text_cell};
 use crate::workbench::{LinkAction, ScanAction, ScanRequest};
 
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Units,
+    Hosts,
+}
+
 pub struct View {
+    part: Part,
+    hosts: hosts::View,
     units: String,
     all_bauds: bool,
     all_parities: bool,
@@ -21,6 +29,8 @@ pub struct View {
 impl Default for View {
     fn default() -> Self {
         Self {
+            part: Part::Units,
+            hosts: hosts::View::default(),
             units: "1-247".into(),
             all_bauds: false,
             all_parities: false,
@@ -30,7 +40,7 @@ impl Default for View {
 }
 
 impl View {
-    fn request(&self, state: &State) -> Result<ScanRequest, String> {
+    fn request(&self, state: &State) -> Result<ScanRequest, UnitListError> {
         let own = state.line().link.medium().line();
         let lines = own.map(|own| {
             let bauds =
@@ -49,6 +59,13 @@ impl View {
 
 pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     widgets::body(ui, |ui| {
+        ui.horizontal(|ui| {
+            ui.selectable_value(&mut view.part, Part::Units, "Units on the line");
+            ui.selectable_value(&mut view.part, Part::Hosts, "Hosts on the network");
+        });
+        if view.part == Part::Hosts {
+            return hosts::show(ui, state, &mut view.hosts, out);
+        }
         let scan = &state.bench.scan;
         ui.horizontal(|ui| controls(ui, state, view, out));
         if scan.is_running() {
@@ -62,6 +79,10 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
         scan.problems.iter().for_each(|problem| widgets::callout(ui, Tone::Danger, problem));
         if scan.has_other_master {
             other_master(ui, state, view, out);
+        }
+        if let Some(summary) = &scan.summary {
+            let frame = egui::Frame::new().inner_margin(egui::Margin::symmetric(0, 8));
+            egui::Panel::bottom("coverage").frame(frame).show(ui, |ui| coverage(ui, summary));
         }
         match &scan.summary {
             _ if !scan.finds.is_empty() => finds(ui, state, out),
@@ -84,11 +105,35 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             ),
             None if scan.has_other_master => {}
             None => {
-                let text = "A scan asks every address who is there, and names the devices it knows. It only reads.";
-                widgets::empty(ui, Icon::Radar, "Find what is on the line", text, |_| {});
+                let text = format!(
+                    "A scan asks every address who is there, and names the devices it knows. It only reads.\n{}",
+                    purpose(view.depth)
+                );
+                widgets::empty(ui, Icon::Radar, "Find what is on the line", &text, |_| {});
             }
         }
     });
+}
+
+fn coverage(ui: &mut Ui, summary: &ScanSummary) {
+    ui.spacing_mut().item_spacing.y = 2.0;
+    ui.spacing_mut().interact_size.y = 0.0;
+    ui.label(format!("{} It could have missed:", summary.covered()));
+    for kind in summary.could_have_missed() {
+        ui.label(quiet(format!("•  {}", widgets::sentence(&kind))));
+    }
+}
+
+fn purpose(depth: Depth) -> &'static str {
+    match depth {
+        Depth::Quick => "A quick scan is sure to find only units that follow the standard.",
+        Depth::Complete => {
+            "Standard units appear first, and can be used at once. It then goes on for units that need a quiet line."
+        }
+        Depth::Thorough => {
+            "A thorough scan tries several functions and registers, for units that ignore what they lack."
+        }
+    }
 }
 
 fn controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
@@ -111,7 +156,9 @@ fn controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
         return out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || ScanAction::Cancel);
     }
     match view.request(state) {
-        Err(problem) => drop(widgets::status(ui, Tone::Danger, &widgets::sentence(&problem))),
+        Err(problem) => {
+            drop(widgets::status(ui, Tone::Danger, &widgets::sentence(&problem.to_string())))
+        }
         Ok(request) if offer_to_connect(ui, state, out) => {
             let add = if scan.finds.iter().any(|find| state.bench.scan.can_add(state.plant(), find))
             {

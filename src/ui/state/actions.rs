@@ -7,9 +7,9 @@ use crate::link::PortInfo;
 use crate::project::{LineKey, UnitKey};
 use crate::ui::dialogs::Dialog;
 use crate::workbench::{
-    self, AssignAction, CheckAction, ConsoleAction, DocumentAction, ImportAction, LibraryAction,
-    LinkAction, Notice, PreviewAction, ProfileAction, ProjectAction, ScanAction, SettingsAction,
-    Tone, TrafficAction, TrendAction, UnitAction, WriteAction,
+    self, AssignAction, CheckAction, ConsoleAction, DocumentAction, HostAction, ImportAction,
+    LibraryAction, LinkAction, Notice, PreviewAction, ProfileAction, ProjectAction, ScanAction,
+    SettingsAction, Tone, TrafficAction, TrendAction, UnitAction, WriteAction,
 };
 
 pub enum Action {
@@ -46,7 +46,7 @@ macro_rules! becomes {
 
 becomes!(Window: WindowAction);
 becomes!(File: FileAction);
-becomes!(Bench: workbench::Action, AssignAction, ConsoleAction, DocumentAction, LinkAction, Notice,
+becomes!(Bench: workbench::Action, AssignAction, ConsoleAction, DocumentAction, HostAction, LinkAction, Notice,
     PreviewAction, ProfileAction, ProjectAction, ScanAction, SettingsAction, TrafficAction,
     TrendAction, UnitAction, WriteAction, CheckAction, ImportAction, LibraryAction);
 

@@ -14,6 +14,7 @@ use crate::poller::jobs::census::FIRST_REGISTER;
 const BEAT_SLACK: f64 = 0.000_1;
 /// The silence after a read probe, in which a typical unit starts to answer.
 const READ_WINDOW: f64 = 0.014;
+const QUIET_SLACK: f64 = 0.000_3;
 const SEARCH_STEPS: u32 = 120;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,9 +99,14 @@ impl Timing {
     pub fn fastest(&self, kind: ProbeKind) -> f64 {
         self.length(kind)
             + match kind {
-                ProbeKind::Read => READ_WINDOW.max(self.gap() + self.frame(4) + self.character),
+                ProbeKind::Read => READ_WINDOW.max(self.least_read_window()),
                 ProbeKind::Short => self.gap_after_probe() + BEAT_SLACK,
             }
+    }
+
+    /// Room for a reply that starts as early as it may.
+    fn least_read_window(&self) -> f64 {
+        self.gap() + self.frame(4) + self.character
     }
 
     /// A rhythm that leaves most replies, whenever they come, clear of the next probe.
@@ -108,9 +114,9 @@ impl Timing {
         (self.length(ProbeKind::Read) + self.frame(4) + self.gap()) * 2.0 + self.batch
     }
 
-    pub fn time_per_address(&self) -> Duration {
+    pub fn time_per_address(&self, short_passes: f64) -> Duration {
         Duration::from_secs_f64(
-            self.fastest(ProbeKind::Read) + self.fastest(ProbeKind::Short) * 2.3,
+            self.fastest(ProbeKind::Read) + self.fastest(ProbeKind::Short) * short_passes,
         )
     }
 
@@ -164,6 +170,29 @@ impl Timing {
                 (first, steps().min_by_key(|&it| left_by(first, it).count()).unwrap_or(0))
             });
         vec![beat(first), beat(second)]
+    }
+
+    /// The beats of a read pass and of one short pass that, with a quiet pass on `quiet_beat` to
+    /// follow, leave no delay unheard.
+    pub fn beats_before(&self, quiet_beat: f64) -> (f64, f64) {
+        let all = [Interval { from: 0.0, to: self.patience }];
+        // The quiet pass keeps its beat less exactly than the others.
+        let after_quiet: Vec<Interval> = (self.still_blind(&all, ProbeKind::Read, quiet_beat))
+            .map(|blind| blind.widened(QUIET_SLACK, QUIET_SLACK * (1.0 + blind.to / quiet_beat)))
+            .collect();
+        let (read, short) = (self.fastest(ProbeKind::Read), self.fastest(ProbeKind::Short));
+        let least_read = self.length(ProbeKind::Read) + self.least_read_window();
+        let (read, reach) = (least_read.max(read - 0.002), short.max(0.004) / 4.0);
+        let share = |step: u32| reach * f64::from(step) / f64::from(SEARCH_STEPS);
+        let mut quickest_first = (0..SEARCH_STEPS * 2).flat_map(|sum| {
+            (0..=sum).map(move |step| (read + share(step), short + share(sum - step)))
+        });
+        let leaves_nothing = |&(read, short): &(f64, f64)| {
+            let blind: Vec<Interval> =
+                self.still_blind(&after_quiet, ProbeKind::Read, read).collect();
+            self.still_blind(&blind, ProbeKind::Short, short).next().is_none()
+        };
+        quickest_first.find(leaves_nothing).unwrap_or((read, short))
     }
 
     /// The first moment from `earliest` at which a probe hides no reply that starts in `awaited`.

@@ -104,6 +104,17 @@ impl Coverage {
         }
     }
 
+    /// Some stack answers FC7 for every address, so those probes and their noise say nothing.
+    pub fn forget_short_probes(&mut self) {
+        let is_short = |probe: &Probe| probe.kind == ProbeKind::Short;
+        let short = self.probes.values().flatten().filter(|probe| is_short(probe));
+        let Some(first) = short.map(|probe| probe.sent.from).reduce(f64::min) else { return };
+        self.probes.values_mut().for_each(|probes| probes.retain(|probe| !is_short(probe)));
+        for noise in self.noise.split_off(self.noise.partition_point(|it| it.arrived.to < first)) {
+            self.hidden.push(self.masked_by(noise.arrived));
+        }
+    }
+
     /// We were not listening at these settings then.
     pub fn add_deafness(&mut self, time: Interval) {
         self.hidden.push(time.widened(self.timing.frame(4) + self.timing.batch, 0.0));

@@ -1,85 +1,176 @@
-//! Scans the unit ids of a TCP host.
+//! Scans the unit ids of a host.
 
 use std::time::Duration;
 
-use super::Scanner;
-use crate::link::{ActivityKind, Failure, Medium, Timeliness};
-use crate::modbus::{Reply, UnitId};
-use crate::poller::jobs::census::{self, FIRST_REGISTER};
+use super::careful::{self, Pass};
+use super::scanner::Scanner;
+use super::{Depth, thorough};
+use crate::link::{Activity, ActivityKind, Failure, Medium};
+use crate::modbus::{Exception, Reply, UnitId};
+use crate::poller::gateway::Queueing;
+use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
+use crate::poller::jobs::identify::Effort;
+use crate::poller::jobs::queue::{self, BRIEF_WINDOW};
 
 /// A serial server passes probes straight on, so they must not crowd its unseen line.
-pub fn window(medium: Medium) -> Duration {
-    Duration::from_millis(if medium == Medium::Tcp { 30 } else { 90 })
+const SERIAL_SERVER_WINDOW: Duration = Duration::from_millis(90);
+/// No unit on a serial line can have this id, so whatever answers it answers for anyone.
+const RESERVED_ID: UnitId = UnitId(253);
+
+pub fn time_per_address(medium: Medium) -> Duration {
+    if medium == Medium::Tcp { BRIEF_WINDOW } else { SERIAL_SERVER_WINDOW }
 }
 
-pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
+/// What a host says for a unit id that it does not have.
+#[derive(Clone, Copy, PartialEq)]
+enum CatchAll {
+    Nothing,
+    Refusal(Exception),
+    Values,
+}
+
+pub async fn scan_host(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let (bus, plan) = (scanner.bus.clone(), scanner.plan);
-    let brief = window(bus.medium());
-    if bus.medium() == Medium::Tcp {
-        // A gateway serves one request at a time, so once one shows itself each id gets its turn.
-        let unsettled = pass(scanner, &plan.units, brief).await?;
-        pass(scanner, &unsettled, scanner.patience.max(bus.timeout(UnitId::BROADCAST))).await?;
-    } else {
-        // A reply that one rhythm runs over is heard in the other.
-        pass(scanner, &plan.units, brief).await?;
-        let open = plan.units.iter().rev().filter(|it| !scanner.finds.contains_key(it));
-        pass(scanner, &open.copied().collect::<Vec<_>>(), brief * 13 / 10).await?;
+    let mut catch_all = None;
+    for (index, &unit) in plan.units.iter().enumerate() {
+        if scanner.is_over() {
+            return Ok(());
+        }
+        let began = bus.now();
+        let mut heard = ask(scanner, unit).await?;
+        scanner.report_progress((bus.now() - began) * (plan.units.len() - index) as u32);
+        if let (None, Some(&delay)) = (catch_all, census::replies_from(&bus, unit, &heard).first())
+        {
+            catch_all = Some(find_catch_all(scanner, unit, delay, &mut heard).await?);
+        }
+        let is_first = scanner.finds.is_empty();
+        let is_for_anyone = heard.iter().any(|it| catch_all.is_some() && kind_of(it) == catch_all);
+        if !is_first {
+            heard.retain(|activity| catch_all.is_none() || kind_of(activity) != catch_all);
+        }
+        scanner.note(&heard);
+        if census::is_garbage(&heard) && !scanner.finds.contains_key(&unit) {
+            scanner.settle(unit).await?;
+        }
+        settle_unconfirmed(scanner, is_first && is_for_anyone).await?;
+        if catch_all == Some(CatchAll::Values) {
+            return Ok(());
+        }
     }
-    for unit in scanner.unconfirmed() {
-        if bus.is_cancelled() {
+    // Until the host has worked off what it was sent.
+    loop {
+        bus.listen(scanner.patience).await?;
+        let mut heard = bus.take_heard();
+        let is_busy = heard.iter().any(|activity| kind_of(activity).is_some());
+        heard.retain(|activity| catch_all.is_none() || kind_of(activity) != catch_all);
+        scanner.note(&heard);
+        if !is_busy || scanner.is_over() {
+            return settle_unconfirmed(scanner, false).await;
+        }
+    }
+}
+
+/// Returns what was heard, not yet noted.
+async fn ask(scanner: &Scanner<'_>, unit: UnitId) -> Result<Vec<Activity>, Failure> {
+    let (bus, depth) = (&scanner.bus, scanner.plan.depth);
+    let probes = if depth == Depth::Thorough { &thorough::PROBES[..] } else { &[FIRST_REGISTER] };
+    let mut heard = Vec::new();
+    for probe in probes {
+        if !census::replies_from(bus, unit, &heard).is_empty() || bus.is_cancelled() {
             break;
         }
-        let count = scanner.examine(unit, &FIRST_REGISTER).await?.count;
+        let result = match (depth, bus.queueing()) {
+            (Depth::Quick, Queueing::Unknown) => bus.probe(unit, probe.clone(), BRIEF_WINDOW).await,
+            _ => queue::ask(bus, unit, probe, BRIEF_WINDOW).await,
+        };
+        census::link_failure(result)?;
+        heard.extend(bus.take_heard());
+    }
+    // Only the last of several "busy" replies says that a unit is there.
+    let is_busy =
+        |activity: &Activity| kind_of(activity) == Some(CatchAll::Refusal(Exception::BUSY));
+    if heard.last().is_some_and(|last| !is_busy(last)) {
+        heard.retain(|activity| !is_busy(activity));
+    }
+    Ok(heard)
+}
+
+/// The kind of a reply to one of the scan's probes.
+fn kind_of(activity: &Activity) -> Option<CatchAll> {
+    match &activity.kind {
+        ActivityKind::Reply { request, .. } if !thorough::is_probe(request) => None,
+        ActivityKind::Reply { reply: Reply::Refused(code), .. } => Some(CatchAll::Refusal(*code)),
+        ActivityKind::Reply { .. } => Some(CatchAll::Values),
+        _ => None,
+    }
+}
+
+/// Asks for an id that nobody can have, which also shows what an absent unit costs.
+async fn find_catch_all(
+    scanner: &Scanner<'_>,
+    present: UnitId,
+    delay: Duration,
+    heard: &mut Vec<Activity>,
+) -> Result<CatchAll, Failure> {
+    let bus = &scanner.bus;
+    let absent = if present == RESERVED_ID { UnitId(present.0 - 1) } else { RESERVED_ID };
+    let answered = heard.iter().find_map(|activity| match &activity.kind {
+        ActivityKind::Reply { unit, request, .. } if *unit == present => Some(request.clone()),
+        _ => None,
+    });
+    queue::measure(bus, absent, (present, delay), &answered.unwrap_or(FIRST_REGISTER)).await?;
+    let (for_absent, rest): (Vec<_>, Vec<_>) =
+        bus.take_heard().into_iter().partition(|activity| activity.unit() == Some(absent));
+    heard.extend(rest);
+    if census::replies_from(bus, absent, &for_absent).is_empty() {
+        return Ok(CatchAll::Nothing);
+    }
+    Ok(for_absent.iter().find_map(kind_of).unwrap_or(CatchAll::Nothing))
+}
+
+async fn settle_unconfirmed(
+    scanner: &mut Scanner<'_>,
+    answers_any_id: bool,
+) -> Result<(), Failure> {
+    for unit in scanner.unconfirmed() {
+        let count = thorough::examine_with_each(scanner, unit).await?;
+        if answers_any_id && matches!(count, Count::One { .. }) {
+            scanner.identify(unit, Effort::Full).await;
+            scanner.update(unit, |find| {
+                find.description =
+                    format!("{} (answers every unit id)", find.description).trim().into();
+            });
+        }
         scanner.conclude(unit, count).await;
+        scanner.take_heard();
     }
     Ok(())
 }
 
-/// Returns the units left unsettled if the host turned out to be a slow gateway.
-async fn pass(
-    scanner: &mut Scanner<'_>,
-    units: &[UnitId],
-    window: Duration,
-) -> Result<Vec<UnitId>, Failure> {
-    let bus = scanner.bus.clone();
-    let mut unsettled = units.to_vec();
-    let mut is_queueing = false;
-    let mut note = |scanner: &mut Scanner<'_>| {
-        let heard = bus.take_heard();
-        scanner.note(&heard);
-        for activity in &heard {
-            if let ActivityKind::Reply { unit, reply, timeliness, .. } = &activity.kind {
-                unsettled.retain(|it| it != unit);
-                is_queueing |= *timeliness != Timeliness::InTime
-                    && matches!(reply, Reply::Refused(code) if code.is_from_gateway());
-            }
+/// The line behind it is a serial one, with all the habits of one, but its timing is out of sight.
+pub async fn scan_serial_server(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
+    let (bus, count) = (scanner.bus.clone(), scanner.plan.units.len());
+    let is_quick = scanner.plan.depth == Depth::Quick;
+    let paired = if is_quick { Duration::ZERO } else { Pass::Paired.estimate(bus.medium(), count) };
+    let later = scanner.later;
+    scanner.later = later + paired + Pass::Quiet.estimate(bus.medium(), count);
+    for (index, unit) in scanner.silent_units().into_iter().enumerate() {
+        if scanner.is_over() {
+            return Ok(());
         }
-        (is_queueing, heard)
-    };
-    for (index, &unit) in units.iter().enumerate() {
-        if bus.is_cancelled() {
-            return Ok(Vec::new());
-        }
-        census::knock(&bus, unit, &FIRST_REGISTER, window).await?;
-        let (is_queueing, heard) = note(scanner);
-        scanner.report_progress(window * (units.len() - index) as u32 + scanner.patience);
-        if census::is_garbage(&heard) && !scanner.finds.contains_key(&unit) {
+        census::knock(&bus, unit, &FIRST_REGISTER, SERIAL_SERVER_WINDOW).await?;
+        if census::is_garbage(&scanner.take_heard()) && !scanner.finds.contains_key(&unit) {
             bus.listen(scanner.patience).await?;
-            let count = scanner.examine(unit, &FIRST_REGISTER).await?.count;
-            if !scanner.conclude(unit, count).await {
-                return Ok(Vec::new());
-            }
+            scanner.settle(unit).await?;
         }
-        if is_queueing && window < scanner.patience {
-            break;
-        }
+        scanner.report_progress(SERIAL_SERVER_WINDOW * (count - index) as u32);
     }
-    // Until the host has worked off what it was sent.
-    let mut is_busy = !units.is_empty();
-    while is_busy && !bus.is_cancelled() {
-        bus.listen(scanner.patience).await?;
-        let is_answer = |it: &crate::link::Activity| matches!(&it.kind, ActivityKind::Reply { request, timeliness: Timeliness::Late, .. } if *request == FIRST_REGISTER);
-        is_busy = note(scanner).1.iter().any(is_answer);
+    // A reply that one rhythm runs over is heard in the other.
+    scanner.later = later + paired;
+    careful::quiet_pass(scanner, scanner.silent_units()).await?;
+    scanner.later = later;
+    if !is_quick {
+        careful::paired_pass(scanner, scanner.silent_units()).await?;
     }
-    Ok(if is_queueing { unsettled } else { Vec::new() })
+    Ok(())
 }

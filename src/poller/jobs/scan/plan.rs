@@ -4,11 +4,25 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cadence::Timing;
+use super::careful::Pass;
+use super::scanner::LISTEN_FIRST;
 use super::{network, thorough};
 use crate::device::Profile;
 use crate::link::Medium;
-use crate::modbus::{Baud, LineSettings, Parity, UnitId};
+use crate::modbus::{BadInput, Baud, LineSettings, Parity, UnitId};
 use crate::poller::jobs::census::SLOWEST_REPLY;
+
+/// The addresses that makers most often leave a unit at, commonest first.
+const FACTORY_ADDRESSES: [UnitId; 8] = [
+    UnitId(1),
+    UnitId(247),
+    UnitId(32),
+    UnitId(2),
+    UnitId(10),
+    UnitId(100),
+    UnitId(104),
+    UnitId(240),
+];
 
 /// How much time a scan spends on units that do not follow the standard.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,34 +62,70 @@ impl ScanPlan {
         Self { units, likely, profiles: profiles.to_vec(), ..Self::default() }
     }
 
+    /// The slowest reply that is waited for.
+    pub(super) fn patience(&self) -> Duration {
+        self.patience.unwrap_or_default().max(SLOWEST_REPLY)
+    }
+
+    /// The few addresses of the plan at which a lone unit usually is.
+    pub(super) fn usual_addresses(&self) -> Vec<UnitId> {
+        let mut usual = Vec::new();
+        let likely = self.units.iter().filter(|unit| self.likely.contains(unit)).take(4);
+        for unit in likely.chain(&FACTORY_ADDRESSES) {
+            if self.units.contains(unit) && !usual.contains(unit) {
+                usual.push(*unit);
+            }
+        }
+        if self.units.len() <= FACTORY_ADDRESSES.len() { self.units.clone() } else { usual }
+    }
+
     /// How long one line setting should take.
     pub fn estimate(&self, medium: Medium) -> Duration {
-        let patience = self.patience.unwrap_or_default().max(SLOWEST_REPLY);
-        let each = match medium {
-            _ if self.depth == Depth::Thorough => thorough::time_per_address(medium, patience),
-            Medium::Serial(..) => Timing::new(medium, patience).time_per_address(),
-            Medium::Tcp | Medium::RtuOverTcp => network::window(medium),
+        let (patience, count) = (self.patience(), self.units.len());
+        let quiet = Pass::Quiet.estimate(medium, count);
+        let careful = quiet + Pass::Paired.estimate(medium, count) + patience * 4;
+        let (each, passes) = match (medium, self.depth) {
+            (Medium::Tcp, Depth::Thorough) => {
+                (network::time_per_address(medium) * thorough::PROBES.len() as u32, Duration::ZERO)
+            }
+            (Medium::Tcp, _) => (network::time_per_address(medium), Duration::ZERO),
+            (_, Depth::Thorough) => (thorough::time_per_address(medium, patience), Duration::ZERO),
+            (Medium::RtuOverTcp, Depth::Quick) => (network::time_per_address(medium), quiet),
+            (Medium::RtuOverTcp, _) => (network::time_per_address(medium), careful),
+            (_, Depth::Quick) => {
+                (Timing::new(medium, patience).time_per_address(2.3), Duration::ZERO)
+            }
+            _ => (Timing::new(medium, patience).time_per_address(1.1), careful),
         };
-        each * self.units.len() as u32 + patience * 4
+        LISTEN_FIRST + each * count as u32 + passes + patience * 4
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum UnitListError {
+    #[error(transparent)]
+    NotAnAddress(#[from] BadInput),
+    #[error("the range {0}-{1} runs backwards")]
+    Backwards(u8, u8),
+    #[error("give the addresses to scan, such as 1-247")]
+    Empty,
+}
+
 /// `1-10, 32, 200-247`
-pub fn parse_units(text: &str) -> Result<Vec<UnitId>, String> {
+pub fn parse_units(text: &str) -> Result<Vec<UnitId>, UnitListError> {
     let mut units = Vec::new();
     for part in text.split([',', ';']).filter(|part| !part.trim().is_empty()) {
         let (first, last) = part.split_once(['-', '–']).unwrap_or((part, part));
-        let unit = |text: &str| text.parse::<UnitId>().map_err(|error| error.to_string());
-        let (UnitId(first), UnitId(last)) = (unit(first)?, unit(last)?);
+        let (UnitId(first), UnitId(last)) = (first.parse()?, last.parse()?);
         if first > last {
-            return Err(format!("the range {first}-{last} runs backwards"));
+            return Err(UnitListError::Backwards(first, last));
         }
         units.extend((first..=last).map(UnitId));
         units.sort();
         units.dedup();
     }
     if units.is_empty() {
-        return Err("give the addresses to scan, such as 1-247".into());
+        return Err(UnitListError::Empty);
     }
     Ok(units)
 }

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use super::Depth;
+use super::careful::Pass;
+use super::scanner::Scanner;
+use super::{Depth, ScanPlan};
 use crate::link::Medium;
 use crate::modbus::{LineSettings, UnitId};
 
@@ -70,19 +72,34 @@ impl Heard {
 #[derive(Clone, Debug, PartialEq)]
 pub struct ScanSummary {
     pub heard: Heard,
-    pub(super) medium: Medium,
-    pub(super) depth: Depth,
-    pub(super) units: Vec<UnitId>,
-    pub(super) lines: Vec<LineSettings>,
+    medium: Medium,
+    depth: Depth,
+    units: Vec<UnitId>,
+    lines: Vec<LineSettings>,
     /// The slowest reply that was waited for.
-    pub(super) patience: Duration,
+    patience: Duration,
     /// The slowest reply that a stack which waits for its neighbours was sure to be heard with.
-    pub(super) paired_window: Duration,
+    paired_window: Duration,
     /// Other traffic kept the line from the long silence that such stacks need.
-    pub(super) was_never_quiet: bool,
+    was_never_quiet: bool,
 }
 
 impl ScanSummary {
+    /// `scanners` has one for each line setting, and so is never empty.
+    pub(super) fn of(plan: &ScanPlan, scanners: &[Scanner<'_>]) -> Self {
+        let medium = scanners[0].bus.medium();
+        Self {
+            heard: scanners.iter().map(|scanner| scanner.heard).max().unwrap_or_default(),
+            medium,
+            depth: plan.depth,
+            units: plan.units.clone(),
+            lines: scanners.iter().filter_map(|scanner| scanner.line).collect(),
+            patience: scanners[0].patience,
+            paired_window: Pass::Paired.window(medium, plan.units.len()),
+            was_never_quiet: scanners.iter().any(|scanner| scanner.was_never_quiet),
+        }
+    }
+
     pub fn covered(&self) -> String {
         let at = match &self.lines[..] {
             [] => String::new(),

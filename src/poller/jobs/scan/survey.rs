@@ -1,15 +1,19 @@
-//! The fast scan of a serial line: passes on a beat, then probes wherever doubt is left.
+//! The scan of a serial line: brisk passes on a beat, then probes wherever doubt is left.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
-use super::Scanner;
+use super::Depth;
 use super::cadence::{Interval, ProbeKind, Timing};
+use super::careful::{self, Pass};
 use super::coverage::{Coverage, Doubt};
+use super::scanner::Scanner;
 use crate::link::{ADAPTER_BATCH, Activity, ActivityKind, Cause, Failure, Mode, Time, Transaction};
 use crate::modbus::{Request, UnitId};
 use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
+use crate::poller::jobs::identify::Effort;
+use crate::poller::pacing::SHORT_PAUSE;
 
 /// An address still in doubt after this many probes is asked alone.
 const MOST_PROBES: usize = 14;
@@ -19,6 +23,8 @@ const FEW: usize = 24;
 const MOST_SUSPECTS: usize = 12;
 /// In the pass that parts neighbours, addresses this far apart follow each other.
 const STRIDE: u8 = 7;
+/// A reserved address, which no maker uses as a general one.
+const NOBODY: UnitId = UnitId(251);
 const QUICK_TO_IDENTIFY: Duration = Duration::from_millis(60);
 
 struct Survey<'a, 'b> {
@@ -31,11 +37,23 @@ struct Survey<'a, 'b> {
     roll_called: BTreeSet<UnitId>,
     /// Confirmed units with their reply delays. Naming them fills a wait for other replies.
     to_name: Vec<(UnitId, Duration)>,
-    is_too_noisy: bool,
+    /// False once something has answered FC7 for an address where nobody is.
+    trusts_short_probes: bool,
+    /// Addresses for which only FC7 was answered, which is no evidence of a unit.
+    claimed: BTreeSet<UnitId>,
+}
+
+/// Which doubts to go back over.
+#[derive(Clone, Copy, PartialEq)]
+enum Scope {
+    /// Those that noise points to. A later pass will hear what was merely hidden.
+    Noisy,
+    All,
 }
 
 pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
-    let timing = Timing::new(scanner.bus.medium(), scanner.patience);
+    let (medium, count, later) = (scanner.bus.medium(), scanner.plan.units.len(), scanner.later);
+    let timing = Timing::new(medium, scanner.patience);
     let mut survey = Survey {
         scanner,
         timing,
@@ -44,19 +62,35 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         examined: BTreeSet::new(),
         roll_called: BTreeSet::new(),
         to_name: Vec::new(),
-        is_too_noisy: false,
+        trusts_short_probes: true,
+        claimed: BTreeSet::new(),
     };
-    survey.opening_passes().await?;
-    survey.go_back_over_doubts().await?;
-    while let Some(&unit) = survey.scanner.unconfirmed().first().filter(|_| !survey.is_over()) {
-        survey.examine(unit).await?;
+    if survey.scanner.plan.depth == Depth::Quick {
+        survey.opening_passes(timing.fastest(ProbeKind::Read), &timing.short_beats()).await?;
+        return survey.go_back_over_doubts(Scope::All).await;
     }
-    Ok(())
+    let after_quiet = later + Pass::Paired.estimate(medium, count) + survey.scanner.patience * 2;
+    survey.scanner.later = after_quiet + Pass::Quiet.estimate(medium, count);
+    let (read_beat, short_beat) =
+        timing.beats_before(Pass::Quiet.estimate(medium, 1).as_secs_f64());
+    survey.opening_passes(read_beat, &[short_beat]).await?;
+    survey.go_back_over_doubts(Scope::Noisy).await?;
+    survey.scanner.later = after_quiet;
+    let units = survey.scanner.silent_units();
+    let heard = careful::sweep(survey.scanner, Pass::Quiet, units).await?;
+    survey.absorb(&heard);
+    // Naming first lets one wait confirm them, settle the doubts and begin the next pass's silence.
+    careful::name_finds(survey.scanner, Pass::Quiet).await?;
+    survey.absorb_new();
+    survey.go_back_over_doubts(Scope::All).await?;
+    // Last, when every unit that would disturb it is known and no longer asked.
+    scanner.later = later;
+    careful::paired_pass(scanner, scanner.silent_units()).await
 }
 
 impl Survey<'_, '_> {
     fn is_over(&self) -> bool {
-        self.is_too_noisy || self.scanner.bus.is_cancelled()
+        self.scanner.is_over()
     }
 
     fn now(&self) -> f64 {
@@ -69,22 +103,28 @@ impl Survey<'_, '_> {
         self.scanner.plan.units.iter().copied().filter(is_open)
     }
 
-    fn expect(&mut self, seconds: f64) {
+    fn expect(&self, seconds: f64) {
         self.scanner.report_progress(Duration::from_secs_f64(seconds) + self.scanner.patience * 2);
     }
 
-    async fn opening_passes(&mut self) -> Result<(), Failure> {
+    async fn opening_passes(&mut self, read_beat: f64, beats: &[f64]) -> Result<(), Failure> {
         let timing = self.timing;
         let mut units: Vec<UnitId> = self.open_units().collect();
         let short = timing.fastest(ProbeKind::Short);
-        if units.len() <= FEW {
+        // A delay before each request leaves no beat to keep.
+        let is_delayed = self.scanner.bus.pause_before(UnitId::BROADCAST).as_secs_f64() > short;
+        if units.len() <= FEW || is_delayed {
             return self.pass(&units, ProbeKind::Read, timing.leisurely(), 0.0).await;
         }
-        self.pass(&units, ProbeKind::Read, timing.fastest(ProbeKind::Read), short * 2.3).await?;
+        self.pass(&units, ProbeKind::Read, read_beat, beats.iter().sum()).await?;
         self.name_quick_units().await;
-        let beats = timing.short_beats();
+        self.try_short_probes().await?;
         for (index, &beat) in beats.iter().enumerate() {
             units = self.open_units().collect();
+            // What these passes would have heard is then left to reads in another rhythm.
+            if !self.trusts_short_probes {
+                break;
+            }
             // Two neighbours can each hide their reply under the other's probe, so one pass parts
             // them. By halves, so that each has had time to answer before it is asked again.
             let half = units.len().div_ceil(2).max(1);
@@ -97,6 +137,32 @@ impl Survey<'_, '_> {
             self.pass(&units, ProbeKind::Short, beat, beats[index + 1..].iter().sum()).await?;
         }
         Ok(())
+    }
+
+    /// Sends FC7 where nobody can be. A stack that answers it may lose a request, and several of
+    /// them garble each other.
+    async fn try_short_probes(&mut self) -> Result<(), Failure> {
+        let bus = self.scanner.bus.clone();
+        let window = bus.medium().frame_gap() + bus.medium().frame_time(2) + ADAPTER_BATCH * 3 / 2;
+        let (mut silent, mut noisy) = (0, 0);
+        while silent < 2 && self.trusts_short_probes {
+            census::knock(&bus, NOBODY, &Request::ExceptionStatus, window).await?;
+            if bus.has_telling_noise(&self.absorb_new()) {
+                (silent, noisy) = (0, noisy + 1);
+            } else {
+                silent += 1;
+            }
+            if noisy == 2 {
+                self.distrust_short_probes();
+            }
+        }
+        Ok(())
+    }
+
+    fn distrust_short_probes(&mut self) {
+        self.trusts_short_probes = false;
+        self.claimed.clear();
+        self.coverage.forget_short_probes();
     }
 
     /// `still_to_come` is the time per address of the passes that will follow.
@@ -161,8 +227,7 @@ impl Survey<'_, '_> {
             bus.transaction(unit, request, Mode::Probe, Duration::from_secs_f64(window.max(0.0)));
         let not_before = Time::START + Duration::from_secs_f64(at);
         let result = bus.transact(Transaction { not_before, ..probe }).await;
-        let heard = bus.take_heard();
-        self.absorb(&heard);
+        let heard = self.absorb_new();
         match result {
             Err(failure) if failure.is_link_failure() => return Err(failure),
             Err(failure) if failure.cause == Cause::LineBusy => self.examine(unit).await?,
@@ -171,19 +236,26 @@ impl Survey<'_, '_> {
         Ok(heard)
     }
 
-    async fn go_back_over_doubts(&mut self) -> Result<(), Failure> {
+    async fn go_back_over_doubts(&mut self, scope: Scope) -> Result<(), Failure> {
         let (mut knocked, mut backwards) = (BTreeSet::new(), false);
         while !self.is_over() {
-            let all = self.coverage.doubts(self.open_units(), self.now());
+            let mut all = self.coverage.doubts(self.open_units(), self.now());
+            all.retain(|it| scope == Scope::All || it.suspicion > 0 || !it.has_had_time);
             let (mut ripe, waiting): (Vec<_>, Vec<_>) =
                 all.into_iter().partition(|it| it.has_had_time);
-            let suspects = prime_suspects(&ripe);
-            let fresh: Vec<UnitId> =
-                suspects.iter().map(|it| it.unit).filter(|&it| knocked.insert(it)).collect();
+            self.claimed.retain(|unit| !self.scanner.finds.contains_key(unit));
+            let suspects = prime_suspects(&ripe, scope);
+            let named = suspects.iter().map(|it| it.unit).chain(self.claimed.iter().copied());
+            let fresh: Vec<UnitId> = named.filter(|&it| knocked.insert(it)).collect();
             let regular = suspects.first().copied().filter(|it| it.suspicion >= 2);
             let stubborn = regular.or(ripe.iter().find(|it| it.probes >= MOST_PROBES));
             if !fresh.is_empty() {
                 self.knock_on(&fresh).await?;
+            } else if let Some(unit) = self.claimed.pop_first() {
+                self.examine(unit).await?;
+                if !self.scanner.finds.contains_key(&unit) {
+                    self.distrust_short_probes();
+                }
             } else if let Some(unit) = stubborn.map(|it| it.unit) {
                 self.examine(unit).await?;
             } else if !ripe.is_empty() {
@@ -194,8 +266,8 @@ impl Survey<'_, '_> {
                 self.probe_doubts(&ripe).await?;
             } else if let Some((unit, delay)) = self.to_name.pop() {
                 self.let_awaited_replies_in().await?;
-                self.scanner.confirm(unit, delay).await;
-                self.absorb(&self.scanner.bus.take_heard());
+                self.scanner.confirm(unit, delay, Effort::Full).await;
+                self.absorb_new();
             } else if !waiting.is_empty()
                 || self.scanner.unconfirmed().iter().any(|it| !self.roll_called.contains(it))
             {
@@ -203,6 +275,9 @@ impl Survey<'_, '_> {
             } else {
                 break;
             }
+        }
+        while let Some(&unit) = self.scanner.unconfirmed().first().filter(|_| !self.is_over()) {
+            self.examine(unit).await?;
         }
         Ok(())
     }
@@ -221,7 +296,7 @@ impl Survey<'_, '_> {
         let end = bus.now() + census::listening_time(&bus, self.scanner.patience);
         while self.scanner.finds.len() == known && bus.now() < end && !self.is_over() {
             bus.listen(ADAPTER_BATCH).await?;
-            self.absorb(&bus.take_heard());
+            self.absorb_new();
         }
         Ok(())
     }
@@ -249,7 +324,8 @@ impl Survey<'_, '_> {
             }
             // Short probes first: they often show whose the noise was, at half the cost.
             let is_noisy = doubt.suspicion > 0;
-            let reads = if is_noisy { doubt.probes >= 3 } else { doubt.needs_read };
+            let needs_read = if is_noisy { doubt.probes >= 3 } else { doubt.needs_read };
+            let reads = needs_read || !self.trusts_short_probes;
             let kind = if reads { ProbeKind::Read } else { ProbeKind::Short };
             // No two turns alike, or a reply that was run over once would be run over again.
             let leisurely = timing.leisurely() * (1.0 + (doubt.probes * 3 % 7) as f64 * 0.04);
@@ -271,8 +347,13 @@ impl Survey<'_, '_> {
         Ok(())
     }
 
+    fn absorb_new(&mut self) -> Vec<Activity> {
+        let heard = self.scanner.take_heard();
+        self.absorb(&heard);
+        heard
+    }
+
     fn absorb(&mut self, heard: &[Activity]) {
-        self.scanner.note(heard);
         self.coverage.add(heard);
         for activity in heard {
             match &activity.kind {
@@ -282,6 +363,14 @@ impl Survey<'_, '_> {
                 {
                     let delay = delay.as_secs_f64();
                     self.coverage.answers_after(*unit, Interval { from: delay, to: delay });
+                }
+                ActivityKind::Reply { unit: NOBODY, request: Request::ExceptionStatus, .. } => {
+                    self.distrust_short_probes();
+                }
+                ActivityKind::Reply { unit, request: Request::ExceptionStatus, .. }
+                    if self.trusts_short_probes && self.scanner.plan.units.contains(unit) =>
+                {
+                    self.claimed.insert(*unit);
                 }
                 // A poll or keep-alive takes the port back to the link's own settings.
                 ActivityKind::Sent { .. } if activity.line != self.scanner.line => {
@@ -297,10 +386,10 @@ impl Survey<'_, '_> {
     /// So that the usual units have their names long before the scan ends.
     async fn name_quick_units(&mut self) {
         for unit in self.scanner.unconfirmed() {
-            let delay = self.scanner.finds.get(&unit).and_then(|it| it.reply_delay);
+            let delay = self.scanner.reply_delay(unit);
             if delay.is_some_and(|it| it < QUICK_TO_IDENTIFY) && !self.is_over() {
-                self.scanner.identify(unit).await;
-                self.absorb(&self.scanner.bus.take_heard());
+                self.scanner.identify(unit, Effort::Full).await;
+                self.absorb_new();
             }
         }
     }
@@ -312,21 +401,19 @@ impl Survey<'_, '_> {
         self.let_awaited_replies_in().await?;
         let mut called = self.scanner.unconfirmed();
         called.retain(|&unit| self.roll_called.insert(unit));
-        let delay_of = |unit: &UnitId| self.scanner.finds.get(unit).and_then(|it| it.reply_delay);
-        called.sort_by_key(delay_of);
-        let mut heard = bus.take_heard();
-        let earlier = heard.len();
+        let is_quick = self.scanner.plan.depth == Depth::Quick;
+        let pause = if is_quick { Duration::ZERO } else { SHORT_PAUSE };
+        called.sort_by_key(|&unit| self.scanner.reply_delay(unit));
+        self.absorb_new();
         for (index, &unit) in called.iter().enumerate().take_while(|_| !bus.is_cancelled()) {
             let is_last = index + 1 == called.len();
             let window = if is_last { Duration::ZERO } else { self.scanner.patience };
-            census::knock(&bus, unit, &FIRST_REGISTER, window).await?;
+            census::knock(&bus.with_pause(pause), unit, &FIRST_REGISTER, window).await?;
         }
         if !self.is_over() {
             bus.listen(census::listening_time(&bus, self.scanner.patience)).await?;
         }
-        heard.extend(bus.take_heard());
-        self.absorb(&heard);
-        heard.drain(..earlier);
+        let heard = self.absorb_new();
         for unit in called {
             if let Some(&delay) = census::replies_from(&bus, unit, &heard).first()
                 && !census::has_second_voice(&bus, unit, &heard)
@@ -337,7 +424,7 @@ impl Survey<'_, '_> {
                 self.to_name.insert(0, (unit, delay));
             }
         }
-        self.absorb(&bus.take_heard());
+        self.absorb_new();
         Ok(())
     }
 
@@ -350,21 +437,22 @@ impl Survey<'_, '_> {
         let census = self.scanner.examine(unit, &FIRST_REGISTER).await?;
         self.examined.insert(unit);
         self.absorb(&census.heard);
-        if census.count == Count::Several
+        if matches!(census.count, Count::Several | Count::Odd(_))
             && let Some(delays) = garbage_delays(&census.heard, unit)
         {
             self.coverage.answers_after(unit, delays);
         }
-        self.is_too_noisy = !self.scanner.conclude(unit, census.count).await;
-        self.absorb(&self.scanner.bus.take_heard());
+        self.scanner.conclude(unit, census.count).await;
+        self.absorb_new();
         Ok(())
     }
 }
 
 /// The few addresses whose probes were followed by noise most regularly, likeliest first.
-fn prime_suspects(doubts: &[Doubt]) -> Vec<&Doubt> {
+fn prime_suspects(doubts: &[Doubt], scope: Scope) -> Vec<&Doubt> {
+    let least_probes = if scope == Scope::Noisy { 2 } else { 3 };
     let mut suspects: Vec<&Doubt> =
-        doubts.iter().filter(|it| it.suspicion > 0 && it.probes >= 3).collect();
+        doubts.iter().filter(|it| it.suspicion > 0 && it.probes >= least_probes).collect();
     suspects.sort_by_key(|it| Reverse(it.suspicion));
     if let Some(crowd) = suspects.get(MOST_SUSPECTS).map(|it| it.suspicion) {
         suspects.retain(|it| it.suspicion > crowd.min(3));

@@ -2,17 +2,20 @@
 
 use std::time::Duration;
 
-use super::Scanner;
-use crate::link::{ActivityKind, Failure, Medium};
-use crate::modbus::{Address, Request, Span, Table};
+use super::Depth;
+use super::scanner::Scanner;
+use crate::link::{Failure, Medium};
+use crate::modbus::{Address, Request, Span, Table, UnitId};
 use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
+use crate::poller::listeners::{LONGEST_WAIT, is_filler};
+use crate::poller::pacing::SHORT_PAUSE;
 
 const fn read(table: Table, address: u16) -> Request {
     Request::Read(Span::single(table, Address(address)))
 }
 
-/// Every request that any scan probes with.
-pub static PROBES: [Request; 13] = [
+/// FC7 is not among them, since some stacks answer it for every address.
+pub static PROBES: [Request; 12] = [
     FIRST_REGISTER,
     read(Table::Holding, 1),
     read(Table::Input, 0),
@@ -22,7 +25,6 @@ pub static PROBES: [Request; 13] = [
     read(Table::Holding, 1000),
     read(Table::Coil, 0),
     read(Table::Discrete, 0),
-    Request::ExceptionStatus,
     Request::Loopback(0x4D44),
     Request::ServerId,
     Request::DEVICE_ID,
@@ -31,49 +33,57 @@ pub static PROBES: [Request; 13] = [
 /// All probes go out twice, in two rhythms, so that no reply hides under a later one both times.
 const WINDOWS: [Duration; 2] = [Duration::from_millis(25), Duration::from_millis(36)];
 
+/// Whether an answer to it shows that a unit is there.
+pub fn is_probe(request: &Request) -> bool {
+    PROBES.contains(request) || is_filler(request)
+}
+
 pub fn time_per_address(medium: Medium, patience: Duration) -> Duration {
-    (WINDOWS[0] + WINDOWS[1] + medium.frame_time(5) * 2) * PROBES.len() as u32 + patience
+    let rounds = (WINDOWS[0] + WINDOWS[1] + medium.frame_time(5) * 2) * PROBES.len() as u32;
+    patience + rounds + patience.max(LONGEST_WAIT)
 }
 
 pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
-    let (bus, units) = (scanner.bus.clone(), &scanner.plan.units);
+    let (bus, units) = (scanner.bus.clone(), scanner.silent_units());
     for (index, &unit) in units.iter().enumerate() {
+        if scanner.is_over() {
+            break;
+        }
         scanner.patience = scanner.patience.max(bus.timeout(unit));
         let each = time_per_address(bus.medium(), scanner.patience);
         scanner.report_progress(each * (units.len() - index) as u32);
-        let mut heard = Vec::new();
+        let line = bus.take_line().await;
+        scanner.was_never_quiet |= !bus.bring_into_step().await?;
+        census::knock(&bus.with_pause(SHORT_PAUSE), unit, &FIRST_REGISTER, scanner.patience)
+            .await?;
+        drop(line);
+        let mut heard = scanner.take_heard();
         let rounds = PROBES.iter().map(|it| (it, WINDOWS[0]));
         for (probe, window) in rounds.chain(PROBES.iter().rev().map(|it| (it, WINDOWS[1]))) {
-            if bus.is_cancelled() {
-                return Ok(());
+            if scanner.is_over() || scanner.finds.contains_key(&unit) {
+                break;
             }
             census::knock(&bus, unit, probe, window + bus.medium().frame_gap()).await?;
-            heard.extend(bus.take_heard());
-            if !census::replies_from(&bus, unit, &heard).is_empty() {
-                break;
-            }
+            heard.extend(scanner.take_heard());
         }
         bus.listen(census::listening_time(&bus, scanner.patience)).await?;
-        heard.extend(bus.take_heard());
-        scanner.note(&heard);
-        let answered = heard.iter().find_map(|it| match &it.kind {
-            ActivityKind::Reply { unit: from, request, .. } if *from == unit => Some(request),
-            _ => None,
-        });
-        if !scanner.finds.contains_key(&unit) && !census::is_garbage(&heard) {
-            continue;
-        }
-        // Replies of one shape are booked to the oldest probe, so the hint may be the wrong one.
-        let mut count = Count::Nobody;
-        for probe in answered.into_iter().chain(&PROBES) {
-            if count != Count::Nobody || bus.is_cancelled() {
-                break;
-            }
-            count = scanner.examine(unit, probe).await?.count;
-        }
-        if bus.is_cancelled() || !scanner.conclude(unit, count).await {
-            break;
+        heard.extend(scanner.take_heard());
+        if scanner.finds.contains_key(&unit) || census::is_garbage(&heard) {
+            let count = examine_with_each(scanner, unit).await?;
+            scanner.conclude(unit, count).await;
         }
     }
     Ok(())
+}
+
+/// Counts who is at the address, with each probe of the scan's depth until one is answered.
+pub async fn examine_with_each(scanner: &mut Scanner<'_>, unit: UnitId) -> Result<Count, Failure> {
+    let mut count = scanner.examine(unit, &FIRST_REGISTER).await?.count;
+    for probe in PROBES[1..].iter().filter(|_| scanner.plan.depth == Depth::Thorough) {
+        if count != Count::Nobody || scanner.is_over() {
+            break;
+        }
+        count = census::take(&scanner.bus, unit, probe, scanner.patience).await?.count;
+    }
+    Ok(count)
 }

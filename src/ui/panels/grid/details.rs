@@ -3,7 +3,7 @@
 use eframe::egui::{self, Label, RichText, Ui};
 
 use super::{View, fact, inspector};
-use crate::device::{Flag, Notation, Point, PointIndex, Value};
+use crate::device::{Flag, Learned, Notation, Point, PointIndex, Value};
 use crate::project::Unit;
 use crate::ui::dialogs::Dialog;
 use crate::ui::panels::value;
@@ -221,28 +221,36 @@ fn unit_details(ui: &mut Ui, unit: &Unit, live: &Live, out: &mut Actions) {
     if !file.source.is_empty() {
         ui.label(quiet(format!("Source: {}", file.source)).small());
     }
-    let learned = &live.learned;
-    if *learned != Default::default() {
+    if live.learned != Learned::default() {
         ui.separator();
-        fact(
-            ui,
-            "Reads up to",
-            &learned
-                .read_registers
-                .or(learned.read_bits)
-                .map(|it| format!("{it} at once"))
-                .unwrap_or_default(),
-        );
-        let holes: Vec<String> = learned.holes.iter().take(12).map(ToString::to_string).collect();
-        fact(
-            ui,
-            "Refuses",
-            &(holes.join(", ") + if learned.holes.len() > 12 { ", …" } else { "" }),
-        );
-        out.on_click(&widgets::button(ui, Icon::RotateCcw, "Learn this afresh"), || {
+        widgets::section(ui, "Learned from the unit");
+        learned_facts(ui, &live.learned);
+        out.on_click(&widgets::button(ui, Icon::RotateCcw, "Forget, and learn afresh"), || {
             UnitAction::ForgetLearned(unit.key)
         });
     }
     ui.add_space(GAP / 2.0);
     ui.label(quiet("Select a point to see more about it.").small());
+}
+
+fn learned_facts(ui: &mut Ui, learned: &Learned) {
+    const MOST_HOLES_SHOWN: usize = 12;
+    if let Some(limit) = learned.read_registers.or(learned.read_bits) {
+        fact(ui, "Reads up to", &format!("{limit} at once"));
+    }
+    let mut holes: Vec<String> =
+        learned.holes.iter().take(MOST_HOLES_SHOWN).map(ToString::to_string).collect();
+    if learned.holes.len() > MOST_HOLES_SHOWN {
+        holes.push("…".into());
+    }
+    fact(ui, "Cannot read", &holes.join(", "));
+    if let Some(pause) = learned.pause_ms {
+        fact(ui, "Needs", &format!("{pause} ms of silence before a request"));
+    }
+    if learned.waits_for_neighbours {
+        fact(ui, "Needs", "a second of silence after noise or an unanswered request");
+    }
+    if learned.needs_waking {
+        fact(ui, "Needs", "a spare request after another unit's reply");
+    }
 }

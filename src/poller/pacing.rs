@@ -1,0 +1,118 @@
+//! Learns what a unit needs from the line before a request, from the requests that it loses.
+//!
+//! A lesson takes a request that was lost and later answered under better conditions, from a unit
+//! that has not answered under the worse ones. So noise does not slow a textbook unit down.
+
+use std::time::Duration;
+
+use super::listeners::Conditions;
+use crate::device::Learned;
+use crate::modbus::{Request, UnitId};
+
+/// Enough for a unit that ends a frame on a timer of 50 ms.
+pub const SHORT_PAUSE: Duration = Duration::from_millis(55);
+pub const LONG_PAUSE: Duration = Duration::from_millis(250);
+const PAUSES: [Duration; 3] = [SHORT_PAUSE, Duration::from_millis(110), LONG_PAUSE];
+/// Two silences closer than this are the same, as far as an adapter lets us tell.
+const TIMING_SLACK: Duration = Duration::from_millis(20);
+const MOST_LOSSES_KEPT: usize = 8;
+
+#[derive(Default)]
+pub struct Pacing {
+    awaited: Option<(Request, Conditions)>,
+    lost: Vec<(Request, Conditions)>,
+    /// The least silence that it has answered after: after its own reply, and after other traffic.
+    least_after_itself: Option<Duration>,
+    least_after_others: Option<Duration>,
+    has_answered_after_a_neighbour: bool,
+    answers_out_of_step: u32,
+    losses_out_of_step: u32,
+    crowded_losses: u32,
+}
+
+impl Pacing {
+    pub fn asked(&mut self, request: &Request, conditions: Conditions) {
+        let Some(lost) = self.awaited.replace((request.clone(), conditions)) else { return };
+        if self.lost.len() == MOST_LOSSES_KEPT {
+            self.lost.remove(0);
+        }
+        self.lost.push(lost);
+    }
+
+    /// The unit is away, so what it lost meanwhile teaches nothing.
+    pub fn forget_losses(&mut self) {
+        self.awaited = None;
+        self.lost.clear();
+    }
+
+    /// Whether it has answered so often on a disturbed line that waiting cannot be what it needs.
+    pub fn is_unfussy(&self) -> bool {
+        self.answers_out_of_step >= self.losses_out_of_step.saturating_mul(4).max(10)
+    }
+
+    /// True if `learned` has changed.
+    pub fn answered(&mut self, unit: UnitId, learned: &mut Learned) -> bool {
+        let Some((request, now)) = self.awaited.take() else { return false };
+        // A request that is never answered may be one that the unit ignores.
+        let was_lost = self.lost.iter().any(|(lost, _)| *lost == request);
+        let mut losses = if was_lost { std::mem::take(&mut self.lost) } else { Vec::new() };
+        // Once out of step, a line stays so through all the tries: that is one piece of evidence.
+        losses.dedup_by(|(_, next), (_, first)| !first.was_in_step && !next.was_in_step);
+        let mut has_learned = false;
+        for (_, then) in losses {
+            has_learned = has_learned || self.explain(unit, then, now, learned);
+        }
+        let least = self.least_quiet(unit, now);
+        *least = Some(least.map_or(now.quiet, |least| least.min(now.quiet)));
+        self.has_answered_after_a_neighbour |= follows_neighbour(unit, now);
+        self.answers_out_of_step =
+            self.answers_out_of_step.saturating_add((!now.was_in_step).into());
+        has_learned
+    }
+
+    fn least_quiet(&mut self, unit: UnitId, conditions: Conditions) -> &mut Option<Duration> {
+        if conditions.after_reply_of == Some(unit) {
+            &mut self.least_after_itself
+        } else {
+            &mut self.least_after_others
+        }
+    }
+
+    fn explain(
+        &mut self,
+        unit: UnitId,
+        lost: Conditions,
+        answered: Conditions,
+        learned: &mut Learned,
+    ) -> bool {
+        if !lost.was_in_step && answered.was_in_step && !learned.waits_for_neighbours {
+            self.losses_out_of_step += 1;
+            // Such a stack also answers out of step, by luck, but not most of the time.
+            learned.waits_for_neighbours = self.losses_out_of_step >= 3
+                && self.losses_out_of_step > self.answers_out_of_step.saturating_mul(2);
+            return learned.waits_for_neighbours;
+        }
+        let lost_quiet = lost.quiet.saturating_add(TIMING_SLACK / 4);
+        let was_too_soon = self.least_quiet(unit, lost).is_none_or(|least| lost_quiet < least);
+        let longer = PAUSES.into_iter().find(|&pause| pause > lost_quiet).filter(|_| was_too_soon);
+        let is_confused = follows_neighbour(unit, lost) && !self.has_answered_after_a_neighbour;
+        if longer.is_none() && !is_confused || learned.needs_waking {
+            return false;
+        }
+        // One loss may be chance, unless the unit has needed a pause before.
+        self.crowded_losses += 1;
+        if self.crowded_losses < 2 && learned.pause_ms.is_none() {
+            return false;
+        }
+        let pause_ms = longer.map(|pause| pause.as_millis() as u16);
+        if pause_ms.is_some() && pause_ms <= learned.pause_ms {
+            return false;
+        }
+        (learned.pause_ms, learned.needs_waking) = (pause_ms, pause_ms.is_none());
+        true
+    }
+}
+
+pub fn follows_neighbour(unit: UnitId, conditions: Conditions) -> bool {
+    conditions.after_reply_of.is_some_and(|replier| replier != unit)
+}
