@@ -59,9 +59,22 @@ pub fn read(path: &Path) -> Result<String, FileError> {
 
 /// Text by its byte-order mark; without one UTF-16 or UTF-8 if it is that, else a code page.
 pub fn decode(bytes: &[u8]) -> String {
+    encoding_of(bytes).decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// The name of the code page, if it is one of those that can only be guessed.
+pub fn guessed_encoding(bytes: &[u8]) -> Option<&'static str> {
+    use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+    let encoding = encoding_of(bytes);
+    (![UTF_8, UTF_16LE, UTF_16BE, WINDOWS_1252].contains(&encoding)).then(|| encoding.name())
+}
+
+fn encoding_of(bytes: &[u8]) -> &'static encoding_rs::Encoding {
     let start = &bytes[..bytes.len().min(200)];
     let zeros = |from: usize| start.iter().skip(from).step_by(2).filter(|&&byte| byte == 0).count();
-    let encoding = if zeros(1) > start.len() / 4 {
+    if let Some((marked, _)) = encoding_rs::Encoding::for_bom(bytes) {
+        marked
+    } else if zeros(1) > start.len() / 4 {
         encoding_rs::UTF_16LE
     } else if zeros(0) > start.len() / 4 {
         encoding_rs::UTF_16BE
@@ -69,8 +82,7 @@ pub fn decode(bytes: &[u8]) -> String {
         encoding_rs::UTF_8
     } else {
         code_page(bytes)
-    };
-    encoding.decode(bytes).0.replace("\r\n", "\n").replace('\r', "\n")
+    }
 }
 
 /// One damaged byte must not spoil every accent in the file.

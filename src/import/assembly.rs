@@ -9,6 +9,7 @@ use super::{
     Answer, Answers, ImportError, LeftOut, Meaning, Note, Sheet, cells, profiles, value_lists,
 };
 use crate::device::{DataType, Point};
+use crate::modbus::Address;
 
 /// Later doubts often go away with the answer to an earlier one.
 const MOST_QUESTIONS: usize = 5;
@@ -22,21 +23,28 @@ pub struct Assembly<'a> {
     others: Vec<&'a Sheet>,
 }
 
-/// The indices of the names that the user chose, by name or by number.
-pub fn chosen(names: &[&str], answers: &Answers) -> Result<BTreeSet<usize>, ImportError> {
-    let find = |wanted: &String| {
-        let by_name = names.iter().position(|name| name.eq_ignore_ascii_case(wanted.trim()));
-        let by_number =
-            || wanted.parse::<usize>().ok()?.checked_sub(1).filter(|&at| at < names.len());
-        by_name.or_else(by_number).ok_or_else(|| ImportError::NoSuchSheet {
-            wanted: wanted.clone(),
-            known: names.iter().map(|name| (*name).to_owned()).collect(),
-        })
-    };
-    match answers.sheets.is_empty() {
-        true => Ok((0..names.len()).collect()),
-        false => answers.sheets.iter().map(find).collect(),
+/// The indices of the parts that the user chose. Each has a name, and that of what it is part of.
+pub fn chosen(parts: &[[&str; 2]], answers: &Answers) -> Result<BTreeSet<usize>, ImportError> {
+    if answers.sheets.is_empty() {
+        return Ok((0..parts.len()).collect());
     }
+    let mut chosen = BTreeSet::new();
+    for wanted in &answers.sheets {
+        let is_named =
+            |&at: &usize| parts[at].iter().any(|it| it.eq_ignore_ascii_case(wanted.trim()));
+        let mut found: Vec<usize> = (0..parts.len()).filter(is_named).collect();
+        if found.is_empty() {
+            found.extend((0..parts.len()).find(|at| wanted.parse() == Ok(at + 1)));
+        }
+        if found.is_empty() {
+            let name =
+                |&[name, whole]: &[&str; 2]| if name.is_empty() { whole } else { name }.to_owned();
+            let known = parts.iter().map(name).filter(|name| !name.is_empty()).collect();
+            return Err(ImportError::NoSuchSheet { wanted: wanted.clone(), known });
+        }
+        chosen.extend(found);
+    }
+    Ok(chosen)
 }
 
 impl<'a> Assembly<'a> {
@@ -50,7 +58,7 @@ impl<'a> Assembly<'a> {
                 return Err(ImportError::NoSuchColumn(reference.clone()));
             }
         }
-        let names: Vec<&str> = sheets.iter().map(|sheet| sheet.name.as_str()).collect();
+        let names: Vec<_> = sheets.iter().map(|sheet| [&*sheet.name, &*sheet.tab]).collect();
         let chosen = chosen(&names, answers)?;
         let all: Vec<Layout> = sheets.iter().map(|sheet| Layout::new(sheet, answers)).collect();
         // Beside a proper table of registers, a sheet of other numbers is not a second one.
@@ -157,6 +165,22 @@ impl<'a> Assembly<'a> {
                 } else if placed_in != index && !is_alike {
                     clashes.entry(placed_in).or_default().push(*line);
                 }
+            }
+            // The same map counted from 1 and worded otherwise: nearly every point is next to one.
+            let beside = |entry: &Entry| {
+                let Point { table, address, .. } = entry.point;
+                let mut near =
+                    [-1, 1].into_iter().filter_map(|step| address.0.checked_add_signed(step));
+                let found = near.find_map(|near| {
+                    by_place.get(&(table, Address(near), None)).filter(|it| it.0 != index)
+                });
+                found.map(|&(other, _)| (other, entry.line))
+            };
+            let neighbours: Vec<_> = reading.entries.iter().filter_map(beside).collect();
+            if neighbours.len() > 2 && neighbours.len() * 3 >= reading.entries.len() * 2 {
+                neighbours
+                    .into_iter()
+                    .for_each(|(other, line)| clashes.entry(other).or_default().push(line));
             }
             for (other, lines) in clashes {
                 if lines.len() * 3 >= reading.entries.len().min(readings[other].entries.len()) {

@@ -96,7 +96,7 @@ pub enum ImportError {
     NoAddresses,
     #[error("no row gives a point{}", .0.as_ref().map(|note| format!(" ({note})")).unwrap_or_default())]
     NoPoints(Option<Note>),
-    #[error("it has no sheet \"{wanted}\", only {}", known.join(", "))]
+    #[error("it has no sheet \"{wanted}\"{}{}", if known.is_empty() { "" } else { ", only " }, known.join(", "))]
     NoSuchSheet { wanted: String, known: Vec<String> },
     #[error("it has no column \"{0}\"")]
     NoSuchColumn(String),
@@ -125,6 +125,12 @@ impl RegisterMap {
         } else {
             let text = text_file::decode(bytes);
             map.notes.extend(damage(&text));
+            map.notes.extend(text_file::guessed_encoding(bytes).map(|guess| {
+                let text = format!(
+                    "the text is taken as {guess}; if names look wrong, save the file as UTF-8"
+                );
+                Note::warning("", text)
+            }));
             if let Some(devices) = programs::read(name, &text, &mut map.notes) {
                 map.devices = devices?;
             } else {
@@ -161,8 +167,8 @@ impl RegisterMap {
     pub fn import(&self, answers: &Answers) -> Result<Imported, ImportError> {
         let mut notes = self.notes.clone();
         if !self.devices.is_empty() {
-            let names: Vec<&str> =
-                self.devices.iter().map(|device| device.profile.name()).collect();
+            let names: Vec<_> =
+                self.devices.iter().map(|device| [device.profile.name(), &device.line]).collect();
             let chosen = assembly::chosen(&names, answers)?;
             let devices = chosen.into_iter().map(|index| self.devices[index].clone()).collect();
             return Ok(Imported { devices, notes });

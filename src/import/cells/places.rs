@@ -34,6 +34,11 @@ fn one_address(text: &str, hex_column: bool) -> Option<AddressCell> {
         let number = prefix.parse::<u32>().ok()? * 100_000 + u32::from(digits.parse::<u16>().ok()?);
         return Some(AddressCell { number, is_modicon: true, ..AddressCell::default() });
     }
+    if text.contains("e+") {
+        let number =
+            super::number(&text).filter(|it| it.fract() == 0.0 && (0.0..1e6).contains(it))?;
+        return Some(AddressCell { number: number as u32, ..AddressCell::default() });
+    }
     let digits = match text.split_once(['.', ',']) {
         Some((thousands, rest)) if rest.len() == 3 && (1..=3).contains(&thousands.len()) => {
             format!("{thousands}{rest}")

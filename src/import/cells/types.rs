@@ -55,15 +55,15 @@ pub fn struct_format(cell: &str) -> Option<TypeCell> {
         _ => return None,
     };
     let data_type = match code {
-        "h" => T::I16,
-        "H" => T::U16,
-        "i" | "l" => T::I32,
-        "I" | "L" => T::U32,
-        "q" => T::I64,
-        "Q" => T::U64,
-        "e" => T::F16,
-        "f" => T::F32,
-        "d" => T::F64,
+        "h" | "i2" => T::I16,
+        "H" | "u2" => T::U16,
+        "i" | "l" | "i4" => T::I32,
+        "I" | "L" | "u4" => T::U32,
+        "q" | "i8" => T::I64,
+        "Q" | "u8" => T::U64,
+        "e" | "f2" => T::F16,
+        "f" | "f4" => T::F32,
+        "d" | "f8" => T::F64,
         _ => {
             let bytes: u32 = code.strip_suffix('s')?.parse().ok()?;
             let text_size = Some(bytes.div_ceil(2));
@@ -157,7 +157,7 @@ fn type_name(cell: &str) -> Option<TypeCell> {
         "" => sized(false),
         "byte" | "usint" | "uchar" | "octet" if size.is_none() => integer(false, 8),
         "sbyte" => integer(true, 8),
-        "word" | "ushort" | "wort" | "mot" => integer(false, size.unwrap_or(16)),
+        "word" | "uword" | "ushort" | "wort" | "mot" => integer(false, size.unwrap_or(16)),
         "short" | "sword" | "sshort" => integer(true, 16),
         "dword" | "udint" | "ulong" | "udword" | "doppelwort" | "doubleword" => {
             integer(false, size.unwrap_or(32))

@@ -64,6 +64,8 @@ enum Skip {
     Remark,
     #[error("no address")]
     NoAddress,
+    #[error("it has a type, but no address")]
+    LostAddress,
     #[error("no name and no type")]
     Blank,
     #[error("reserved")]
@@ -192,6 +194,9 @@ impl Reader<'_> {
         if cells::is_total(title) && layout.has(Meaning::Type) && !has_type {
             return Err(Skip::Total);
         }
+        if layout.has(Meaning::Type) && !has_type {
+            self.join_as_value(row, cell)?;
+        }
         let mut entry = self.place(row, cell)?;
         self.join_to_last(&entry.point, title, has_type)?;
         if title.is_empty() && !has_type && layout.has(Meaning::Name) {
@@ -223,6 +228,19 @@ impl Reader<'_> {
             self.set_scale_and_values(row, entry)?;
         }
         entry.point.check().map_err(|cause| Skip::BadPoint { cause })
+    }
+
+    /// Fails for a row such as `1, On`, whose number stands where the addresses do.
+    fn join_as_value(&mut self, row: &Row, cell: AddressCell) -> Result<(), Skip> {
+        let last = self.reading.entries.last_mut().filter(|_| self.follows_point);
+        let Some(Entry { point, number, width, .. }) = last else { return Ok(()) };
+        let is_next = cell.number <= 1 || !point.names.is_empty() && cell.number < 256;
+        let is_value = is_next && cell.number < *number && row.filled() == 2;
+        if is_value && !matches!(width, Width::Unknown { .. }) {
+            value_lists::add_from_row(point, row, None);
+            return Err(Skip::ValueName(point.name.clone()));
+        }
+        Ok(())
     }
 
     /// Fails for a row that only lists a further register of the value before it.
@@ -274,6 +292,7 @@ impl Reader<'_> {
             }
             ..=1 => Skip::Remark,
             _ if cells::is_total(text) => Skip::Total,
+            _ if address.is_empty() && has_type => Skip::LostAddress,
             _ if address.is_empty() => Skip::NoAddress,
             _ => Skip::NotAnAddress(address.to_owned()),
         }

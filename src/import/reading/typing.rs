@@ -12,6 +12,8 @@ use crate::modbus::MAX_READ_REGISTERS;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Width {
     Known,
+    /// Text without a length.
+    Open,
     /// `int` is 16 bits in most maps and 32 in some.
     Usual {
         spelling: String,
@@ -70,9 +72,9 @@ impl Reader<'_> {
             _ => kind.data_type,
         };
         if point.data_type.has_length() {
-            let length = registers.or(kind.text_size).unwrap_or(1);
-            point.length = Some(length.clamp(1, MAX_READ_REGISTERS.into()) as u16);
-            return Width::Known;
+            let length = registers.or(kind.text_size);
+            point.length = Some(length.unwrap_or(1).clamp(1, MAX_READ_REGISTERS.into()) as u16);
+            return if length.is_some() { Width::Known } else { Width::Open };
         }
         if cell.count.is_some_and(|count| count as usize > point.registers()) {
             let text = format!(

@@ -10,6 +10,8 @@ use crate::modbus::{Address, Table};
 /// Fewer rows than one in this many are slips in a long map, and are left out instead of asked about.
 const RARE: usize = 100;
 
+const LONGEST_LIKELY_TEXT: u16 = 32;
+
 /// The rows that share one spelling of a type.
 #[derive(Default)]
 struct Rows {
@@ -35,7 +37,10 @@ impl Reader<'_> {
                 continue;
             }
             let room = room(entry);
-            if let Some(length) = &mut entry.point.length {
+            if entry.width == Width::Open {
+                entry.point.length = room.filter(|&room| room <= LONGEST_LIKELY_TEXT).or(Some(1));
+                open.entry(Width::Open).or_default().lines.push(entry.line);
+            } else if let Some(length) = &mut entry.point.length {
                 // `string[16]` that fits only at half the length meant characters.
                 if room.is_some_and(|room| (length.div_ceil(2)..*length).contains(&room)) {
                     *length = length.div_ceil(2);
@@ -75,6 +80,10 @@ impl Reader<'_> {
         let steps_by_two = rows.narrow == 0 && rows.roomy * 2 >= rows.lines.len();
         let (spelling, is_open) = match width {
             Width::Known => return,
+            Width::Open => {
+                let text = "the text has no length, so it ends at the next point if that is near";
+                return rows.lines.iter().for_each(|&line| self.assume(line, text));
+            }
             Width::Usual { spelling } if steps_by_two && rows.roomy > 1 => (spelling, true),
             Width::Usual { .. } => return,
             Width::Unknown { spelling, registers: Some(2..) } => (spelling, rows.narrow == 0),

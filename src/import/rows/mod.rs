@@ -59,10 +59,14 @@ impl Row {
         self.texts().count()
     }
 
-    /// A lone `#` heads a column of row numbers.
+    /// A lone `#` heads a column of row numbers, and `#REF!` is a spreadsheet's error.
     pub fn is_comment(&self) -> bool {
         let first = self.cell(0);
-        first.starts_with("//") || first.starts_with('#') && (first != "#" || self.filled() < 3)
+        let is_cell = || {
+            let is_error = first.ends_with(['!', '?']) && !first.contains(' ') || first == "#N/A";
+            is_error || first == "#" && self.filled() > 2
+        };
+        first.starts_with("//") || first.starts_with('#') && !is_cell()
     }
 }
 

@@ -102,6 +102,24 @@ fn sheets_that_disagree_are_asked_about_and_those_that_agree_are_merged() {
 }
 
 #[test]
+fn a_sheet_that_is_one_off_under_other_names_is_asked_about() {
+    let english = ("EN", "Name,Address\nFlow,10\nHead,20\nPower,30");
+    let (question, _) =
+        asked(workbook(&[english, ("DE", "Name,Adresse\nFluss,11\nDruck,21\nLast,31")]));
+    assert!(matches!(question.doubt, Doubt::SheetsDisagree { .. }));
+    let only = Answers::default().with(Answer::Sheets(vec!["en".into()]));
+    assert_eq!(answered(&workbook(&[english]), &only).len(), 3);
+}
+
+#[test]
+fn text_without_a_length_reaches_to_the_next_point() {
+    assert_eq!(
+        points("Address,Name,Type\n1,Maker,ASCII\n2,,\n3,,\n4,Code,u16")[0],
+        "Maker: holding 1 text[3] r"
+    );
+}
+
+#[test]
 fn a_list_of_values_names_its_points_values_and_is_no_point() {
     let map = ("Map", "Name,Address,Type,Access\nSeason,30,u16,RW\nStage,31,u16,RW");
     let lists = ("Lists", "Parameter,Value,Meaning\nSeason,0,Winter\n,1,Summer\nOther,2,Boost");
@@ -109,7 +127,8 @@ fn a_list_of_values_names_its_points_values_and_is_no_point() {
     assert_eq!(points(&sheets), ["Season: holding 30 u16 rw", "Stage: holding 31 u16 rw"]);
     let markdown = "|Address|Name|\n|-|-|\n|30|Season|\n\n## Season\n|Value|Meaning|\n|-|-|\n|0|Winter|\n|1|Summer|";
     let beneath = "Address,Name,Type\n30,Season,u16\n,0 = Winter,\n,1 = Summer,";
-    for map in [sheets, markdown.into(), beneath.into()] {
+    let as_addresses = "Address,Name,Type\n30,Season,u16\n0,Winter,\n1,Summer,\n31,Stage,u16";
+    for map in [sheets, markdown.into(), beneath.into(), as_addresses.into()] {
         assert_eq!(first_point(map).names, [(0, "Winter".into()), (1, "Summer".into())].into());
     }
 }

@@ -67,6 +67,7 @@ fn a_file_gives_the_same_points_however_it_was_saved() {
         ("UTF-16 with tabs", utf16),
         ("without a header", CLEAN.split_once('\n').unwrap().1.into()),
         ("with bars", markdown.into()),
+        ("with an exponent", CLEAN.replace(",16,", ",1.60E+01,").into()),
         ("with wide digits", CLEAN.replace("0.1", "０．１").replace(",16,", ",１６,").into()),
         ("with a row of totals", format!("{CLEAN}Total,,20,,1.1,,\n").into()),
         ("aligned with spaces", CLEAN.replace(",,,", ",-,-,").replace(',', "   ").into()),
