@@ -109,6 +109,19 @@ impl Answers {
         self
     }
 
+    /// Whether they differ only in what cannot change an address, a table or a byte order.
+    pub fn place_points_like(&self, earlier: &Self) -> bool {
+        let moves_points = |(_, meaning): &(String, Meaning)| {
+            use Meaning::{Address, Ignore, Order, Table, Type};
+            [Address, Table, Type, Order, Ignore].contains(&meaning.role())
+        };
+        let added = self.columns.strip_prefix(&earlier.columns[..]);
+        let Self { writable, factor, scales_in_text, .. } = *earlier;
+        let columns = earlier.columns.clone();
+        added.is_some_and(|added| !added.iter().any(moves_points))
+            && *earlier == Self { writable, factor, scales_in_text, columns, ..self.clone() }
+    }
+
     /// What the user said that the cell stands for, or else the cell.
     pub(super) fn respelt<'a>(&'a self, cell: &'a str) -> &'a str {
         if self.spellings.is_empty() {

@@ -100,8 +100,10 @@ fn readings(ui: &mut Ui, outcome: &Outcome, chosen: &mut usize) {
 
 fn evidence(ui: &mut Ui, ranked: &Ranked) {
     let headings = [("Point", REST), ("Read from", 150.0), ("Value ", 150.0), ("Finding", 110.0)];
+    let mut telling_first: Vec<_> = ranked.observations.iter().collect();
+    telling_first.sort_by_key(|seen| seen.finding);
     widgets::table(ui, "evidence", &headings, ranked.observations.len(), |index, row| {
-        let seen = &ranked.observations[index];
+        let seen = telling_first[index];
         text_cell(row, &seen.name);
         text_cell(row, quiet(seen.span.to_string()));
         number_cell(row, &seen.shown);

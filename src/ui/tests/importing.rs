@@ -24,6 +24,7 @@ fn a_map_that_is_off_by_one_is_corrected_by_the_unit_on_import_and_later() {
             window.see("Another reading fits better: addresses one lower");
             window.click("Use this reading");
             window.see("Corrected by the check");
+            window.click("Writable unless the map says otherwise");
         }
         window.click(&format!("Save and use for {title}"));
         assert_eq!(first_address(&window), 52 + u16::from(!checks_on_import));

@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
+use super::importing::Corrected;
 use crate::device::{Catalog, Profile, ProfileError, ProfileFile};
 use crate::import::check::{Check, Correction, Heard, Outcome};
 use crate::link::{Answer, Cause, Failure};
@@ -231,14 +232,10 @@ impl Workbench {
     }
 
     fn correct(&mut self, checked: &Checking, correction: Correction, label: &str) {
-        let corrected = match (checked.subject, &mut self.maps.draft) {
-            (Subject::Import(device), Some(draft)) => draft.correct(device, correction, label),
-            (Subject::Import(_), None) => Ok(()),
-            (Subject::UnitsProfile, _) => {
-                self.correct_profile(checked.unit, correction).map_err(Into::into)
-            }
-        };
-        if let Err(error) = corrected {
+        if let Subject::Import(device) = checked.subject {
+            let corrected = Corrected { device, correction, label: label.to_owned() };
+            self.change_corrections(|corrections| corrections.push(corrected));
+        } else if let Err(error) = self.correct_profile(checked.unit, correction) {
             self.plant.refuse(error);
         }
     }

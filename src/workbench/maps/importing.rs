@@ -15,8 +15,9 @@ pub enum ImportAction {
     OpenPart(PathBuf, String),
     Paste(String),
     Loaded(Box<RegisterMap>, Box<Answers>),
-    /// Replaces the answers. What a check has corrected is undone, since it was for the old ones.
+    /// Replaces the answers. If that may move the points, what a check has corrected is undone.
     Answer(Box<Answers>),
+    UndoCorrections,
     Worked(u64, Box<Worked>),
     SetUnit(Option<UnitKey>),
     /// Saves one of the file's devices as a profile of this name, and gives it to the unit.
@@ -35,14 +36,21 @@ pub struct Worked {
     pub columns: Vec<Vec<Column>>,
 }
 
+#[derive(Clone)]
+pub struct Corrected {
+    pub device: usize,
+    pub correction: Correction,
+    pub label: String,
+}
+
 pub struct Draft {
     pub map: Arc<RegisterMap>,
     pub answers: Answers,
     /// The last that was worked out, which may be for earlier answers.
     pub worked: Option<Worked>,
     pub is_working: bool,
-    /// What checks have changed, in words.
-    pub corrections: Vec<String>,
+    /// What checks have changed.
+    pub corrections: Vec<Corrected>,
     /// The unit that gives live values, and that gets the profile.
     pub unit: Option<UnitKey>,
 }
@@ -51,21 +59,15 @@ impl Draft {
     pub fn imported(&self) -> Option<&Imported> {
         self.worked.as_ref().filter(|_| !self.is_working)?.result.as_ref().ok()
     }
+}
 
-    pub(super) fn correct(
-        &mut self,
-        device: usize,
-        correction: Correction,
-        label: &str,
-    ) -> Result<(), ImportError> {
-        if let Some(Worked { result: Ok(imported), .. }) = &mut self.worked
-            && let Some(device) = imported.devices.get_mut(device)
-        {
+fn corrected(mut imported: Imported, corrections: &[Corrected]) -> Result<Imported, ImportError> {
+    for Corrected { device, correction, .. } in corrections {
+        if let Some(device) = imported.devices.get_mut(*device) {
             device.profile = Arc::new(correction.apply(&device.profile)?);
-            self.corrections.push(label.to_owned());
         }
-        Ok(())
     }
+    Ok(imported)
 }
 
 fn loaded(map: Result<RegisterMap, impl ToString>, answers: Answers) -> Action {
@@ -106,7 +108,8 @@ impl Workbench {
                 self.work_out(*answers);
                 self.plant.report(News::MapOpened);
             }
-            ImportAction::Answer(answers) => self.work_out(*answers),
+            ImportAction::Answer(answers) => self.answer(*answers),
+            ImportAction::UndoCorrections => self.change_corrections(Vec::clear),
             ImportAction::Worked(attempt, worked) => {
                 if let Some(draft) =
                     self.maps.draft.as_mut().filter(|_| attempt == self.maps.attempt)
@@ -127,15 +130,34 @@ impl Workbench {
         }
     }
 
+    fn answer(&mut self, answers: Answers) {
+        let Some(draft) = &mut self.maps.draft else { return };
+        if !draft.corrections.is_empty() && !answers.place_points_like(&draft.answers) {
+            draft.corrections.clear();
+            let text =
+                "The check's correction is undone, since this may move the points. Check again.";
+            self.plant.tell(Tone::Warning, text);
+        }
+        self.work_out(answers);
+    }
+
+    pub(super) fn change_corrections(&mut self, change: impl FnOnce(&mut Vec<Corrected>)) {
+        let Some(draft) = &mut self.maps.draft else { return };
+        change(&mut draft.corrections);
+        let answers = draft.answers.clone();
+        self.work_out(answers);
+    }
+
     fn work_out(&mut self, answers: Answers) {
         let Some(draft) = &mut self.maps.draft else { return };
         self.maps.attempt += 1;
         draft.answers = answers.clone();
         draft.is_working = true;
-        draft.corrections.clear();
+        let corrections = draft.corrections.clone();
         let (map, attempt) = (draft.map.clone(), self.maps.attempt);
         self.plant.background.run(move || {
-            let worked = Worked { result: map.import(&answers), columns: map.columns(&answers) };
+            let result = map.import(&answers).and_then(|it| corrected(it, &corrections));
+            let worked = Worked { result, columns: map.columns(&answers) };
             ImportAction::Worked(attempt, Box::new(worked)).into()
         });
     }

@@ -8,7 +8,7 @@ use crate::import::{Answers, Imported, Note};
 use crate::ui::state::{Actions, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, REST, counted, number_cell, quiet, text_cell};
-use crate::workbench::{Draft, PreviewAction};
+use crate::workbench::{Draft, ImportAction, PreviewAction};
 
 const WARNINGS_SHOWN: usize = 3;
 
@@ -70,12 +70,10 @@ impl View {
         }
         if !draft.corrections.is_empty() {
             ui.horizontal(|ui| {
-                let text = format!(
-                    "Corrected by the check: {}",
-                    draft.corrections.join("; ").to_lowercase()
-                );
+                let labels: Vec<&str> = draft.corrections.iter().map(|it| &*it.label).collect();
+                let text = format!("Corrected by the check: {}", labels.join("; ").to_lowercase());
                 widgets::status(ui, Tone::Good, &text);
-                out.on_click(&ui.button("Undo"), || answer(draft.answers.clone()));
+                out.on_click(&ui.button("Undo"), || ImportAction::UndoCorrections);
             });
         }
         for note in warnings.iter().take(WARNINGS_SHOWN) {
