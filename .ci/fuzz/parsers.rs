@@ -32,9 +32,9 @@ use std::io::{Cursor, Write};
 use std::sync::LazyLock;
 
 use device::{Catalog, Profile};
+use import::{Answers, ImportError, RegisterMap, check::Check, modbusscope};
 use link::{Medium, Sniffer, Time};
 use modbus::{Framing, LineSettings, Request};
-use import::{Answers, ImportError, RegisterMap, check::Check, modbusscope};
 use project::{Assignment, Backup, Project};
 
 static CATALOG: LazyLock<Catalog> = LazyLock::new(Catalog::default);
@@ -82,7 +82,8 @@ fn import_every_way(bytes: &[u8]) {
 /// The bytes as the inside of an ODS and an XLS file, where no checksum keeps changes out.
 fn workbooks(bytes: &[u8]) {
     let mut ods = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
     ods.start_file("content.xml", stored).unwrap();
     ods.write_all(bytes).unwrap();
     import_every_way(&ods.finish().unwrap().into_inner());

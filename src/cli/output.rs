@@ -149,7 +149,8 @@ impl Output {
             self.print_cells(&self.columns.iter().map(|it| it.0.to_owned()).collect::<Vec<_>>())?;
         }
         let pad = |(cell, &(key, width)): (&String, &Column)| {
-            let width = width.max(key.len());
+            // One long text must not push the other rows' columns off the screen.
+            let width = width.max(key.len()).min(200);
             match key {
                 "unit" | "address" | "value" | "saved" | "live" => format!("{cell:>width$}"),
                 _ => format!("{cell:<width$}"),

@@ -96,12 +96,16 @@ pub enum ImportError {
     NoAddresses,
     #[error("no row gives a point{}", .0.as_ref().map(|note| format!(" ({note})")).unwrap_or_default())]
     NoPoints(Option<Note>),
-    #[error("it has no sheet \"{wanted}\"{}{}", if known.is_empty() { "" } else { ", only " }, known.join(", "))]
+    #[error("it has no sheet \"{wanted}\"{}", only(known))]
     NoSuchSheet { wanted: String, known: Vec<String> },
     #[error("it has no column \"{0}\"")]
     NoSuchColumn(String),
     #[error(transparent)]
     Profile(#[from] ProfileError),
+}
+
+fn only(names: &[String]) -> String {
+    if names.is_empty() { String::new() } else { format!(", only {}", names.join(", ")) }
 }
 
 impl RegisterMap {

@@ -121,6 +121,11 @@ fn unit(entity: Keys) -> Result<Unit, BadEntry> {
     }
 }
 
+/// Cut short, since one entity can stand for 256 points.
+fn label(entity: Keys, key: &str) -> String {
+    entity.text(key).chars().take(120).collect()
+}
+
 fn set_type(entity: Keys, point: &mut Point) -> Result<(), BadEntry> {
     let count: Option<u16> = entity.whole("count")?;
     let written = entity.read("data_type", Json::as_str)?.unwrap_or("int16");
@@ -156,7 +161,7 @@ fn set_amount(entity: Keys, point: &mut Point) -> Result<(), BadEntry> {
     point.scale = entity.number("scale")?.filter(|&scale| scale != 1.0);
     point.offset = entity.number("offset")?.filter(|&offset| offset != 0.0);
     point.decimals = entity.whole::<u8>("precision").unwrap_or_default().map(|it| it.min(12));
-    point.units = entity.text("unit_of_measurement");
+    point.units = label(entity, "unit_of_measurement");
     if let Some(pattern) = entity.whole::<i64>("nan_value")? {
         let raw = point.data_type.raw_of_pattern(pattern);
         let negative = pattern.checked_neg().filter(|_| point.data_type.is_signed_integer());
@@ -183,7 +188,7 @@ fn points(entity: Keys, kind: Kind) -> Result<Vec<Point>, BadEntry> {
     }
     let default_table = if kind == Kind::BinarySensor { Table::Coil } else { Table::Holding };
     let mut point = Point {
-        name: entity.text("name"),
+        name: label(entity, "name"),
         table: entity.word("input_type", &TABLES)?.unwrap_or(default_table),
         address: Address(entity.whole("address")?.ok_or(BadEntry::Missing("address"))?),
         ..Point::default()
@@ -258,9 +263,10 @@ fn too_many() -> FileError {
 /// The author may have meant 100 by `0100`, but Home Assistant reads register 64.
 fn octal_addresses(text: &str) -> impl Iterator<Item = Note> {
     text.lines().zip(1..).filter_map(|(line, number)| {
-        let written = line.trim_start_matches([' ', '-']).strip_prefix("address:")?.split('#').next()?.trim();
+        let written =
+            line.trim_start_matches([' ', '-']).strip_prefix("address:")?.split('#').next()?.trim();
         let octal = u32::from_str_radix(written.strip_prefix('0')?, 8).ok().filter(|&it| it > 7)?;
-        let text = format!("the address {written} is octal in YAML, so it is read as {octal}, as Home Assistant does");
+        let text = format!("{written} is octal, so it is {octal} here and in Home Assistant");
         Some(Note::warning(&format!("line {number}"), text))
     })
 }

@@ -7,6 +7,7 @@ mod yaml;
 
 use serde_json::Value as Json;
 
+use super::rows::MAX_CELL_BYTES;
 use super::{Device, Note, cells};
 use crate::device::{Profile, ProfileError, point_list};
 use crate::files::text_file::FileError;
@@ -31,7 +32,10 @@ struct Keys<'a>(&'a Json);
 impl<'a> Keys<'a> {
     fn text(self, key: &str) -> String {
         match &self.0[key] {
-            Json::String(text) => text.split_whitespace().collect::<Vec<_>>().join(" "),
+            Json::String(text) => {
+                let start = &text[..text.floor_char_boundary(MAX_CELL_BYTES)];
+                start.split_whitespace().collect::<Vec<_>>().join(" ")
+            }
             Json::Number(number) => number.to_string(),
             _ => String::new(),
         }

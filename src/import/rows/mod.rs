@@ -14,6 +14,9 @@ use crate::files::spreadsheet::unguard;
 use crate::files::text_file::FileError;
 
 const MAX_COLUMNS: usize = 100;
+const MAX_LINE_BYTES: usize = 100_000;
+/// Only a remark is ever longer, and it is cut there.
+pub const MAX_CELL_BYTES: usize = 2000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum RowShape {
@@ -72,6 +75,7 @@ impl Row {
 
 /// One space between words, and none of the marks that spreadsheets leave.
 fn tidy(cell: &str) -> String {
+    let cell = &cell[..cell.floor_char_boundary(MAX_CELL_BYTES)];
     if cell.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._".contains(&byte)) {
         return cell.to_owned();
     }
@@ -108,6 +112,10 @@ fn within_limit(rows: impl Iterator<Item = Row>) -> Result<Vec<Row>, FileError> 
 }
 
 pub fn from_text(text: &str) -> Result<Vec<Row>, FileError> {
+    if let Some(index) = text.lines().position(|line| line.len() > MAX_LINE_BYTES) {
+        let cause = format!("it is longer than the limit of {MAX_LINE_BYTES} bytes for a line");
+        return Err(FileError::Damaged { line: index + 1, cause });
+    }
     if markdown::has_table(text) {
         return within_limit(markdown::rows(text));
     }

@@ -23,7 +23,8 @@ pub struct Collector {
 
 impl Collector {
     pub fn begin_sheet(&mut self, name: &str) {
-        self.sheets.push(Worksheet { name: tidy(name), rows: Vec::new() });
+        self.sheets
+            .push(Worksheet { name: tidy(name).chars().take(100).collect(), rows: Vec::new() });
     }
 
     /// Both count from 0.

@@ -269,6 +269,7 @@ fn an_exported_profile_comes_back_unchanged_and_its_names_stay_text() {
 fn input_past_the_limits_is_refused() {
     assert!(refusal("a,1\n".repeat(MAX_ROWS + 2).as_bytes()).contains("200000 rows"));
     assert!(refusal(&workbook(&[("Bomb", &" ".repeat(50_000_001))])).contains("50 MB"));
+    assert!(refusal("1 ".repeat(60_000).as_bytes()).contains("for a line"));
     assert!(refusal(b"PK\x03\x04 broken").contains("XLSX"));
 }
 

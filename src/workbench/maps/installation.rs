@@ -19,7 +19,8 @@ impl Workbench {
                 .entry(device.line.clone())
                 .or_insert_with(|| self.line_for(&device, &mut remarks));
             let Some(address) = device.address else {
-                remarks.push(format!("The file does not give the address of {name}. Add the unit, and choose its profile."));
+                remarks
+                    .push(format!("The file has no address for {name}: add it with its profile."));
                 continue;
             };
             let Some(profile) = self.plant.catalog.get(&id).cloned() else { continue };
