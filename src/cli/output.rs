@@ -85,7 +85,7 @@ pub fn sample_row(
     let mut row = serde_json::json!({
         "point": point.name, "table": point.table, "address": point.address, "value": null, "units": point.units,
     });
-    match words.map(|words| point.decode(words)) {
+    match words.map(|words| point.reading(words)) {
         Ok(Reading::Value(value)) => {
             row["value"] = json_of(&value);
             if let Some(name) = point.name_of(&value) {

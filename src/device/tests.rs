@@ -43,6 +43,23 @@ fn a_half_float_takes_only_what_it_can_hold() {
 }
 
 #[test]
+fn noise_in_the_last_bit_of_a_float_is_left_out_of_a_reading_and_nothing_else_is() {
+    let float = point("type = 'f32'");
+    let number = |number| Reading::Value(Value::Number(number));
+    for (held, shown) in [
+        (230.20001_f32, 230.2),
+        (49.999996, 50.0),
+        (230.2001, 230.2001),
+        (12345.678, 12345.678),
+        (16_777_201.0, 16_777_201.0),
+    ] {
+        let words = [(held.to_bits() >> 16) as u16, held.to_bits() as u16];
+        assert_eq!(float.reading(&words), number(shown));
+        assert_eq!(float.decode(&words), number(held.to_string().parse().unwrap()));
+    }
+}
+
+#[test]
 fn known_words_decode_to_known_values() {
     for (description, words, shown) in [
         ("type = 'i32'\norder = 'cdab'", &[33041, 13][..], "885009"),

@@ -179,6 +179,21 @@ impl Point {
         }
     }
 
+    /// As `decode`, less the noise that a unit's arithmetic leaves in the last bit of an `f32`.
+    /// It is for showing; what may be written back is decoded exactly.
+    pub fn reading(&self, words: &[u16]) -> Reading {
+        match self.decode(words) {
+            Reading::Value(Value::Number(exact)) if self.data_type == DataType::F32 => {
+                let short: f64 = format!("{exact:.5e}").parse().unwrap_or(exact);
+                let is_noise = (short - exact).abs() <= exact.abs() * f64::from(f32::EPSILON);
+                // From a million up, six digits would change the whole part.
+                let is_small = exact.abs() < 1e6;
+                Reading::Value(Value::Number(if is_noise && is_small { short } else { exact }))
+            }
+            other => other,
+        }
+    }
+
     /// `None` for text, a sentinel or NaN.
     pub fn number(&self, words: &[u16]) -> Option<f64> {
         self.decode(words).value()?.as_f64()

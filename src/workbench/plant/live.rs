@@ -78,7 +78,7 @@ impl Cell {
     }
 
     fn take(&mut self, point: &Point, words: &[u16], at: Time) {
-        let reading = point.decode(words);
+        let reading = point.reading(words);
         if let Some(before) = &self.reading {
             self.changed_at = if *before == reading { self.changed_at } else { Some(at) };
             let since = at - self.at;
