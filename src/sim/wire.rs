@@ -225,9 +225,7 @@ impl Wire {
             None => asked + delay,
         };
         let needs_quiet_until = if unit.drops_delayed_reply { start } else { asked + timer };
-        if !unit.drops_delayed_reply {
-            unit.busy_until = unit.busy_until.max(start);
-        }
+        unit.busy_until = unit.busy_until.max(start);
         if fault == Some(Fault::ConnectionClosed) {
             self.host.close(asked);
         }

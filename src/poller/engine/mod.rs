@@ -375,7 +375,11 @@ impl Engine {
             Need::Exchange { mut transaction, prepared } => {
                 let start =
                     self.site.borrow().listeners.best_start(transaction.mode, self.clock.now());
-                transaction.not_before = transaction.not_before.max(start);
+                // That silence is a courtesy, and a watchdog comes first.
+                let free_by = self.tightest_watchdog(None).map_or(Time::NEVER, |it| it.1);
+                if start + transaction.timeout <= free_by {
+                    transaction.not_before = transaction.not_before.max(start);
+                }
                 match self.master.step(&transaction, prepared, cutoff) {
                     Step::Prepared { count } => {
                         (None, Some(Need::Exchange { transaction, prepared: count }))

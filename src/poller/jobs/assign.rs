@@ -245,6 +245,14 @@ impl Assigner<'_> {
         let _quiet = bus.take_line().await;
         // Where keep-alives allow no long silence, more tries are all that is left.
         let rounds = if self.bring_into_step().await? { 1 } else { 3 };
+        // The patient question comes first: a slow unit is deaf while it works on an earlier one.
+        let census = self.census(to, &FIRST_REGISTER).await?;
+        if census.count != Count::Nobody || !replies_from(bus, to, &census.heard).is_empty() {
+            return Ok(false);
+        }
+        if rounds == 1 {
+            self.bring_into_step().await?;
+        }
         // Some units ignore what they cannot answer, so the address is asked in several ways.
         let first_input = Request::Read(Span::single(Table::Input, Address(0)));
         for _ in 0..rounds {
@@ -254,8 +262,7 @@ impl Assigner<'_> {
                 }
             }
         }
-        let census = self.census(to, &FIRST_REGISTER).await?;
-        Ok(census.count == Count::Nobody && replies_from(bus, to, &census.heard).is_empty())
+        Ok(true)
     }
 
     /// Returns at the first sign of life.

@@ -69,6 +69,17 @@ fn a_taken_target_is_noticed_at_any_reply_delay() {
 }
 
 #[test]
+fn a_taken_target_is_noticed_although_its_unit_drops_a_reply_that_is_run_over() {
+    for latency in (20..=600).step_by(10) {
+        let mut holder = slowed(numbered(10, 0..1), latency);
+        holder.drops_delayed_reply = true;
+        let mut bench = Bench::new(vec![unit_of("remio", 32), holder]);
+        let ended = assign(&mut bench, plan("remio", &[10]));
+        assert_eq!(ended, AssignEvent::Failed(AssignProblem::InUse(UnitId(10))), "{latency} ms");
+    }
+}
+
+#[test]
 fn a_twin_is_noticed_at_any_reply_delay() {
     for latency in (5..=600).step_by(3) {
         let mut bench =

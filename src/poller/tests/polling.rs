@@ -142,6 +142,23 @@ fn watchdogs_stay_fed_through_slow_polling_timeouts_and_slow_units() {
 }
 
 #[test]
+fn a_watchdog_stays_fed_beside_a_dead_unit_at_any_timeout() {
+    for (period, timeout_ms) in [700, 1000, 1200, 2000]
+        .into_iter()
+        .flat_map(|period| [200, 500, 700, 1000, 2000].map(|timeout| (period, timeout)))
+    {
+        let mut remio = unit_of("remio", 32);
+        remio.memory.set("Watchdog time-out", period.into());
+        let options = LinkOptions { timeout_ms, ..Default::default() };
+        let mut bench = Bench::with(rtu(), options, vec![remio]);
+        bench.watch(32, &profile("remio"), 3000);
+        bench.watch(9, &profile("tac6"), 3000);
+        bench.run_for(ms(30_000));
+        assert_eq!(bench.line.wire().units[0].watchdog_trips, 0, "{period} ms, {timeout_ms} ms");
+    }
+}
+
+#[test]
 fn a_unit_gets_its_own_timeout_and_delay() {
     let mut bench = Bench::new(vec![slowed(numbered(1, 0..1), 1500)]);
     let profile = checked(listing(0..1));
