@@ -47,7 +47,17 @@ static PARSER: LazyLock<fn(&[u8])> = LazyLock::new(|| match std::env::var("PARSE
     _ => panic!("set PARSER to frames, maps, workbooks, stored or typed"),
 });
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| PARSER(bytes));
+libfuzzer_sys::fuzz_target!(init: overlook_calamine(), |bytes: &[u8]| PARSER(bytes));
+
+/// It panics on some damaged XLS files, which the importer catches and reports as damaged.
+fn overlook_calamine() {
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("calamine")) {
+            abort(panic);
+        }
+    }));
+}
 
 fn frames(bytes: &[u8]) {
     let Some((&piece, bytes)) = bytes.split_first() else { return };
@@ -105,7 +115,7 @@ fn stored(bytes: &[u8]) {
     let _ = Backup::from_toml(&text);
     let _ = Profile::from_toml(&text);
     if let Ok((project, catalog)) = Project::from_toml(&text, &CATALOG) {
-        let _ = report::render(&project, &catalog, jiff::Timestamp::UNIX_EPOCH);
+        let _ = report::save(&project, &catalog, "/dev/null".as_ref());
     }
 }
 
