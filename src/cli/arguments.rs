@@ -6,8 +6,8 @@ use std::time::Duration;
 use clap::{Args, Parser};
 
 use super::{
-    Error, Result, commissioning, files, importing, output, reading, records, scanning, watching,
-    writing,
+    Error, Result, commissioning, files, importing, output, reading, records, scanning, tuning,
+    watching, writing,
 };
 use crate::device::{ByteOrder, Catalog, Profile, WriteFunction};
 use crate::link::{EchoSetting, Rts};
@@ -55,6 +55,8 @@ pub enum Subcommand {
     Export(files::Export),
     /// Make the commissioning report of a project
     Report(files::Report),
+    /// Fit a model to a step test, and give PI settings for it
+    Tune(tuning::Tune),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// Write the manual pages into a folder
@@ -78,7 +80,7 @@ struct Link {
     /// A host that takes Modbus in UDP datagrams
     #[arg(long, value_name = "HOST[:PORT]")]
     udp: Option<String>,
-    /// The simulated site, with units 2, 7 and 50
+    /// The simulated site, with units 2, 7, 12 and 50
     #[arg(long)]
     demo: bool,
 }

@@ -10,6 +10,7 @@ mod reading;
 mod records;
 mod scanning;
 mod session;
+mod tuning;
 mod watching;
 mod writing;
 
@@ -72,6 +73,7 @@ pub fn run() -> ExitCode {
         Subcommand::Import(arguments) => importing::import(&arguments),
         Subcommand::Export(arguments) => files::export(&arguments),
         Subcommand::Report(arguments) => files::report(&arguments),
+        Subcommand::Tune(arguments) => tuning::tune(&arguments),
         Subcommand::Completions { shell } => files::completions(shell),
         Subcommand::ManPages { folder } => files::man_pages(&folder),
     };

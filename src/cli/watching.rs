@@ -156,6 +156,7 @@ pub fn poll(arguments: &Poll) -> Result {
                 output::warn(&text);
                 is_recording_whole = false;
             }
+            News::Notice(Notice { tone: Tone::Warning, text, .. }) => output::warn(&text),
             _ => {}
         }
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use super::{Profile, ProfileError, ProfileId, point_list};
 use crate::files::text_file::{self, FileError, has_extension};
 
-const BUILT_IN_TEXTS: [&str; 7] = [
+const BUILT_IN_TEXTS: [&str; 8] = [
     include_str!("../../assets/profiles/tac6.toml"),
     include_str!("../../assets/profiles/remio.toml"),
     include_str!("../../assets/profiles/multiload2.toml"),
@@ -14,6 +14,7 @@ const BUILT_IN_TEXTS: [&str; 7] = [
     include_str!("../../assets/profiles/sdm630.toml"),
     include_str!("../../assets/profiles/xy-md02.toml"),
     include_str!("../../assets/profiles/pzem-016.toml"),
+    include_str!("../../assets/profiles/demo-loop.toml"),
 ];
 
 /// A test holds that every text loads.

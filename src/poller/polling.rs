@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::bus::{Bus, values_of};
 use super::pacing::LONG_PAUSE;
 use super::reading::read_block;
-use super::site::Unit;
+use super::site::{Site, Unit};
 use super::{Interest, Presence, Values, Want};
 use crate::device::{Block, ReadRules};
 use crate::link::{Answer, Failure, Time};
@@ -20,6 +20,8 @@ const FIRST_BACK_OFF: Duration = Duration::from_millis(125);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 /// Probes of an absent unit are brief, but every so many wait the full timeout.
 const PATIENT_PROBE_EVERY: u32 = 12;
+/// A read that holds the trend up is followed by a pause this many times as long.
+const GIVE_WAY: u32 = 4;
 
 struct Planned {
     block: Block,
@@ -39,6 +41,10 @@ pub struct Schedule {
     wants: Vec<Want>,
     blocks: Vec<Planned>,
     paused_until: Time,
+    /// Until then, only its trended points are read.
+    gives_way_until: Time,
+    /// Its next background turn goes to what is wanted most often, which is its alarms.
+    owes_alarms: bool,
     next_probe: Time,
     probes: u32,
 }
@@ -99,7 +105,24 @@ pub fn due(unit: &Unit, interest: Interest) -> Option<Time> {
     } else {
         schedule.blocks.iter().filter(|it| it.interest == interest).map(Planned::due).min()
     };
-    due.map(|due| due.max(unit.silent_until).max(schedule.paused_until))
+    let gives_way = interest != Interest::Trended && !unit.is_absent();
+    let earliest = if gives_way { schedule.gives_way_until } else { Time::START };
+    due.map(|due| due.max(unit.silent_until).max(schedule.paused_until).max(earliest))
+}
+
+/// After an exchange with `id` that was not for the trend. A slow unit cannot be interrupted, so
+/// the only way to keep the trend's rate is to ask it less often.
+pub fn give_way(site: &mut Site, id: UnitId, began: Time, now: Time) {
+    let present = site.units.values().filter(|unit| !unit.is_absent());
+    let mut blocks = present.flat_map(|unit| &unit.schedule.blocks);
+    let took = now - began;
+    let has_lost_a_beat = |it: &Planned| it.interest == Interest::Trended && took > it.interval;
+    if blocks.any(has_lost_a_beat)
+        && let Some(unit) = site.units.get_mut(&id).filter(|unit| unit.failures == 0)
+    {
+        let schedule = &mut unit.schedule;
+        schedule.gives_way_until = schedule.gives_way_until.max(now) + took * GIVE_WAY;
+    }
 }
 
 pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool) -> Option<Turn> {
@@ -122,8 +145,18 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
         });
     }
     unit.schedule.probes = 0;
+    // A unit that gives way gets few turns. Every other one keeps its alarms from the long queue.
+    let mut alarms_first = false;
+    if interest == Interest::Background && unit.schedule.gives_way_until > Time::START {
+        alarms_first = unit.schedule.owes_alarms;
+        unit.schedule.owes_alarms = !alarms_first;
+    }
     let blocks = unit.schedule.blocks.iter_mut().filter(|it| it.interest == interest);
-    let planned = blocks.min_by_key(|it| it.due())?;
+    let planned = if alarms_first {
+        blocks.min_by_key(|it| (it.due() > now, it.interval, it.due()))?
+    } else {
+        blocks.min_by_key(|it| it.due())?
+    };
     // Staying on the beat avoids drift; ticks that were missed altogether are skipped.
     let on_the_beat = planned.last_read.is_some() && now < planned.due() + planned.interval;
     planned.last_read = Some(if on_the_beat { planned.due() } else { now });

@@ -8,7 +8,7 @@ use crate::trend::{Series, WallTime};
 
 const COLUMNS: usize = 350;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Figure {
     pub title: String,
@@ -21,7 +21,15 @@ pub struct Figure {
     pub step: Vec<(String, String)>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub markers: Vec<FigureMarker>,
+    /// Of a tuning: the fitted model's figures, and the settings that were advised.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub model: Vec<(String, String)>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub advice: Vec<(String, String)>,
     pub signals: Vec<FigureSignal>,
+    /// A step before and a step after, which are drawn side by side.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub sides: Vec<Figure>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -6,7 +6,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Assignment, Backup, Figure, JournalEntry, Line, LineKey, Unit, UnitKey};
+use super::{
+    Assignment, Backup, ComputedSignal, Figure, JournalEntry, Line, LineKey, MAX_COMPUTED, Unit,
+    UnitKey,
+};
 use crate::device::{Catalog, Notation, Profile, ProfileFile, ProfileId, is_default};
 use crate::files::text_file::{self, FileError, PathError};
 use crate::modbus::UnitId;
@@ -47,6 +50,8 @@ pub struct Project {
     pub notation: Notation,
     #[serde(default)]
     pub trend: TrendLayout,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub computed: Vec<ComputedSignal>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub assignment: Assignment,
     /// Never empty.
@@ -96,6 +101,7 @@ impl Default for Project {
             notes: String::new(),
             notation: Notation::default(),
             trend: TrendLayout::default(),
+            computed: Vec::new(),
             assignment: Assignment::default(),
             lines: Vec::new(),
             journal: Vec::new(),
@@ -225,6 +231,12 @@ impl Project {
     fn check(&mut self, text: &str, catalog: &Catalog) -> Result<(), FileError> {
         if self.lines.is_empty() {
             self.add_line(Endpoint::default());
+        }
+        let names: BTreeSet<_> = self.computed.iter().map(|signal| &signal.name).collect();
+        if names.len() < self.computed.len() || names.len() > MAX_COMPUTED {
+            let cause =
+                format!("computed signals need different names, and the limit is {MAX_COMPUTED}");
+            return Err(FileError::at_text(text, "[[computed]]", cause));
         }
         let mut highest = self.highest_unit_key();
         let mut keys = BTreeSet::from([UnitKey::default()]);

@@ -2,6 +2,7 @@
 
 mod assignment;
 mod backup;
+mod computed;
 mod figure;
 mod file;
 mod journal;
@@ -12,6 +13,7 @@ mod tests;
 
 pub use assignment::{Assignment, ListError, PlannedUnit};
 pub use backup::{Backup, BackupError};
+pub use computed::{ComputedSignal, MAX_COMPUTED};
 pub use figure::{Figure, FigureMarker, FigureSignal};
 pub use file::{LaneScale, PROJECT_EXTENSION, Past, PlaceError, Project, TrendLayout};
 pub use journal::{EntryKind, JournalEntry, local_time};

@@ -1,5 +1,6 @@
 //! The commissioning report: one HTML file that needs nothing else.
 
+mod figures;
 #[cfg(test)]
 mod tests;
 
@@ -12,15 +13,10 @@ use serde_json::{Value as Json, json};
 use crate::device::Catalog;
 use crate::files::text_file::{self, FileError, PathError};
 use crate::poller::Outcome;
-use crate::project::{
-    EntryKind, Figure, FigureSignal, JournalEntry, Line, Project, Unit, local_time,
-};
+use crate::project::{EntryKind, JournalEntry, Line, Project, Unit, local_time};
 use crate::trend::WallTime;
 
 const TEMPLATE: &str = include_str!("../../assets/report.html");
-/// The drawing area of one lane, in the SVG's own units.
-const LANE_WIDTH: f64 = 640.0;
-const LANE_HEIGHT: f64 = 120.0;
 
 pub fn save(project: &Project, catalog: &Catalog, path: &Path) -> Result<(), PathError> {
     let html = render(project, catalog, jiff::Timestamp::now());
@@ -57,7 +53,7 @@ fn render(project: &Project, catalog: &Catalog, now: jiff::Timestamp) -> Result<
         "lines": project.lines.iter().map(line).collect::<Vec<_>>(),
         "assignments": of_kind(|kind| kind == EntryKind::Address),
         "writes": of_kind(|kind| kind != EntryKind::Address),
-        "figures": project.figures.iter().map(describe_figure).collect::<Vec<_>>(),
+        "figures": project.figures.iter().map(figures::describe).collect::<Vec<_>>(),
         "doubts": doubts.into_iter().collect::<Vec<_>>(),
     });
     // The name's ending turns on the escaping of every value.
@@ -119,67 +115,4 @@ fn found_and_left(project: &Project, unit: &Unit) -> Vec<(String, Option<String>
         }
     }
     rows
-}
-
-fn describe_figure(figure: &Figure) -> Json {
-    let x = |second: f64| format!("{:.1}", second / figure.seconds.max(1e-3) * LANE_WIDTH);
-    let mut lanes: Vec<Vec<(usize, &FigureSignal)>> = Vec::new();
-    for (colour, signal) in figure.signals.iter().enumerate() {
-        match lanes.iter_mut().find(|lane| lane[0].1.lane == signal.lane) {
-            Some(lane) => lane.push((colour, signal)),
-            None => lanes.push(vec![(colour, signal)]),
-        }
-    }
-    let lane = |signals: &Vec<(usize, &FigureSignal)>| {
-        let values =
-            || signals.iter().flat_map(|it| it.1.stretches.iter().flatten()).map(|it| it.1);
-        let (low, high, step) = round_axis(
-            values().fold(f64::INFINITY, f64::min),
-            values().fold(f64::NEG_INFINITY, f64::max),
-        );
-        let y = |value: f64| format!("{:.1}", (high - value) / (high - low) * LANE_HEIGHT);
-        let decimals = (-step.log10().floor()).clamp(0.0, 9.0) as usize;
-        let ticks =
-            (0..=10).map(|it| low + step * f64::from(it)).take_while(|&it| it <= high + step / 2.0);
-        let signal = |&(colour, signal): &(usize, &FigureSignal)| {
-            let path = |stretch: &Vec<(f64, f64)>| {
-                stretch
-                    .iter()
-                    .map(|it| format!("{},{}", x(it.0), y(it.1)))
-                    .collect::<Vec<_>>()
-                    .join(" ")
-            };
-            json!({ "name": signal.name, "units": signal.units, "colour": colour % 6, "paths": signal.stretches.iter().map(path).collect::<Vec<_>>() })
-        };
-        json!({
-            "ticks": ticks.map(|it| (y(it), format!("{it:.decimals$}"))).collect::<Vec<_>>(),
-            "signals": signals.iter().map(signal).collect::<Vec<_>>(),
-        })
-    };
-    let time = |part: u8| {
-        let second = figure.seconds * f64::from(part) / 4.0;
-        (x(second), (WallTime::from(figure.start) + second).format("%H:%M:%S"))
-    };
-    json!({
-        "title": figure.title, "start": local_time(figure.start), "simulated": figure.simulated, "step": figure.step,
-        "markers": figure.markers.iter().map(|it| (x(it.second), &it.text)).collect::<Vec<_>>(),
-        "times": (0..=4).map(time).collect::<Vec<_>>(),
-        "lanes": lanes.iter().map(lane).collect::<Vec<_>>(),
-    })
-}
-
-/// Round ends that hold the values, and a round step between ticks.
-fn round_axis(min: f64, max: f64) -> (f64, f64, f64) {
-    let (min, max) = match max - min {
-        spread if !spread.is_finite() => (0.0, 1.0),
-        0.0 => (min - 1.0, max + 1.0),
-        _ => (min, max),
-    };
-    let decade = 10_f64.powf(((max - min) / 4.0).log10().floor());
-    let step = [1.0, 2.0, 5.0]
-        .map(|it| it * decade)
-        .into_iter()
-        .find(|it| it * 4.0 >= max - min)
-        .unwrap_or(decade * 10.0);
-    ((min / step).floor() * step, (max / step).ceil() * step, step)
 }

@@ -1,7 +1,8 @@
-//! The demo site: an air handler, a loading bay and a remote I/O unit whose values move.
+//! The demo site: an air handler, a loading bay, a control loop and a remote I/O unit whose values move.
 
 use std::time::Duration;
 
+use super::demo_loop::pressure_loop;
 use super::memory::Memory;
 use super::{SimLine, SimUnit};
 use crate::device::{Catalog, ProfileId, Value};
@@ -19,7 +20,7 @@ pub struct DemoUnit {
     animate: Animate,
 }
 
-pub const DEMO_UNITS: [DemoUnit; 3] = [
+pub const DEMO_UNITS: [DemoUnit; 4] = [
     DemoUnit {
         address: UnitId(2),
         name: "AHU north",
@@ -33,6 +34,13 @@ pub const DEMO_UNITS: [DemoUnit; 3] = [
         profile: "multiload2",
         trended: &[],
         animate: loading_bay,
+    },
+    DemoUnit {
+        address: UnitId(12),
+        name: "Duct loop",
+        profile: "demo-loop",
+        trended: &[],
+        animate: pressure_loop,
     },
     DemoUnit {
         address: UnitId(50),

@@ -1,6 +1,7 @@
 //! Simulated units on a paced line, for the demo site and for tests.
 
 mod demo;
+mod demo_loop;
 mod fault;
 mod firmware;
 mod host;

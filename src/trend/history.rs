@@ -3,42 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::series::CHUNK_SAMPLES;
-use super::{Series, WallTime};
+use super::{Marker, Series, WallTime};
 
 /// At 18.5 bytes each. Past it, the longest signal loses its oldest samples.
 pub const MAX_SAMPLES: usize = 10_000_000;
 const MAX_MARKERS: usize = 10_000;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum MarkerKind {
-    Write,
-    Note,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Marker {
-    pub time: WallTime,
-    pub kind: MarkerKind,
-    /// For a write: `Supply airflow 300 → 450 m³/h`.
-    pub text: String,
-}
-
-impl Marker {
-    /// `old` and `new` may end in their units.
-    pub fn write(time: WallTime, point: &str, old: Option<&str>, new: &str) -> Self {
-        let units = new.split_once(' ').map_or("", |(_, units)| units);
-        let old = old.map(|old| old.strip_suffix(units).unwrap_or(old).trim_end());
-        let text = format!("{point} {} → {new}", old.unwrap_or("?"));
-        Self { time, kind: MarkerKind::Write, text }
-    }
-
-    /// The number that a write set, and its units. The text is all that a recording keeps.
-    pub fn target(&self) -> Option<(f64, &str)> {
-        let (_, new) = self.text.rsplit_once(" → ").filter(|_| self.kind == MarkerKind::Write)?;
-        let (number, units) = new.split_once(' ').unwrap_or((new, ""));
-        Some((number.parse().ok()?, units))
-    }
-}
 
 pub struct History<Key> {
     series: BTreeMap<Key, Series>,
@@ -111,8 +80,17 @@ impl<Key: Ord + Clone> History<Key> {
         self.markers.insert(place, marker);
     }
 
-    pub fn remove_marker(&mut self, marker: &Marker) {
-        self.markers.retain(|other| other != marker);
+    pub fn remove_markers(&mut self, is_meant: impl Fn(&Marker) -> bool) {
+        self.markers.retain(|marker| !is_meant(marker));
+    }
+
+    /// By their old names.
+    pub fn rename_units(&mut self, names: &BTreeMap<String, String>) {
+        for marker in &mut self.markers {
+            if let Some(name) = names.get(&marker.source.unit) {
+                marker.source.unit.clone_from(name);
+            }
+        }
     }
 
     /// In time order.

@@ -1,6 +1,9 @@
-//! Sample storage, min/max reduction, statistics, step analysis and recording.
+//! Sample storage, min/max reduction, statistics, step analysis, tuning and recording.
 
+mod awake;
+mod expression;
 mod history;
+mod marker;
 mod recorder;
 pub mod recording;
 mod series;
@@ -8,9 +11,12 @@ mod statistics;
 mod step;
 #[cfg(test)]
 mod tests;
+pub mod tuning;
 mod wall_time;
 
-pub use history::{History, Marker, MarkerKind};
+pub use expression::{Expression, ExpressionError, Mistake};
+pub use history::History;
+pub use marker::{Marker, MarkerKind, Source};
 pub use recorder::{RecordError, Recorder};
 pub use series::{Column, Sample, Series};
 pub use statistics::Statistics;

@@ -2,11 +2,14 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
+use super::awake::Awake;
 use super::recording::{Heading, Row, RowWriter};
 use crate::files::spreadsheet::Dialect;
 
@@ -14,6 +17,8 @@ use crate::files::spreadsheet::Dialect;
 const QUEUED_ROWS: usize = 65_536;
 /// Each row reaches the system at once, which survives a kill; this often it reaches the disk.
 const SYNC_EVERY: Duration = Duration::from_millis(800);
+/// No computer dozes off sooner, so a brief recording need not trouble the system.
+const KEEP_AWAKE_AFTER: Duration = Duration::from_secs(20);
 
 #[derive(Debug, thiserror::Error)]
 pub enum RecordError {
@@ -27,6 +32,7 @@ pub struct Recorder {
     path: PathBuf,
     rows: Option<Sender<Row>>,
     failure: Receiver<std::io::Error>,
+    may_sleep: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
 }
 
@@ -38,17 +44,25 @@ impl Recorder {
     ) -> Result<Self, RecordError> {
         let (rows, queue) = bounded(QUEUED_ROWS);
         let (report, failure) = bounded(1);
+        let may_sleep = Arc::new(AtomicBool::new(false));
         let begin = || {
+            let may_sleep = may_sleep.clone();
             let (file, headings) = (File::create(path)?, headings.to_vec());
             std::thread::Builder::new().name("recorder".into()).spawn(move || {
-                if let Err(error) = write_all(file, &headings, &queue) {
+                if let Err(error) = write_all(file, &headings, &queue, &may_sleep) {
                     let _ = report.send(error);
                     on_failure();
                 }
             })
         };
         let thread = begin().map_err(|error| RecordError::NotStarted(path.to_owned(), error))?;
-        Ok(Self { path: path.to_owned(), rows: Some(rows), failure, thread: Some(thread) })
+        Ok(Self {
+            path: path.to_owned(),
+            rows: Some(rows),
+            failure,
+            may_sleep,
+            thread: Some(thread),
+        })
     }
 
     pub fn path(&self) -> &Path {
@@ -60,6 +74,11 @@ impl Recorder {
         if let Some(rows) = &self.rows {
             let _ = rows.send(row);
         }
+    }
+
+    /// Whether the system has refused to stay awake.
+    pub fn may_sleep(&self) -> bool {
+        self.may_sleep.load(Ordering::Relaxed)
     }
 
     /// Why recording has stopped, once.
@@ -82,10 +101,16 @@ impl Drop for Recorder {
     }
 }
 
-fn write_all(file: File, headings: &[Heading], queue: &Receiver<Row>) -> std::io::Result<()> {
+fn write_all(
+    file: File,
+    headings: &[Heading],
+    queue: &Receiver<Row>,
+    may_sleep: &AtomicBool,
+) -> std::io::Result<()> {
     let mut writer = RowWriter::new(file, headings, Dialect::Commas)?;
     writer.csv.flush()?;
-    let mut synced = Instant::now();
+    let started = Instant::now();
+    let (mut synced, mut awake) = (started, None);
     for row in queue {
         writer.write(&row)?;
         if queue.is_empty() {
@@ -95,6 +120,10 @@ fn write_all(file: File, headings: &[Heading], queue: &Receiver<Row>) -> std::io
             // Pipes and some network drives cannot sync, and that is no reason to stop.
             let _ = writer.csv.get_ref().sync_data();
             synced = Instant::now();
+            if started.elapsed() > KEEP_AWAKE_AFTER {
+                may_sleep
+                    .store(!awake.get_or_insert_with(Awake::request).holds(), Ordering::Relaxed);
+            }
         }
     }
     writer.csv.flush()

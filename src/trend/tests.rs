@@ -202,13 +202,13 @@ fn summary(bytes: &[u8]) -> String {
         let samples = recording.history.series(&column).unwrap().between(START..START + 1e6);
         let values: Vec<_> =
             samples.map(|it| format!("{:.1}:{}", it.time - START, it.value)).collect();
-        format!("{}|{}|{}", heading.name, heading.units, values.join(" "))
+        format!("{}|{}|{}", heading.source, heading.units, values.join(" "))
     };
     let markers = recording
         .history
         .markers()
         .iter()
-        .map(|it| format!("{:?} {} {:?}", it.kind, it.text, it.target()));
+        .map(|it| format!("{:?} {} {:?}", it.kind, it.label(), it.target));
     recording.headings.iter().enumerate().map(signal).chain(markers).collect::<Vec<_>>().join("\n")
 }
 
@@ -217,6 +217,25 @@ fn the_frozen_recording_of_format_1_opens_whole() {
     let expected = "AHU: Flow|m³/h|0.1:300 0.3:NaN 0.5:412.5\n=1+1||0.2:-5.2 0.5:-5.1\n\
                     Write Supply airflow 300 → 450 m³/h Some((450.0, \"m³/h\"))\nNote -door open None";
     assert_eq!(summary(SAMPLE.as_bytes()), expected);
+}
+
+#[test]
+fn the_frozen_recording_of_format_2_opens_whole_and_is_what_is_written() {
+    let sample = include_str!("../../tests/samples/recording-format-2.csv");
+    let expected = "North: Flow|m³/h|0.1:300 0.5:412.5\nSouth: Flow|m³/h|0.1:280 0.3:NaN\n\
+                    event|m³/h|0.1:20 0.3:NaN\n\
+                    Write South: Airflow 300 → 450.5 m³/h Some((450.5, \"m³/h\"))\n\
+                    Note -door open None\nEvent North: Flow rose above 400 m³/h None";
+    assert_eq!(summary(sample.as_bytes()), expected);
+    let recording = recording::read(sample.as_bytes()).unwrap();
+    let markers = recording.history.markers();
+    assert_eq!(markers[0].source, Source::new("South", "Airflow"));
+    let series = (0..3).map(|column| recording.history.series(&column).unwrap());
+    let signals = recording.headings.iter().cloned().zip(series);
+    let excerpt = recording::Excerpt::new(signals, markers, &(START..START + 9.0));
+    let saved = excerpt.to_csv(Dialect::Semicolons).unwrap();
+    assert_eq!(recording::read(&saved[..]).unwrap().history.markers(), markers);
+    assert_eq!(summary(&saved), expected);
 }
 
 #[test]
@@ -236,7 +255,7 @@ fn a_recording_opens_after_a_kill_or_a_trip_through_excel() {
         SAMPLE.replace(',', "\t").encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(summary(&unicode), whole);
 
-    let newer = recording::read(SAMPLE.replace("recording 1", "recording 2").as_bytes());
+    let newer = recording::read(SAMPLE.replace("recording 1", "recording 3").as_bytes());
     assert!(newer.err().unwrap().to_string().contains("newer Multidrop"));
 }
 

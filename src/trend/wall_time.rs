@@ -25,6 +25,11 @@ impl WallTime {
         self.format("%Y-%m-%dT%H:%M:%S%.3f%:z")
     }
 
+    /// False for the times of a file that only counts seconds, which fall in 1970.
+    pub fn has_date(self) -> bool {
+        self.0 > 365.0 * 86_400.0
+    }
+
     pub fn format(self, pattern: &str) -> String {
         self.zoned().strftime(pattern).to_string()
     }

@@ -38,7 +38,10 @@ pub use runtime::{Background, Runtime};
 pub use scan::{ScanAction, ScanRequest};
 pub use settings::{Reference, Scope, SettingsAction, differences};
 pub use traffic::{TrafficAction, TrafficEntry};
-pub use trend::{Signal, TrendAction};
+pub use trend::{
+    ComputedError, LoopTest, Origin, Signal, Step, TrendAction, check_computed, latest_step,
+    likeliest_loop, likeliest_response,
+};
 pub use writing::WriteAction;
 
 use crate::device::Catalog;
@@ -159,7 +162,7 @@ impl Workbench {
             }
         }
         self.hosts.catch_up();
-        self.trend.check_recording(&mut self.plant);
+        self.trend.catch_up(&mut self.plant);
         self.plant.update_watches();
         self.settle();
         if self.gate.is_idle()

@@ -1,5 +1,6 @@
 //! Opens ModbusScope projects, XML or JSON, with their connections, devices and signals.
 
+mod computed;
 mod expression;
 mod source;
 
@@ -14,7 +15,7 @@ use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileError, ProfileFil
 use crate::files::text_file::{self, FileError};
 use crate::modbus::{LineSettings, MAX_READ_REGISTERS, Parity, UnitId};
 use crate::poller::Endpoint;
-use crate::project::{LineKey, PlaceError, Project, TrendedPoint, Unit};
+use crate::project::{LineKey, PlaceError, Project, TrendedPoint, Unit, UnitKey};
 
 pub const EXTENSION: &str = "mbs";
 pub struct Converted {
@@ -52,8 +53,10 @@ pub fn convert(text: &str, catalog: &Catalog) -> Result<Converted, FileError> {
 /// Why a device or a signal is not carried over.
 #[derive(Debug, thiserror::Error)]
 enum LeftOut {
-    #[error("\"{0}\" is more than one register scaled and offset")]
-    TooComplex(String),
+    #[error("\"{0}\" is not arithmetic on registers that a computed signal can do")]
+    NotUnderstood(String),
+    #[error("\"{0}\" needs brackets to show which of its operators comes first")]
+    NeedsBrackets(String),
     #[error("\"${{{0}}}\" is not a register")]
     NotARegister(String),
     #[error("device {0} is not in the project")]
@@ -73,6 +76,12 @@ struct Device {
     address: UnitId,
     file: ProfileFile,
     trended: Vec<TrendedPoint>,
+}
+
+impl Device {
+    fn has_point(&self, name: &str) -> bool {
+        self.file.groups.iter().flat_map(|group| &group.points).any(|point| point.name == name)
+    }
 }
 
 impl Converted {
@@ -114,20 +123,28 @@ impl Converted {
             .zip(1..)
             .filter_map(|(it, position)| self.device(it, position, &lines))
             .collect();
+        let mut computed = Vec::new();
         for signal in &source.signals {
-            if let Err(reason) = add_signal(signal, &mut devices) {
+            let added = match one_register(signal.text(&["expression"])) {
+                Some(scaled) => add_point(signal, scaled, &mut devices),
+                None => computed::convert(signal, &mut devices).map(|it| computed.push(it)),
+            };
+            if let Err(reason) = added {
                 self.notes.push(format!(
                     "Signal \"{}\" was left out: {reason}.",
                     signal.text(&["text", "name"])
                 ));
             }
         }
-        for device in devices.into_values() {
+        let mut units = BTreeMap::new();
+        for (id, device) in devices {
             let name = device.file.name.clone();
-            if let Err(reason) = self.add_unit(device) {
-                self.notes.push(format!("Device \"{name}\" was left out: {reason}"));
+            match self.add_unit(device) {
+                Ok(key) => units.extend([(id, key)]),
+                Err(reason) => self.notes.push(format!("Device \"{name}\" was left out: {reason}")),
             }
         }
+        self.add_computed(computed, &units);
         let trend = &mut self.project.trend;
         trend.interval_ms = source.settings.parsed(&["polltime"]).unwrap_or(trend.interval_ms);
         trend.window_seconds =
@@ -169,12 +186,11 @@ impl Converted {
     fn add_unit(
         &mut self,
         Device { line, address, mut file, trended }: Device,
-    ) -> Result<(), LeftOut> {
+    ) -> Result<UnitKey, LeftOut> {
         file.id = self.catalog.unused_id(&file.id);
         let unit = Unit { trended, ..Unit::new(address, &file.name, Some(file.id.clone())) };
         self.catalog.insert(Arc::new(Profile::new(file)?))?;
-        self.project.add_unit(line, unit)?;
-        Ok(())
+        Ok(self.project.add_unit(line, unit)?)
     }
 }
 
@@ -197,24 +213,29 @@ fn endpoint(connection: &Fields) -> Endpoint {
     Endpoint::Serial { port: connection.text(&["portname"]).to_owned(), ascii: false, line }
 }
 
-fn add_signal(signal: &Fields, devices: &mut BTreeMap<u32, Device>) -> Result<(), LeftOut> {
+/// The register, scale and offset of an expression that is no more than those.
+fn one_register(expression: &str) -> Option<(&str, (f64, f64))> {
+    let (before, rest) = expression.split_once("${")?;
+    let (reference, after) = rest.split_once('}')?;
+    Some((reference, linear(&format!("{before}x{after}"))?))
+}
+
+fn add_point(
+    signal: &Fields,
+    (reference, (scale, offset)): (&str, (f64, f64)),
+    devices: &mut BTreeMap<u32, Device>,
+) -> Result<(), LeftOut> {
     let expression = signal.text(&["expression"]);
-    let too_complex = || LeftOut::TooComplex(expression.to_owned());
-    let (before, rest) = expression.split_once("${").ok_or_else(too_complex)?;
-    let (reference, after) = rest.split_once('}').ok_or_else(too_complex)?;
-    let (scale, offset) = linear(&format!("{before}x{after}")).ok_or_else(too_complex)?;
     let (device, point) =
         register(reference).ok_or_else(|| LeftOut::NotARegister(reference.to_owned()))?;
     let device = devices.get_mut(&device).ok_or(LeftOut::NoDevice(device))?;
-    let is_taken =
-        |name: &str| device.file.groups.iter().flat_map(|it| &it.points).any(|it| it.name == name);
     let name = match signal.text(&["text", "name"]) {
-        name if name.is_empty() || is_taken(name) => {
+        name if name.is_empty() || device.has_point(name) => {
             format!("{name} {expression}").trim().to_owned()
         }
         name => name.to_owned(),
     };
-    if is_taken(&name) {
+    if device.has_point(&name) {
         return Err(LeftOut::Twice);
     }
     let point = Point {

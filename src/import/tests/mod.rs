@@ -305,10 +305,28 @@ fn modbusscope_projects_open_as_xml_and_as_json() {
         let profile = unit.effective_profile(&catalog).unwrap();
         assert_eq!(
             profile.points().iter().map(sketch).collect::<Vec<_>>(),
-            ["Flow: holding 2 i32 r x0.1", "Spare: input 7 u16 r"]
+            [
+                "Flow: holding 2 i32 r x0.1",
+                "Spare: input 7 u16 r",
+                "holding 1 as u16: holding 1 u16 r",
+                "holding 2 as u16: holding 2 u16 r"
+            ]
         );
         assert_eq!(profile.points()[0].describe(&[255, 0]), "21.5");
-        assert!(notes[0].contains("Connection 2") && notes[1].contains("\"Sum\""), "{notes:?}");
+        assert!(notes[0].contains("Connection 2") && notes.len() == 2, "{notes:?}");
+        let sum = "{Boiler: holding 1 as u16} + {Boiler: holding 2 as u16}";
+        assert_eq!((&*project.computed[0].name, &*project.computed[0].expression), ("Sum", sum));
+    }
+    for (expression, is_carried) in [
+        ("(${h1@4} >> 8) * 0,5", true),
+        ("${h1@4} + ${h2@4} << 8", false),
+        ("if(${h1@4} > 1; 2; 3)", false),
+        ("${h1@4} * ${h1@5}", false),
+    ] {
+        let text = json.replace("${h1@4} + ${h2@4}", expression);
+        let converted = modbusscope::convert(&text, &Catalog::default()).unwrap();
+        assert_eq!(converted.project.computed.len(), usize::from(is_carried), "{expression}");
+        assert_eq!(converted.notes[1].contains("\"Sum\" was left out"), !is_carried);
     }
     let deep = modbusscope::convert(&"<a>".repeat(100_000), &Catalog::default());
     assert!(deep.err().unwrap().to_string().contains("nested"));

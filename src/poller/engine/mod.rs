@@ -260,7 +260,16 @@ impl Engine {
         if let Some(need) = need
             && (rank == Rank::KeepAlive || !self.feed_first(&need))
         {
+            let gives_way = match (&need, rank) {
+                (Need::Exchange { transaction, .. }, Rank::OnScreen | Rank::Background) => {
+                    Some(transaction.unit)
+                }
+                _ => None,
+            };
             self.meet(&slot, need, rank);
+            if let Some(unit) = gives_way {
+                polling::give_way(&mut self.site.borrow_mut(), unit, began, self.clock.now());
+            }
         }
         let payer = slot.borrow().payer;
         if let Some(weight) = payer.weight() {

@@ -73,7 +73,7 @@ fn long_trend(home: &Path, samples: u32) -> (Window, u64) {
     let before = resident_megabytes().unwrap_or(0);
     let mut noise = fastrand::Rng::with_seed(1);
     for (index, signal) in unit.trended.iter().enumerate() {
-        let key = (unit.key, signal.point.clone());
+        let key = (Some(unit.key), signal.point.clone());
         for sample in 0..samples {
             let seconds = f64::from(sample) * 28_800.0 / f64::from(samples);
             let value = (seconds / 900.0 + index as f64).sin() * 50.0 + noise.f64();

@@ -37,7 +37,7 @@ fn a_damaged_file_leaves_the_open_project_untouched() {
     let mut window = Window::with_demo(home.path());
     window.apply(DocumentAction::Open(path));
     window.see("line 2");
-    assert_eq!(window.state().project().units().count(), 3);
+    assert_eq!(window.state().project().units().count(), crate::sim::DEMO_UNITS.len());
 }
 
 #[test]

@@ -45,7 +45,7 @@ fn a_write_is_journalled_marked_analysed_and_undone() {
     let before = shown(window.state(), 2, SET_POINT);
     window.set(SET_POINT, " 0x1C2 ");
     window.wait("confirmation", |it| ended(it, 1));
-    assert_eq!(window.state().bench.trend.markers()[0].target().unwrap().0, 450.0);
+    assert_eq!(window.state().bench.trend.markers()[0].target, Some((450.0, String::new())));
 
     window.click("Trend tab");
     window.see("Overshoot");
@@ -178,4 +178,29 @@ fn the_report_is_saved_and_marked_as_simulated() {
     window.wait("the file", |_| path.exists());
     let html = std::fs::read_to_string(path).unwrap();
     assert!(html.contains("Filters changed") && html.to_lowercase().contains("simulated data"));
+}
+
+#[test]
+fn a_computed_signal_is_typed_and_a_steady_input_gets_no_advice() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    window.click("Trend tab");
+    window.click("Add a computed signal");
+    window.enter("Signal name", "Twice");
+    window.enter("Expression", "2 * {AHU north: Supply airflw}");
+    window.see("At character 5");
+    window.enter("Expression", "2 * {AHU north: Supply airflow}");
+    window.click("Trend it");
+    window.wait("its samples", |state| {
+        let signals = state.signals();
+        let series = signals.iter().find(|it| it.name == "Twice").and_then(|it| it.series);
+        series
+            .and_then(|it| Some((it.first()?, it.last()?)))
+            .is_some_and(|(first, last)| last.value == 600.0 && last.time - first.time > 4.0)
+    });
+    window.click("Tune");
+    window.click("Fit what is shown");
+    window.wait("a refusal", |it| {
+        it.bench.trend.tuning.as_ref().is_some_and(|it| matches!(it.fit, Some(Err(_))))
+    });
 }

@@ -102,6 +102,7 @@ impl Plant {
         // Any one point shows whether the unit is there.
         let mut lacks_heartbeat = live.alarm_points.is_empty();
         let heartbeat = live.watchdog.map_or(ALARMS, |period| ALARMS.min(period / 3));
+        let inputs = self.project.computed_inputs(key);
         let mut wants = Vec::new();
         for (index, (point, cell)) in live.profile.points().iter().zip(&mut live.cells).enumerate()
         {
@@ -111,7 +112,7 @@ impl Plant {
                 None
             } else if let Polling::Everything(interval) = watching.polling {
                 Some((Interest::Trended, interval))
-            } else if unit.is_trended(&point.name) {
+            } else if unit.is_trended(&point.name) || inputs.contains(&point.name) {
                 Some((Interest::Trended, trend_interval))
             } else if is_selected && watching.shown_points.contains(&index) {
                 Some((Interest::OnScreen, ON_SCREEN))

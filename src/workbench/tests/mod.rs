@@ -6,6 +6,7 @@ mod documents;
 mod maps;
 mod random;
 mod settings;
+mod trending;
 mod writing;
 
 use std::path::PathBuf;

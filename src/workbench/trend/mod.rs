@@ -1,28 +1,46 @@
-//! Which points are trended, their history, and recording them.
+//! What is trended, its history and events, recording it, and tuning a loop from it.
 
+mod computed;
+mod figures;
+mod rate;
 mod recording;
+mod sampling;
 mod signals;
+mod steps;
+mod tuning;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-pub use signals::Signal;
+pub use computed::{ComputedError, check_computed};
+pub use signals::{Origin, Signal};
+pub use steps::{Step, latest_step, likeliest_response};
+pub use tuning::{LoopTest, likeliest_loop};
 
 use super::plant::{Reach, Upset};
 use super::{Notice, Plant, Tone};
-use crate::poller::{Values, WriteReport};
-use crate::project::{Figure, JournalEntry, LineKey, TrendLayout, TrendedPoint, UnitKey};
-use crate::trend::recording::{self as file, Heading, Row};
-use crate::trend::{History, Marker, MarkerKind, Recorder, Series, WallTime};
+use crate::poller::WriteReport;
+use crate::project::{
+    ComputedSignal, Figure, JournalEntry, LineKey, TrendLayout, TrendedPoint, UnitKey,
+};
+use crate::trend::recording::{self as file, Heading};
+use crate::trend::tuning::{Fit, NoModel, Spans};
+use crate::trend::{History, Marker, MarkerKind, Recorder, Series, Source, WallTime};
 use recording::{Recording, says_simulated, simulated_note};
 
-/// A unit and the name of one of its points.
-pub type SignalKey = (UnitKey, String);
+const NO_COLUMN: &str =
+    "The running recording has no column for this signal. Start a new one to include it.";
+
+/// A unit and the name of one of its points, or no unit and the name of a computed signal.
+pub type SignalKey = (Option<UnitKey>, String);
 
 pub enum TrendAction {
     Toggle(UnitKey, String),
-    /// `None` for a signal of the open recording.
+    /// `None` for a computed signal, or for one of the open recording.
     SetOptions(Option<UnitKey>, TrendedPoint),
+    /// Adds one, or replaces the one of that name.
+    SetComputed(Option<String>, ComputedSignal),
+    RemoveComputed(String),
     SetLayout(TrendLayout),
     AddNote(WallTime, String),
     /// Records what is trended.
@@ -34,6 +52,12 @@ pub enum TrendAction {
     Opened(String, file::Recording),
     CloseRecording,
     AddFigure(Figure),
+    Fit(LoopTest),
+    Fitted(u64, Box<Result<Fit, NoModel>>),
+    ReportTuning {
+        closed_loop_time: f64,
+        spans: Spans,
+    },
 }
 
 pub struct OpenRecording {
@@ -48,11 +72,15 @@ pub struct Trending {
     recording: Option<Recording>,
     /// Shown instead of the live signals, which go on being read.
     pub opened: Option<OpenRecording>,
-    outside_limits: BTreeSet<SignalKey>,
-    /// The last time that each signal went outside its limits.
-    pub crossings: BTreeMap<SignalKey, WallTime>,
-    /// The markers of writes to the simulator, which go when it does.
-    simulated_writes: Vec<Marker>,
+    pub crossings: BTreeMap<SignalKey, sampling::Crossing>,
+    pub tuning: Option<tuning::Tuning>,
+    /// When the interval was last chosen.
+    rate_changed: WallTime,
+    /// Of the project, when the three fields below were taken from it.
+    revision: Option<u64>,
+    labels: BTreeMap<UnitKey, String>,
+    computed: Vec<ComputedSignal>,
+    formulas: Vec<computed::Formula>,
 }
 
 impl Trending {
@@ -61,7 +89,7 @@ impl Trending {
     }
 
     pub fn series(&self, unit: UnitKey, point: &str) -> Option<&Series> {
-        self.history.series(&(unit, point.to_owned()))
+        self.history.series(&(Some(unit), point.to_owned()))
     }
 
     pub fn markers(&self) -> &[Marker] {
@@ -91,85 +119,99 @@ impl Trending {
     }
 
     pub(super) fn apply(&mut self, action: TrendAction, plant: &mut Plant) {
+        self.follow_project(plant);
         match action {
-            TrendAction::Toggle(unit, point) => self.toggle(plant, (unit, point)),
+            TrendAction::Toggle(unit, point) => self.toggle(plant, unit, point),
             TrendAction::SetOptions(Some(key), options) => {
-                self.crossings.remove(&(key, options.point.clone()));
+                self.crossings.remove(&(Some(key), options.point.clone()));
                 if let Some(unit) = plant.edit().unit_mut(key)
                     && let Some(own) = unit.trended.iter_mut().find(|it| it.point == options.point)
                 {
                     *own = options;
                 }
             }
-            TrendAction::SetOptions(None, options) => {
-                if let Some(opened) = &mut self.opened
-                    && !opened.hidden.remove(&options.point)
-                {
-                    opened.hidden.insert(options.point);
-                }
+            TrendAction::SetOptions(None, options) => self.set_options(plant, options),
+            TrendAction::SetComputed(replaces, signal) => {
+                self.set_computed(plant, replaces.as_deref(), signal);
+            }
+            TrendAction::RemoveComputed(name) => {
+                plant.edit().computed.retain(|signal| signal.name != name);
+                self.forget_signals(plant, |signal| signal.0.is_none() && signal.1 == name);
             }
             TrendAction::SetLayout(layout) => {
                 if layout.interval_ms != plant.project.trend.interval_ms {
                     plant.rewatch_all();
+                    self.rate_changed =
+                        plant.now() + f64::from(plant.project.trend.interval_ms) / 1000.0;
                 }
                 plant.edit().trend = layout;
             }
             TrendAction::AddNote(time, text) => {
-                let note = Marker { time, kind: MarkerKind::Note, text };
+                let note = Marker::note(time, text);
                 match &mut self.opened {
                     Some(opened) => opened.recording.history.add_marker(note),
-                    None => self.mark(note),
+                    None => self.mark(None, note),
                 }
             }
             TrendAction::Record(path) => {
-                let column = |signal: &Signal<'_>| {
-                    let (unit, point, _) = signal.source?;
-                    Some(((unit, point.name.clone()), signal.heading()))
-                };
-                let columns = self.live_signals(plant).iter().filter_map(column).collect();
+                let signals = self.live_signals(plant);
+                let columns = signals.iter().map(|it| (it.key(), it.heading())).collect();
                 self.record(plant, &path, columns);
             }
             TrendAction::RecordEverything(path) => self.record(plant, &path, every_column(plant)),
             TrendAction::StopRecording => self.stop_recording(plant),
             TrendAction::OpenRecording(path) => plant.background.run(move || open(&path)),
             TrendAction::Opened(name, recording) => {
-                if let Some((count, line)) = recording.skipped {
-                    let text = format!(
-                        "{count} of the lines could not be read in full, the first at line {line}. \
-                         The plot leaves out what was not a time or a number."
-                    );
-                    plant.tell(Tone::Warning, text);
+                if let Some(warning) = recording.warning() {
+                    plant.tell(Tone::Warning, warning);
                 }
                 self.opened = Some(OpenRecording { name, recording, hidden: BTreeSet::new() });
+                self.tuning = None;
             }
-            TrendAction::CloseRecording => self.opened = None,
+            TrendAction::CloseRecording => (self.opened, self.tuning) = (None, None),
             TrendAction::AddFigure(figure) => {
                 plant.edit().figures.push(figure);
                 plant.tell(Tone::Good, "This view was added to the report.");
             }
+            TrendAction::Fit(test) => self.fit(plant, test),
+            TrendAction::Fitted(number, fit) => self.take_fit(number, *fit),
+            TrendAction::ReportTuning { closed_loop_time, spans } => {
+                self.report_tuning(plant, closed_loop_time, spans);
+            }
         }
     }
 
-    fn toggle(&mut self, plant: &mut Plant, signal: SignalKey) {
-        let (key, point) = &signal;
-        let Some(unit) = plant.edit().unit_mut(*key) else { return };
-        if unit.is_trended(point) {
-            unit.trended.retain(|trended| trended.point != *point);
+    fn set_options(&mut self, plant: &mut Plant, options: TrendedPoint) {
+        let TrendedPoint { point: name, lower_limit, upper_limit, hidden } = options;
+        if let Some(opened) = &mut self.opened {
+            if !opened.hidden.remove(&name) {
+                opened.hidden.insert(name);
+            }
+        } else if let Some(own) = plant.edit().computed.iter_mut().find(|it| it.name == name) {
+            *own = ComputedSignal { lower_limit, upper_limit, hidden, ..own.clone() };
+            self.crossings.remove(&(None, name));
+        }
+    }
+
+    fn toggle(&mut self, plant: &mut Plant, key: UnitKey, point: String) {
+        let Some(unit) = plant.edit().unit_mut(key) else { return };
+        let signal = (Some(key), point.clone());
+        if unit.is_trended(&point) {
+            unit.trended.retain(|trended| trended.point != point);
             // The history is kept, so that a slip of the finger loses nothing.
-            self.interrupt(plant, |other| *other == signal);
+            self.end_lines(plant.now(), |other| *other == signal);
         } else {
-            unit.trended.push(TrendedPoint { point: point.clone(), ..TrendedPoint::default() });
+            unit.trended.push(TrendedPoint { point, ..TrendedPoint::default() });
             if self.recording.as_ref().is_some_and(|recording| !recording.has(&signal)) {
-                let text = "The running recording has no column for this point. Start a new one to include it.";
-                plant.tell(Tone::Warning, text);
+                plant.tell(Tone::Warning, NO_COLUMN);
             }
         }
-        plant.rewatch(*key);
+        plant.rewatch(key);
     }
 
     fn record(&mut self, plant: &mut Plant, path: &Path, columns: Vec<(SignalKey, Heading)>) {
         self.stop_recording(plant);
-        match Recording::start(plant, path, columns) {
+        match Recording::start(plant, path, columns, self.labels.clone()) {
             Ok(recording) => self.recording = Some(recording),
             Err(error) => plant.tell(Tone::Danger, error),
         }
@@ -181,100 +223,43 @@ impl Trending {
         }
     }
 
-    pub(super) fn check_recording(&mut self, plant: &mut Plant) {
+    pub(super) fn catch_up(&mut self, plant: &mut Plant) {
+        self.follow_project(plant);
+        if let Some(recording) = &mut self.recording {
+            recording.warn_of_sleep(plant);
+        }
         if let Some(failure) = self.recorder().and_then(Recorder::failure) {
             self.recording = None;
             plant.tell(Tone::Danger, failure);
         }
     }
 
-    /// Before the plant takes them, while its cells still say when the last ones came.
-    pub(super) fn take_values(&mut self, plant: &mut Plant, key: UnitKey, values: &Values) {
-        let Some((_, unit, live)) = plant.unit(key) else { return };
-        let records_all = plant.polls_everything() && self.recording.is_some();
-        let time = plant.timeline.wall(values.at);
-        let (mut row, mut overdue, mut crossed) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, point) in live.profile.points_within(values.span) {
-            let options = unit.trended.iter().find(|trended| trended.point == point.name);
-            if options.is_none() && !records_all {
-                continue;
-            }
-            let signal = (key, point.name.clone());
-            let value = values.of(point).and_then(|words| point.number(words.ok()?));
-            let is_overdue = live.cells[index].is_overdue(values.at);
-            if let Some(options) = options {
-                if is_overdue {
-                    self.history.interrupt(|other| *other == signal);
-                }
-                self.history.push(&signal, time, value);
-                if value.is_some_and(|value| self.crosses_limit(&signal, options, value, time)) {
-                    crossed.push(format!("{} of {} has crossed a limit.", point.name, unit.name));
-                }
-            }
-            if is_overdue && value.is_some() {
-                overdue.push(signal.clone());
-            }
-            row.push((signal, value));
-        }
-        if let Some(recording) = &self.recording {
-            recording.add(time + -0.001, overdue.iter().map(|signal| (signal, None)));
-            recording.add(time, row.iter().map(|(signal, value)| (signal, *value)));
-        }
-        for text in crossed {
-            plant.tell(Tone::Warning, text);
-        }
-    }
-
-    fn crosses_limit(
-        &mut self,
-        signal: &SignalKey,
-        options: &TrendedPoint,
-        value: f64,
-        time: WallTime,
-    ) -> bool {
-        if !options.is_outside_limits(value) {
-            self.outside_limits.remove(signal);
-            return false;
-        }
-        let has_crossed = self.outside_limits.insert(signal.clone());
-        if has_crossed {
-            self.crossings.insert(signal.clone(), time);
-        }
-        has_crossed
-    }
-
-    /// Leaves a gap in the plot and in the recording.
-    pub(super) fn interrupt(&mut self, plant: &Plant, is_meant: impl Fn(&SignalKey) -> bool) {
-        self.history.interrupt(&is_meant);
-        if let Some(recording) = &self.recording {
-            recording.interrupt(plant.now(), is_meant);
-        }
-    }
-
     pub(super) fn follow(&mut self, plant: &mut Plant, upset: Upset) {
-        let is_on = |line, key| plant.project.unit(key).is_some_and(|(own, _)| own.key == line);
+        let project = &plant.project;
+        let is_on = |line, (unit, _): &SignalKey| {
+            unit.and_then(|key| project.unit(key)).is_some_and(|(own, _)| own.key == line)
+        };
         match upset {
-            Upset::DeviceForgotten(key) => self.interrupt(plant, |(unit, _)| *unit == key),
-            Upset::UnitRemoved(key) => {
-                self.interrupt(plant, |(unit, _)| *unit == key);
-                self.history.remove(|(unit, _)| *unit == key);
-                self.crossings.retain(|(unit, _), _| *unit != key);
-            }
-            Upset::LinkDown(line) => self.interrupt(plant, |(unit, _)| is_on(line, *unit)),
+            Upset::DeviceForgotten(key) => self.interrupt(plant, |it| it.0 == Some(key)),
+            Upset::UnitRemoved(key) => self.forget_signals(plant, |it| it.0 == Some(key)),
+            Upset::LinkDown(line) => self.interrupt(plant, |it| is_on(line, it)),
             // Nothing tells simulated samples from real ones once they share a plot or a file.
             Upset::Relinked { line, reach: Reach::AcrossSimulation } => {
-                self.history.remove(|(unit, _)| is_on(line, *unit));
-                self.crossings.retain(|(unit, _), _| !is_on(line, *unit));
-                for marker in self.simulated_writes.drain(..) {
-                    self.history.remove_marker(&marker);
-                }
+                self.forget_signals(plant, |it| is_on(line, it));
+                let is_elsewhere = |marker: &Marker| {
+                    let mut others = project.units().filter(|(own, _)| own.key != line);
+                    others.any(|(_, unit)| self.labels.get(&unit.key) == Some(&marker.source.unit))
+                };
+                self.history.remove_markers(|it| it.kind != MarkerKind::Note && !is_elsewhere(it));
+                self.tuning.take_if(|_| self.opened.is_none());
                 self.stop_recording(plant);
             }
             Upset::Relinked { .. } | Upset::UnitMoved(_) => {}
         }
     }
 
-    pub(super) fn mark_write(&mut self, plant: &Plant, line: LineKey, report: &WriteReport) {
+    pub(super) fn mark_write(&mut self, plant: &mut Plant, line: LineKey, report: &WriteReport) {
+        self.follow_project(plant);
         let Some(line) = plant.project.line(line) else { return };
         let entry = JournalEntry::of_write(line, &report.plan).reported(report);
         if !entry.changed_something() {
@@ -282,16 +267,17 @@ impl Trending {
         }
         let (time, new) =
             (plant.timeline.wall(report.at), entry.held.as_ref().unwrap_or(&entry.new));
-        let marker = Marker::write(time, &entry.point, entry.old.as_deref(), new);
-        if line.is_simulated() {
-            self.simulated_writes.push(marker.clone());
-        }
-        self.mark(marker);
+        let source = self.source(&(entry.unit_key, entry.point.clone()));
+        self.mark(entry.unit_key, Marker::write(time, source, entry.old.as_deref(), new));
     }
 
-    fn mark(&mut self, marker: Marker) {
-        if let Some(recorder) = self.recorder() {
-            recorder.add(Row::Marker(marker.clone()));
+    fn source(&self, (unit, point): &SignalKey) -> Source {
+        Source::new(unit.and_then(|unit| self.labels.get(&unit)).map_or("", String::as_str), point)
+    }
+
+    fn mark(&mut self, unit: Option<UnitKey>, marker: Marker) {
+        if let Some(recording) = &self.recording {
+            recording.mark(unit, marker.clone());
         }
         self.history.add_marker(marker);
     }
@@ -299,14 +285,13 @@ impl Trending {
 
 fn every_column(plant: &Plant) -> Vec<(SignalKey, Heading)> {
     let mut columns = Vec::new();
-    for (_, unit) in plant.project.units() {
+    for (line, unit) in plant.project.units() {
+        let label = plant.project.unit_label(line, unit);
         let points = plant.live(unit.key).map_or(&[][..], |live| live.profile.points());
         for point in points.iter().filter(|point| point.is_trendable()) {
-            let name = format!("{}: {}", unit.name, point.name);
-            columns.push((
-                (unit.key, point.name.clone()),
-                Heading { name, units: point.units.clone() },
-            ));
+            let source = Source::new(&label, &point.name);
+            let heading = Heading { source, units: point.units.clone() };
+            columns.push(((Some(unit.key), point.name.clone()), heading));
         }
     }
     columns

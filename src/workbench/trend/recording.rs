@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::SignalKey;
+use crate::project::UnitKey;
 use crate::trend::recording::{Heading, Row};
-use crate::trend::{Marker, MarkerKind, RecordError, Recorder, WallTime};
-use crate::workbench::{Notice, Plant};
+use crate::trend::{Marker, RecordError, Recorder, WallTime};
+use crate::workbench::{Notice, Plant, Tone};
 
 const SIMULATED_NOTE: &str = "Simulated data";
 
 pub fn simulated_note(time: WallTime) -> Marker {
-    Marker { time, kind: MarkerKind::Note, text: SIMULATED_NOTE.into() }
+    Marker::note(time, SIMULATED_NOTE.into())
 }
 
 pub fn says_simulated(marker: &Marker) -> bool {
@@ -21,6 +22,9 @@ pub fn says_simulated(marker: &Marker) -> bool {
 pub struct Recording {
     pub recorder: Recorder,
     columns: BTreeMap<SignalKey, usize>,
+    /// As in the headings, whatever the units are renamed to meanwhile.
+    labels: BTreeMap<UnitKey, String>,
+    has_warned_of_sleep: bool,
 }
 
 impl Recording {
@@ -28,6 +32,7 @@ impl Recording {
         plant: &Plant,
         path: &Path,
         signals: Vec<(SignalKey, Heading)>,
+        labels: BTreeMap<UnitKey, String>,
     ) -> Result<Self, RecordError> {
         let (keys, headings): (Vec<_>, Vec<_>) = signals.into_iter().unzip();
         let runtime = plant.runtime.clone();
@@ -35,7 +40,12 @@ impl Recording {
         if plant.project.is_simulated() {
             recorder.add(Row::Marker(simulated_note(plant.now())));
         }
-        Ok(Self { recorder, columns: keys.into_iter().zip(0..).collect() })
+        Ok(Self {
+            recorder,
+            columns: keys.into_iter().zip(0..).collect(),
+            labels,
+            has_warned_of_sleep: false,
+        })
     }
 
     pub fn has(&self, signal: &SignalKey) -> bool {
@@ -52,6 +62,20 @@ impl Recording {
         let samples: Vec<_> = samples.filter_map(in_column).collect();
         if !samples.is_empty() {
             self.recorder.add(Row::Samples(time, samples));
+        }
+    }
+
+    pub fn mark(&self, unit: Option<UnitKey>, mut marker: Marker) {
+        if let Some(label) = unit.and_then(|unit| self.labels.get(&unit)) {
+            marker.source.unit.clone_from(label);
+        }
+        self.recorder.add(Row::Marker(marker));
+    }
+
+    pub fn warn_of_sleep(&mut self, plant: &mut Plant) {
+        if self.recorder.may_sleep() && !std::mem::replace(&mut self.has_warned_of_sleep, true) {
+            let text = "The system would not promise to stay awake. Turn off its sleep for a long recording.";
+            plant.tell(Tone::Warning, text);
         }
     }
 

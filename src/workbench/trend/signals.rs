@@ -1,31 +1,43 @@
 //! The lines of the plot, live or from an opened recording.
 
-use super::Trending;
+use super::{SignalKey, Trending};
 use crate::device::Point;
-use crate::project::{TrendedPoint, UnitKey};
-use crate::trend::Series;
+use crate::project::{ComputedSignal, TrendedPoint, UnitKey};
 use crate::trend::recording::Heading;
+use crate::trend::{Series, Source};
 use crate::workbench::{Cell, Plant};
 
+#[derive(Clone, Copy)]
+pub enum Origin<'a> {
+    Point(UnitKey, &'a Point, &'a Cell),
+    Computed(&'a ComputedSignal),
+    Recorded,
+}
+
 pub struct Signal<'a> {
-    /// Unique among the signals.
+    pub id: Source,
+    /// Unique among the signals. It leaves the unit out if only one is trended.
     pub name: String,
     pub units: &'a str,
     /// Signals with the same lane share an axis.
     pub lane: String,
     pub series: Option<&'a Series>,
     pub options: TrendedPoint,
-    /// Absent for a recording.
-    pub source: Option<(UnitKey, &'a Point, &'a Cell)>,
+    pub origin: Origin<'a>,
 }
 
 impl Signal<'_> {
     pub fn point(&self) -> Option<&Point> {
-        self.source.map(|(_, point, _)| point)
+        if let Origin::Point(_, point, _) = self.origin { Some(point) } else { None }
+    }
+
+    pub fn key(&self) -> SignalKey {
+        let unit = if let Origin::Point(unit, ..) = self.origin { Some(unit) } else { None };
+        (unit, self.options.point.clone())
     }
 
     pub fn heading(&self) -> Heading {
-        Heading { name: self.name.clone(), units: self.units.to_owned() }
+        Heading { source: self.id.clone(), units: self.units.to_owned() }
     }
 }
 
@@ -34,44 +46,55 @@ impl Trending {
     pub fn signals<'a>(&'a self, plant: &'a Plant) -> Vec<Signal<'a>> {
         let Some(opened) = &self.opened else { return self.live_signals(plant) };
         let signal = |(column, heading): (usize, &'a Heading)| {
-            let (point, hidden) = (heading.name.clone(), opened.hidden.contains(&heading.name));
+            let name = heading.source.to_string();
+            let hidden = opened.hidden.contains(&name);
             Signal {
-                name: heading.name.clone(),
+                id: heading.source.clone(),
+                options: TrendedPoint { point: name.clone(), hidden, ..TrendedPoint::default() },
+                // Columns without units may be of any size.
+                lane: if heading.units.is_empty() { name.clone() } else { heading.units.clone() },
+                name,
                 units: &heading.units,
-                lane: heading.units.clone(),
                 series: opened.recording.history.series(&column),
-                options: TrendedPoint { point, hidden, ..TrendedPoint::default() },
-                source: None,
+                origin: Origin::Recorded,
             }
         };
         opened.recording.headings.iter().enumerate().map(signal).collect()
     }
 
     pub fn live_signals<'a>(&'a self, plant: &'a Plant) -> Vec<Signal<'a>> {
-        let all = plant.project.units().map(|(_, unit)| unit);
-        let units: Vec<_> = all.filter(|unit| !unit.trended.is_empty()).collect();
+        let project = &plant.project;
+        let units: Vec<_> = project.units().filter(|(_, unit)| !unit.trended.is_empty()).collect();
         let mut signals = Vec::new();
-        for unit in &units {
-            let has_namesake =
-                units.iter().any(|other| other.name == unit.name && other.key != unit.key);
-            let owner = if has_namesake { unit.title() } else { unit.name.clone() };
+        for (line, unit) in &units {
+            let label = project.unit_label(line, unit);
             for options in &unit.trended {
                 let found = plant.live(unit.key).and_then(|live| live.point(&options.point));
                 let Some((point, cell)) = found else { continue };
-                let name = match units.len() {
-                    1 => point.name.clone(),
-                    _ => format!("{owner}: {}", point.name),
-                };
+                let id = Source::new(&label, &point.name);
+                let is_alone =
+                    units.len() == 1 && project.computed.iter().all(|it| it.name != point.name);
+                let name = if is_alone { point.name.clone() } else { id.to_string() };
                 signals.push(Signal {
+                    id,
                     lane: if point.is_discrete() { name.clone() } else { point.units.clone() },
                     name,
                     units: &point.units,
                     series: self.series(unit.key, &point.name),
                     options: options.clone(),
-                    source: Some((unit.key, point, cell)),
+                    origin: Origin::Point(unit.key, point, cell),
                 });
             }
         }
+        signals.extend(project.computed.iter().map(|computed| Signal {
+            id: Source::new("", &computed.name),
+            name: computed.name.clone(),
+            units: &computed.units,
+            lane: computed.units.clone(),
+            series: self.history.series(&(None, computed.name.clone())),
+            options: computed.options(),
+            origin: Origin::Computed(computed),
+        }));
         signals
     }
 }

@@ -5,25 +5,15 @@ use std::time::{Duration, Instant};
 use eframe::egui::{self, Ui};
 
 use super::View;
-use crate::trend::{Marker, MarkerKind, NoStep, Statistics, StepResponse, WallTime};
+use crate::trend::{Marker, MarkerKind, Statistics, StepResponse, WallTime};
 use crate::ui::state::State;
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, REST, approximate, number_cell, quiet, text_cell};
-use crate::workbench::Signal;
+use crate::workbench::{Signal, Step, latest_step, likeliest_response};
 
 /// The figures take a pass over the samples, which is too much for every frame.
 const REFRESH: Duration = Duration::from_millis(500);
 const MOST_CHOICES: usize = 30;
-
-pub struct Step {
-    pub time: WallTime,
-    pub title: String,
-    pub signal: String,
-    pub response: Result<StepResponse, NoStep>,
-    previous: Option<StepResponse>,
-    /// The step before, moved and scaled to lie over this one.
-    pub previous_curve: Vec<[f64; 2]>,
-}
 
 #[derive(Clone, Default, PartialEq)]
 struct Question {
@@ -41,24 +31,10 @@ pub struct Analysis {
     question: Question,
     answered: Option<(Question, Instant)>,
     pub step: Option<Step>,
+    previous: Option<StepResponse>,
+    /// The step before, moved and scaled to lie over this one.
+    pub previous_curve: Vec<[f64; 2]>,
     statistics: Vec<Option<Statistics>>,
-}
-
-/// The set point's name is what stands before its old value.
-fn is_write_to(marker: &Marker, point: &str) -> bool {
-    marker.kind == MarkerKind::Write
-        && marker.text.strip_prefix(point).is_some_and(|rest| rest.starts_with(' '))
-}
-
-fn own_name<'a>(signal: &'a Signal<'_>) -> &'a str {
-    signal.options.point.rsplit(": ").next().unwrap_or_default()
-}
-
-/// A write to a trended point comes first, so that other work does not displace the tuning.
-fn latest_step(markers: &[Marker], trended: &[&str]) -> Option<usize> {
-    let to_trended = |marker: &Marker| trended.iter().any(|point| is_write_to(marker, point));
-    let latest = markers.iter().rposition(to_trended);
-    latest.or_else(|| markers.iter().rposition(|it| it.kind == MarkerKind::Write))
 }
 
 impl Analysis {
@@ -101,88 +77,40 @@ impl Analysis {
         }
         self.answered = Some((question.clone(), Instant::now()));
         self.step = analyse(&self.question, markers, signals);
+        let previous = self.step.as_ref().and_then(|step| step.previous(markers, signals));
+        self.previous = previous.as_ref().and_then(|step| step.response.ok());
+        self.previous_curve.clear();
+        if let (Some(step), Some(previous)) = (&self.step, &previous)
+            && let Some(signal) = signals.iter().find(|signal| signal.name == step.signal)
+        {
+            self.previous_curve = step.overlay(previous, signal);
+        }
     }
 }
 
 fn analyse(question: &Question, markers: &[Marker], signals: &[Signal<'_>]) -> Option<Step> {
-    let chosen = question.marker.and_then(|time| markers.iter().rposition(|it| it.time == time));
-    let index = chosen
-        .or_else(|| latest_step(markers, &signals.iter().map(own_name).collect::<Vec<_>>()))?;
-    let marker = &markers[index];
-    let set_point = signals.iter().find(|it| is_write_to(marker, own_name(it)));
-    let units = marker.target().map(|it| it.1);
-    let likeliest = signals
-        .iter()
-        .filter(|it| set_point.is_none_or(|own| own.name != it.name))
-        .min_by_key(|it| {
-            (
-                it.options.hidden,
-                it.point().is_some_and(|it| it.is_discrete() || it.is_writable()),
-                Some(it.units) != units,
-            )
-        });
-    let signal = signals
-        .iter()
-        .find(|it| Some(&it.name) == question.signal.as_ref())
-        .or(likeliest)
-        .or(set_point)?;
-    let series = signal.series?;
-    let response_to = |index: usize| {
-        let next_write = markers[index + 1..].iter().find(|it| it.kind == MarkerKind::Write);
-        let target = markers[index].target().filter(|it| it.1 == signal.units).map(|it| it.0);
-        let end = next_write.map_or(WallTime(f64::INFINITY), |it| it.time);
-        (StepResponse::analyse(series, markers[index].time, end, target), end)
-    };
-    let response = response_to(index).0;
-    let subject =
-        |marker: &Marker| Some(marker.text.rsplit_once(" → ")?.0.rsplit_once(' ')?.0.to_owned());
-    let before = markers[..index]
-        .iter()
-        .rposition(|it| it.kind == marker.kind && subject(it) == subject(marker));
-    let previous = before.and_then(|before| match response_to(before) {
-        (Ok(response), end) => Some((markers[before].time, end, response)),
-        _ => None,
-    });
-    let overlay =
-        |((start, end, theirs), ours): ((WallTime, WallTime, StepResponse), StepResponse)| {
-            let end =
-                WallTime(end.0.min(start.0 + theirs.settling_time.max(ours.settling_time) * 1.5));
-            let scale = (ours.settled - ours.initial) / (theirs.settled - theirs.initial);
-            let columns = series
-                .reduce(start..end, 300)
-                .into_iter()
-                .filter(|it| (start..end).contains(&it.from) && !it.last.is_nan());
-            columns
-                .map(|it| {
-                    [
-                        marker.time.0 + (it.to - start),
-                        ours.initial + (it.last - theirs.initial) * scale,
-                    ]
-                })
-                .collect()
-        };
-    Some(Step {
-        time: marker.time,
-        title: marker.text.clone(),
-        signal: signal.name.clone(),
-        response,
-        previous: previous.map(|it| it.2),
-        previous_curve: previous.zip(response.ok()).map(overlay).unwrap_or_default(),
-    })
+    let chosen = markers.iter().rfind(|marker| Some(marker.time) == question.marker);
+    let marker = chosen.or_else(|| latest_step(markers, signals))?;
+    let chosen = signals.iter().find(|signal| Some(&signal.name) == question.signal.as_ref());
+    let signal = chosen.or_else(|| likeliest_response(marker, signals))?;
+    Some(Step::analyse(marker, signal, markers, signals))
 }
 
 pub fn step_panel(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut View) {
     ui.separator();
     widgets::section(ui, "Step response");
-    let Analysis { question, step: Some(step), .. } = &mut view.analysis else {
+    let Analysis { question, step: Some(step), previous, previous_curve, .. } = &mut view.analysis
+    else {
         ui.label(quiet("Change a set point, or click a marker on the plot.").small());
         return;
     };
-    let (mut time, mut name) = (step.time, step.signal.clone());
-    let markers = state.bench.trend.markers().iter().rev().enumerate();
+    let (mut time, mut name) = (step.marker.time, step.signal.clone());
+    let markers = state.bench.trend.markers().iter().rev();
+    let markers =
+        markers.filter(|it| it.kind != MarkerKind::Event || **it == step.marker).enumerate();
     let markers = markers
-        .filter(|(index, it)| *index < MOST_CHOICES || it.time == step.time)
-        .map(|(_, it)| (it.time, it.text.clone()));
+        .filter(|(index, it)| *index < MOST_CHOICES || it.time == step.marker.time)
+        .map(|(_, it)| (it.time, it.label()));
     if widgets::choice(ui, ("Marker", ui.available_width()), &mut time, markers) {
         question.marker = Some(time);
         let seen = step.response.map_or(20.0, |it| it.settling_time * 2.5).max(5.0);
@@ -196,18 +124,17 @@ pub fn step_panel(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut
     ) {
         question.signal = Some(name);
     }
-    let response = match step.response {
-        Ok(response) => response,
-        Err(why) => return widgets::message(ui, Tone::Neutral, &why.to_string()),
+    let Ok(response) = step.response else {
+        return widgets::message(ui, Tone::Neutral, &step.problem().unwrap_or_default());
     };
     let units = signals.iter().find(|it| it.name == step.signal).map_or("", |it| it.units);
-    let previous = step.previous.map(|it| it.figures(units));
+    let before = previous.map(|it| it.figures(units));
     egui::Grid::new("step figures")
         .min_row_height(0.0)
         .min_col_width(0.0)
         .spacing([8.0, 3.0])
         .show(ui, |ui| {
-            if previous.is_some() {
+            if before.is_some() {
                 ["", "This", "Before"]
                     .into_iter()
                     .for_each(|title| drop(ui.label(quiet(title).small())));
@@ -216,15 +143,15 @@ pub fn step_panel(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut
             for (index, (name, figure)) in response.figures(units).into_iter().enumerate() {
                 ui.label(quiet(name).small());
                 ui.label(figure);
-                previous.iter().for_each(|it| drop(ui.label(quiet(&it[index].1).small())));
+                before.iter().for_each(|it| drop(ui.label(quiet(&it[index].1).small())));
                 ui.end_row();
             }
         });
-    if let Some(before) = step.previous.filter(|it| it.band != response.band) {
+    if let Some(before) = previous.filter(|it| it.band != response.band) {
         let note = format!("The step before was timed in a band of ±{:.0} %.", before.band * 100.0);
         ui.label(quiet(note).small());
     }
-    if !step.previous_curve.is_empty() {
+    if !previous_curve.is_empty() {
         ui.label(quiet("The dashed curve is the step before, scaled to this one.").small());
     }
 }
@@ -249,12 +176,4 @@ pub fn cursor_table(
             .into_iter()
             .for_each(|figure| number_cell(row, figure.map_or("–".into(), approximate)));
     });
-}
-
-#[test]
-fn a_write_elsewhere_does_not_displace_the_step_being_tuned() {
-    let write = |point| Marker::write(WallTime(0.0), point, Some("1"), "2");
-    let markers = [write("Airflow"), write("Airflow"), write("Watchdog")];
-    assert_eq!(latest_step(&markers, &["Flow", "Airflow"]), Some(1));
-    assert_eq!(latest_step(&markers, &["Flow"]), Some(2));
 }

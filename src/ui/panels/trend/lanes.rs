@@ -70,6 +70,9 @@ pub fn show(
             }
             let plot = draw(ui, state, lane, view, (range.clone(), height, has_time_axis));
             overlays::draw(ui, state, lane, view, &plot.transform, index == 0);
+            if view.tuning.is_open {
+                overlays::model(ui, state, lane, &plot.transform);
+            }
             interact(ui, state, view, &plot, scrolls);
             title(ui, state, lane, &plot.transform, out);
         }
@@ -274,7 +277,7 @@ fn interact(ui: &Ui, state: &State, view: &mut View, plot: &PlotResponse<()>, li
     if let Some(marker) =
         near.min_by(|a, b| distance(a.time, position.x).total_cmp(&distance(b.time, position.x)))
     {
-        response.clone().on_hover_text_at_pointer(&marker.text);
+        response.clone().on_hover_text_at_pointer(marker.label());
         if response.clicked() {
             view.analysis.choose_marker(marker.time);
         }

@@ -2,7 +2,7 @@
 
 use eframe::egui::{self, Label, Ui, vec2};
 
-use super::View;
+use super::{View, computed};
 use crate::device::Value;
 use crate::project::TrendedPoint;
 use crate::trend::WallTime;
@@ -10,7 +10,7 @@ use crate::ui::panels::value;
 use crate::ui::state::{Actions, State};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, quiet};
-use crate::workbench::{Signal, TrendAction};
+use crate::workbench::{Origin, Signal, TrendAction, check_computed};
 
 pub fn show(
     ui: &mut Ui,
@@ -30,6 +30,15 @@ pub fn show(
     };
     widgets::section(ui, &heading);
     for (index, signal) in signals.iter().enumerate() {
+        let unit = &signal.id.unit;
+        if index.checked_sub(1).map_or("", |before| &signals[before].id.unit) != unit {
+            let owner = match signal.origin {
+                Origin::Computed(_) => "Computed",
+                _ if unit.is_empty() => "Of no unit",
+                _ => unit,
+            };
+            ui.add(Label::new(quiet(owner).small()).truncate());
+        }
         let size = vec2(ui.available_width(), 22.0);
         if !ui.is_rect_visible(egui::Rect::from_min_size(ui.cursor().min, size)) {
             ui.allocate_space(size);
@@ -41,7 +50,7 @@ pub fn show(
 }
 
 fn row(ui: &mut Ui, (index, signal): (usize, &Signal<'_>), view: &mut View, out: &mut Actions) {
-    let unit = signal.source.map(|source| source.0);
+    let unit = signal.key().0;
     let (mark, verb) = if signal.options.hidden { ("○", "Show") } else { ("●", "Hide") };
     let swatch = egui::Button::new(egui::RichText::new(mark).color(palette(ui).series(index)))
         .frame(false)
@@ -55,22 +64,24 @@ fn row(ui: &mut Ui, (index, signal): (usize, &Signal<'_>), view: &mut View, out:
         )
     });
     widgets::right(ui, |ui| {
-        if let Some(unit) = unit {
+        if !matches!(signal.origin, Origin::Recorded) {
             let opener = widgets::row_icon(
                 ui,
                 Icon::EllipsisVertical,
                 &format!("Options of {}", signal.name),
                 palette(ui).quiet,
             );
-            widgets::popover(&opener, |ui| options(ui, unit, signal, out));
+            widgets::popover(&opener, |ui| options(ui, signal, &mut view.computed, out));
         }
         ui.allocate_ui_with_layout(
             vec2(76.0, 20.0),
             egui::Layout::right_to_left(egui::Align::Center),
             |ui| {
                 ui.set_width(76.0);
-                match (view.pointer, signal.source) {
-                    (None, Some(source)) => value::show(ui, source, &mut view.editor, out),
+                match (view.pointer, signal.origin) {
+                    (None, Origin::Point(unit, point, cell)) => {
+                        value::show(ui, (unit, point, cell), &mut view.editor, out);
+                    }
                     (time, _) => {
                         ui.add_space(7.0);
                         ui.add(
@@ -83,9 +94,9 @@ fn row(ui: &mut Ui, (index, signal): (usize, &Signal<'_>), view: &mut View, out:
         );
         ui.with_layout(egui::Layout::left_to_right(egui::Align::Center), |ui| {
             let name = if signal.units.is_empty() {
-                signal.name.clone()
+                signal.id.point.clone()
             } else {
-                format!("{}, {}", signal.name, signal.units)
+                format!("{}, {}", signal.id.point, signal.units)
             };
             ui.add(Label::new(name).truncate());
         });
@@ -97,26 +108,34 @@ fn value_at(signal: &Signal<'_>, time: WallTime) -> String {
     {
         (None, _) => "–".into(),
         (Some(sample), Some(point)) => point.format(&Value::Number(sample.value)),
+        (Some(sample), None) if matches!(signal.origin, Origin::Computed(_)) => {
+            widgets::approximate(sample.value)
+        }
         (Some(sample), None) => sample.value.to_string(),
     }
 }
 
 fn limit_flag(ui: &mut Ui, state: &State, signal: &Signal<'_>) {
-    let Some((unit, point, cell)) = signal.source else { return };
-    let is_outside = cell
-        .value()
-        .and_then(Value::as_f64)
-        .is_some_and(|it| cell.is_fresh() && signal.options.is_outside_limits(it));
-    match state.bench.trend.crossings.get(&(unit, point.name.clone())) {
-        _ if is_outside => drop(widgets::status(ui, Tone::Danger, "Outside its limits")),
-        Some(time) => {
-            drop(widgets::status(ui, Tone::Warning, &time.format("Crossed a limit at %H:%M:%S")))
+    let value = match signal.origin {
+        Origin::Point(_, _, cell) => {
+            cell.value().and_then(Value::as_f64).filter(|_| cell.is_fresh())
         }
-        None => {}
+        Origin::Computed(own) => {
+            if let Err(error) = check_computed(state.plant(), Some(&own.name), own) {
+                return widgets::message(ui, Tone::Warning, &error.to_string());
+            }
+            signal.series.and_then(|series| series.last()).map(|sample| sample.value)
+        }
+        Origin::Recorded => return,
+    };
+    if value.is_some_and(|value| signal.options.is_outside_limits(value)) {
+        widgets::status(ui, Tone::Danger, "Outside its limits");
+    } else if let Some(crossing) = state.bench.trend.crossings.get(&signal.key()) {
+        widgets::status(ui, Tone::Warning, &crossing.time.format("Crossed a limit at %H:%M:%S"));
     }
 }
 
-fn options(ui: &mut Ui, unit: crate::project::UnitKey, signal: &Signal<'_>, out: &mut Actions) {
+fn options(ui: &mut Ui, signal: &Signal<'_>, editor: &mut computed::Editor, out: &mut Actions) {
     let mut options = signal.options.clone();
     ui.label(quiet(&signal.name));
     widgets::form(ui, "limits", |ui| {
@@ -128,10 +147,19 @@ fn options(ui: &mut Ui, unit: crate::project::UnitKey, signal: &Signal<'_>, out:
             });
         }
     });
-    out.on_click(&widgets::button(ui, Icon::X, "Take off the trend"), || {
-        TrendAction::Toggle(unit, options.point.clone())
+    if let Origin::Computed(own) = signal.origin
+        && widgets::button(ui, Icon::Pencil, "Edit").clicked()
+    {
+        editor.edit(own);
+        ui.close();
+    }
+    let (unit, name) = signal.key();
+    let verb = if unit.is_some() { "Take off the trend" } else { "Delete" };
+    out.on_click(&widgets::button(ui, Icon::X, verb), || match unit {
+        Some(unit) => TrendAction::Toggle(unit, name),
+        None => TrendAction::RemoveComputed(name),
     });
     if options != signal.options {
-        out.push(TrendAction::SetOptions(Some(unit), options));
+        out.push(TrendAction::SetOptions(unit, options));
     }
 }

@@ -1,11 +1,14 @@
 //! The trend: as its own tab, and docked under the grid.
 
 mod analysis;
+mod computed;
+mod events;
 mod export;
 mod lanes;
 mod legend;
 mod overlays;
 mod time_axis;
+mod tuning;
 
 use std::ops::Range;
 
@@ -34,6 +37,8 @@ pub struct View {
     dragged_cursor: Option<usize>,
     pointer: Option<WallTime>,
     analysis: analysis::Analysis,
+    tuning: tuning::Panel,
+    computed: computed::Editor,
     editor: Editor,
     note: String,
     /// Where the plot was last drawn, for a picture of it.
@@ -135,12 +140,25 @@ fn contents(
     egui::Panel::top("trend toolbar")
         .frame(frame)
         .show(ui, |ui| ui.horizontal(|ui| toolbar(ui, state, signals, view, out)));
+    if view.computed.is_open() && view.recording.is_none() {
+        let panel = egui::Panel::top("computed signal").frame(frame.fill(palette(ui).surface));
+        panel.show(ui, |ui| computed::show(ui, state, &mut view.computed, out));
+    }
     view.area = Some(ui.available_rect_before_wrap());
     view.analysis.update(state, signals, view.cursors);
     widgets::side_panel(ui, egui::Panel::right("legend"), 280.0, |ui| {
         legend::show(ui, state, signals, view, out);
+        if let Some(shortfall) = state.bench.trend.shortfall(state.plant()) {
+            widgets::message(ui, Tone::Warning, &shortfall);
+        }
         analysis::step_panel(ui, state, signals, view);
+        events::show(ui, state, view);
     });
+    if view.tuning.is_open {
+        widgets::side_panel(ui, egui::Panel::right("tuning"), 280.0, |ui| {
+            tuning::show(ui, state, signals, view, out);
+        });
+    }
     if let Some(cursors) = view.cursors {
         let frame = Frame::new().fill(palette(ui).surface).inner_margin(Margin::symmetric(12, 2));
         let height = ((signals.len() as f32 + 1.0) * 24.0 + 8.0).min(ui.available_height() * 0.45);
@@ -184,6 +202,17 @@ fn toolbar(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut View, 
             ui.close();
         }
     });
+    if view.recording.is_none()
+        && widgets::icon_toggle(ui, Icon::Sigma, "Add a computed signal", view.computed.is_open())
+            .clicked()
+    {
+        view.computed.toggle();
+    }
+    let tune = egui::Button::selectable(
+        view.tuning.is_open,
+        widgets::with_icon(Icon::SlidersHorizontal, "Tune"),
+    );
+    view.tuning.is_open ^= ui.add(tune.frame_when_inactive(true)).accessible_name("Tune").clicked();
     if state.bench.trend.is_simulated(state.plant()) {
         widgets::status(ui, Tone::Warning, "Simulated");
     }
@@ -192,7 +221,10 @@ fn toolbar(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut View, 
             export::menu(ui, state, signals, view, out)
         });
         let add = widgets::button(ui, Icon::FilePlus, "Add to report");
-        out.on_click(&add, || TrendAction::AddFigure(export::figure(state, signals, view)));
+        out.on_click(&add, || {
+            let step = view.analysis.step.as_ref();
+            TrendAction::AddFigure(state.bench.trend.view_figure(state.plant(), &range, step))
+        });
         let record = match state.bench.trend.recorder() {
             Some(_) => widgets::filled(ui, Tone::Danger, Icon::Square, "Stop recording"),
             None => widgets::button(ui, Icon::Disc, "Record"),

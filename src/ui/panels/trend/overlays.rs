@@ -1,14 +1,14 @@
-//! What is drawn over a lane: limits, markers, cursors and the step response.
+//! What is drawn over a lane: limits, markers, cursors, the step response and the model.
 
 use eframe::egui::{Align2, Color32, FontId, Painter, Pos2, Rect, Shape, Stroke, Ui, pos2, vec2};
 use egui_plot::{Line, LineStyle, PlotPoint, PlotTransform, PlotUi};
 
 use super::View;
-use super::analysis::Step;
 use super::lanes::Member;
 use crate::trend::{MarkerKind, StepResponse, WallTime};
 use crate::ui::state::State;
 use crate::ui::theme::{Palette, palette};
+use crate::workbench::Step;
 
 /// Past this many in view, markers would only hide the signals.
 const MOST_MARKERS: usize = 100;
@@ -82,7 +82,7 @@ pub fn draw(
     }
     markers(&canvas, state, view, is_top);
     if let Some((step, Ok(response))) = step_in(lane, view).map(|it| (it, it.response)) {
-        figures(&canvas, step.time, &response);
+        figures(&canvas, step.marker.time, &response);
     }
     for (time, name) in view.cursors.into_iter().flatten().zip(["A", "B"]) {
         let ends = canvas.upright(time);
@@ -102,21 +102,25 @@ fn markers(canvas: &Canvas<'_>, state: &State, view: &View, has_labels: bool) {
         .map(|x| all.partition_point(|it| it.time.0 < x));
     let mut labels = Vec::new();
     for marker in all[from..to].iter().rev().take(MOST_MARKERS) {
-        let is_chosen = view.analysis.step.as_ref().is_some_and(|step| step.time == marker.time);
+        let is_chosen =
+            view.analysis.step.as_ref().is_some_and(|step| step.marker.time == marker.time);
         let colour = match marker.kind {
             _ if is_chosen => canvas.palette.accent,
             MarkerKind::Write => canvas.palette.quiet,
             MarkerKind::Note => canvas.palette.warning,
+            MarkerKind::Event => canvas.palette.danger,
         };
         let ends = canvas.upright(marker.time);
         canvas.dashed(ends, colour);
-        labels.extend(has_labels.then_some((ends[0], &marker.text, colour)));
+        labels.extend(has_labels.then_some((ends[0], marker, colour)));
     }
     let mut free_until = canvas.frame().right();
-    for (top, text, colour) in labels {
+    for (top, marker, colour) in labels {
         // To the left of its line, where the response to it is not.
         if top.x <= free_until {
-            free_until = canvas.tag(top + vec2(-2.0, 3.0), Align2::RIGHT_TOP, text, colour).left();
+            free_until = canvas
+                .tag(top + vec2(-2.0, 3.0), Align2::RIGHT_TOP, &marker.label(), colour)
+                .left();
         }
     }
 }
@@ -181,13 +185,30 @@ fn figures(canvas: &Canvas<'_>, start: WallTime, response: &StepResponse) {
 }
 
 pub fn add_previous_step(plot: &mut PlotUi<'_>, lane: &[Member<'_>], view: &View, colour: Color32) {
-    if let Some(step) = step_in(lane, view) {
+    if step_in(lane, view).is_some() {
         let bounds = plot.plot_bounds();
-        let near = step
+        let near = view
+            .analysis
             .previous_curve
             .iter()
             .filter(|it| (bounds.min()[0]..=bounds.max()[0]).contains(&it[0]));
         let line = Line::new("", near.copied().collect::<Vec<_>>()).color(colour).width(1.3);
         plot.line(line.style(LineStyle::dashed_dense()).allow_hover(false));
     }
+}
+
+/// The fitted model, over the output that it was fitted to.
+pub fn model(ui: &Ui, state: &State, lane: &[Member<'_>], transform: &PlotTransform) {
+    let Some(tuning) = &state.bench.trend.tuning else { return };
+    let is_here = lane.iter().any(|member| member.1.id == tuning.test.output);
+    let Some(fit) = tuning.model().filter(|_| is_here) else { return };
+    let canvas =
+        Canvas { painter: ui.painter_at(*transform.frame()), transform, palette: palette(ui) };
+    let range = WallTime(transform.bounds().min()[0])..WallTime(transform.bounds().max()[0]);
+    let columns = fit.curve.reduce(range.clone(), 400);
+    let shown = columns.iter().filter(|column| range.contains(&column.to));
+    let points: Vec<_> = shown.map(|column| canvas.place(column.to, column.last)).collect();
+    let Some(&end) = points.last() else { return };
+    canvas.painter.extend(Shape::dashed_line(&points, (1.6, canvas.palette.text), 6.0, 4.0));
+    canvas.tag(end + vec2(0.0, 6.0), Align2::RIGHT_TOP, "model", canvas.palette.text);
 }
