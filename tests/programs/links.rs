@@ -1,32 +1,38 @@
 //! The poller over a real socket and a real pseudo-terminal, against rmodbus's own server.
 
 use std::io::{ErrorKind, Read, Write};
-use std::net::TcpListener;
+use std::net::{TcpListener, UdpSocket};
 
 use rmodbus::ModbusProto;
 use rmodbus::server::{ModbusFrame, storage::ModbusStorageSmall};
 
 use super::{cli, rows};
 
-/// Answers as unit 5 until the other end closes.
+/// What unit 5 says to a request, if anything.
+fn answer(request: &[u8; 256], protocol: ModbusProto, store: &mut ModbusStorageSmall) -> Vec<u8> {
+    let mut reply = Vec::new();
+    let mut frame = ModbusFrame::new(5, request, protocol, &mut reply);
+    frame.parse().unwrap();
+    match (frame.processing_required, frame.readonly) {
+        (true, true) => frame.process_read(store).unwrap(),
+        (true, false) => frame.process_write(store).unwrap(),
+        (false, _) => {}
+    }
+    if !frame.response_required {
+        return Vec::new();
+    }
+    frame.finalize_response().unwrap();
+    reply
+}
+
+/// Answers until the other end closes.
 fn serve(stream: &mut (impl Read + Write), protocol: ModbusProto, store: &mut ModbusStorageSmall) {
     loop {
-        let (mut request, mut reply) = ([0; 256], Vec::new());
+        let mut request = [0; 256];
         match stream.read(&mut request) {
-            Err(error) if error.kind() == ErrorKind::TimedOut => continue,
+            Err(error) if error.kind() == ErrorKind::TimedOut => {}
             Ok(0) | Err(_) => return,
-            Ok(_) => {}
-        }
-        let mut frame = ModbusFrame::new(5, &request, protocol, &mut reply);
-        frame.parse().unwrap();
-        match (frame.processing_required, frame.readonly) {
-            (true, true) => frame.process_read(store).unwrap(),
-            (true, false) => frame.process_write(store).unwrap(),
-            (false, _) => {}
-        }
-        if frame.response_required {
-            frame.finalize_response().unwrap();
-            stream.write_all(&reply).unwrap();
+            Ok(_) => stream.write_all(&answer(&request, protocol, store)).unwrap(),
         }
     }
 }
@@ -55,6 +61,37 @@ fn over_a_socket() {
         });
         writes_and_reads(&format!("{flag} {address}"));
     }
+}
+
+#[test]
+fn over_datagrams() {
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let address = socket.local_addr().unwrap();
+    std::thread::spawn(move || {
+        let (mut store, mut request) = (ModbusStorageSmall::new(), [0; 256]);
+        while let Ok((_, client)) = socket.recv_from(&mut request) {
+            socket.send_to(&answer(&request, ModbusProto::TcpUdp, &mut store), client).unwrap();
+        }
+    });
+    writes_and_reads(&format!("--udp {address}"));
+}
+
+#[test]
+fn a_connection_that_holds_an_unanswered_write_is_aborted() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    let host = std::thread::spawn(move || {
+        let (mut stream, _) = listener.accept().unwrap();
+        let (mut store, mut request) = (ModbusStorageSmall::new(), [0; 256]);
+        while stream.read(&mut request).unwrap() > 0 && request[7] == 3 {
+            stream.write_all(&answer(&request, ModbusProto::TcpUdp, &mut store)).unwrap();
+        }
+        // An orderly close would let a write that is still in a buffer be delivered.
+        stream.read(&mut request).map_err(|error| error.kind())
+    });
+    let write = format!("write --tcp {address} --unit 5 --timeout 2000 --retries 0 --address 10 1");
+    assert!(!cli(&write).output().unwrap().status.success());
+    assert_eq!(host.join().unwrap(), Err(ErrorKind::ConnectionReset));
 }
 
 #[cfg(unix)]

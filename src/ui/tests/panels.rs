@@ -26,6 +26,36 @@ fn a_scan_finds_and_identifies_the_units() {
 }
 
 #[test]
+fn a_host_is_found_and_becomes_a_line_with_its_unit() {
+    use std::io::{Read, Write};
+
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten() {
+            let mut request = [0; 260];
+            // A refusal of everything is enough to be a unit.
+            while stream.read(&mut request).is_ok_and(|count| count >= 8) {
+                let [first, second, .., unit, function] = *request.first_chunk::<8>().unwrap();
+                let _ = stream.write_all(&[first, second, 0, 0, 0, 3, unit, function | 0x80, 2]);
+            }
+        }
+    });
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    window.click("Scan tab");
+    window.click("Hosts on the network");
+    window.enter("Range of IP addresses", "127.0.0.0/8");
+    window.see("1024");
+    let range = "127.0.0.1".parse().unwrap();
+    window.apply(crate::workbench::HostAction::Search(range, address.port()));
+    window.click(&format!("Add host {address}"));
+    let line = window.state().project().lines.last().unwrap();
+    assert_eq!(line.link, crate::poller::Endpoint::Tcp { host: address.to_string() });
+    assert_eq!(line.units.len(), 1);
+}
+
+#[test]
 fn nothing_is_written_while_locked_or_out_of_range() {
     let home = home();
     let mut window = Window::with_demo(home.path());
