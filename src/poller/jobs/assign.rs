@@ -200,6 +200,13 @@ impl Assigner<'_> {
         let bus = self.bus;
         let result = match bus.medium() {
             Medium::Tcp => census::link_failure(queue::ask(bus, unit, request, window).await),
+            // The second frame gets as long, or a unit that is still working on it misses the next.
+            _ if unit == self.plan.from => {
+                let bus = bus.with_pause(SHORT_PAUSE);
+                census::link_failure(
+                    bus.probe_then_fill(unit, request.clone(), window, window).await,
+                )
+            }
             _ => census::knock_in_pair(&bus.with_pause(SHORT_PAUSE), unit, request, window).await,
         };
         result.map_err(|failure| self.not_written(&failure))?;
@@ -245,14 +252,6 @@ impl Assigner<'_> {
         let _quiet = bus.take_line().await;
         // Where keep-alives allow no long silence, more tries are all that is left.
         let rounds = if self.bring_into_step().await? { 1 } else { 3 };
-        // The patient question comes first: a slow unit is deaf while it works on an earlier one.
-        let census = self.census(to, &FIRST_REGISTER).await?;
-        if census.count != Count::Nobody || !replies_from(bus, to, &census.heard).is_empty() {
-            return Ok(false);
-        }
-        if rounds == 1 {
-            self.bring_into_step().await?;
-        }
         // Some units ignore what they cannot answer, so the address is asked in several ways.
         let first_input = Request::Read(Span::single(Table::Input, Address(0)));
         for _ in 0..rounds {
@@ -262,7 +261,10 @@ impl Assigner<'_> {
                 }
             }
         }
-        Ok(true)
+        // A slow unit is deaf while it works on one of those, even if it then drops the reply.
+        bus.listen(self.patience).await.map_err(|failure| self.not_written(&failure))?;
+        let census = self.census(to, &FIRST_REGISTER).await?;
+        Ok(census.count == Count::Nobody && replies_from(bus, to, &census.heard).is_empty())
     }
 
     /// Returns at the first sign of life.
@@ -288,22 +290,22 @@ impl Assigner<'_> {
                 break;
             }
             if is_last {
-                return Err(self.nobody_at_all().await?);
+                return self.last_look().await;
             }
         }
         Ok(())
     }
 
-    /// Why nothing answered. A unit may be there that only ignores a read of this register.
-    async fn nobody_at_all(&self) -> Result<AssignProblem, AssignProblem> {
-        let unit = self.plan.from;
-        Ok(match self.census(unit, &FIRST_REGISTER).await?.count {
-            Count::One { .. } if self.register.first() != Address(0) => {
-                let (register, why) = (self.plan.recipe.address, "it is ignored".into());
-                AssignProblem::Unreadable { unit, register, why }
-            }
-            _ => AssignProblem::NoUnit(unit),
-        })
+    /// A unit may be there that only ignores a read of this register, or that had lost step.
+    async fn last_look(&self) -> Result<(), AssignProblem> {
+        let (unit, register) = (self.plan.from, self.plan.recipe.address);
+        if !matches!(self.census(unit, &FIRST_REGISTER).await?.count, Count::One { .. }) {
+            return Err(AssignProblem::NoUnit(unit));
+        }
+        if self.census(unit, &Request::Read(self.register)).await?.count == Count::Nobody {
+            return Err(AssignProblem::Unreadable { unit, register, why: "it is ignored".into() });
+        }
+        Ok(())
     }
 
     /// The unit's reply delay if it is alone and the target is still free. One wait serves both.

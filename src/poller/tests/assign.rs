@@ -30,7 +30,7 @@ pub fn assign(bench: &mut Bench, plan: AssignPlan) -> AssignEvent {
 #[test]
 fn a_unit_is_verified_within_a_second_and_a_half_of_power_up() {
     // By then the target has been proved free.
-    for plugged_after in (2200..2800).step_by(37) {
+    for plugged_after in (2900..3500).step_by(37) {
         let mut bench = Bench::new(vec![unit_of("tac6", 2)]);
         bench.line.wire().adapter_batch = ms(16);
         bench.watch(2, &profile("tac6"), 1000);

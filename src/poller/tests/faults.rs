@@ -208,7 +208,9 @@ fn soak(seed: u64, is_mixed: bool) -> u64 {
     bench.events.retain(|it| !matches!(it, Event::Values(values) if values.unit == UnitId(3)));
     let requests =
         bench.traffic().filter(|it| matches!(it.kind, ActivityKind::Sent { .. })).count();
-    assert!(bench.good_reads() > requests / 4, "seed {seed}: {} of {requests}", bench.good_reads());
+    // Fussy firmware is also sent requests that only keep it in step.
+    let least = requests / if is_mixed && medium == rtu() { 8 } else { 4 };
+    assert!(bench.good_reads() > least, "seed {seed}: {} of {requests}", bench.good_reads());
     requests as u64
 }
 

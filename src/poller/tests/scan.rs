@@ -105,6 +105,11 @@ fn a_scan_of_a_thousand_mixed_sites_misses_nobody_and_invents_nobody() {
 }
 
 #[test]
+fn a_quiet_probe_that_a_hidden_reply_spoiled_is_repeated() {
+    check_mixed_site(549);
+}
+
+#[test]
 fn a_reply_that_hides_under_a_probe_does_not_clear_the_probed_address() {
     [2896, 3079, 3297, 3804, 9516].into_iter().for_each(check_site);
 }

@@ -93,6 +93,35 @@ pub async fn quiet_pass(scanner: &mut Scanner<'_>, units: Vec<UnitId>) -> Result
     confirm_finds(scanner, Pass::Quiet).await
 }
 
+/// A slow unit's reply can vanish wholly under a probe of the quiet pass, and spoil it unheard. Once
+/// that unit has been found, its delay tells which probes those were.
+pub async fn repeat_spoiled_turns(
+    scanner: &mut Scanner<'_>,
+    quiet_pass_heard: &[Activity],
+) -> Result<(), Failure> {
+    let probes = || {
+        quiet_pass_heard.iter().filter_map(|it| match it.kind {
+            ActivityKind::Sent { unit, .. } => Some((unit, it.until)),
+            _ => None,
+        })
+    };
+    let mut spoiled = Vec::new();
+    for (slow, asked) in probes() {
+        let Some(delay) = scanner.finds.get(&slow).and_then(|find| find.reply_delay) else {
+            continue;
+        };
+        if delay > QUIET_WINDOW
+            && census::replies_from(&scanner.bus, slow, quiet_pass_heard).is_empty()
+        {
+            let near = asked + (delay - QUIET_WINDOW)..asked + delay + QUIET_WINDOW;
+            spoiled.extend(probes().filter(|(_, at)| near.contains(at)).map(|(unit, _)| unit));
+        }
+    }
+    let mut units = scanner.silent_units();
+    units.retain(|unit| spoiled.contains(unit));
+    if units.is_empty() { Ok(()) } else { quiet_pass(scanner, units).await }
+}
+
 pub async fn paired_pass(scanner: &mut Scanner<'_>, units: Vec<UnitId>) -> Result<(), Failure> {
     // ASCII frames have delimiters, and no stack needs to count their bytes.
     if scanner.bus.medium().framing() == Framing::Rtu {

@@ -83,6 +83,7 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     careful::name_finds(survey.scanner, Pass::Quiet).await?;
     survey.absorb_new();
     survey.go_back_over_doubts(Scope::All).await?;
+    careful::repeat_spoiled_turns(scanner, &heard).await?;
     // Last, when every unit that would disturb it is known and no longer asked.
     scanner.later = later;
     careful::paired_pass(scanner, scanner.silent_units()).await
