@@ -21,7 +21,7 @@ const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 /// Probes of an absent unit are brief, but every so many wait the full timeout.
 const PATIENT_PROBE_EVERY: u32 = 12;
 /// A read that holds the trend up is followed by a pause this many times as long.
-const GIVE_WAY: u32 = 4;
+const GIVE_WAY: u32 = 5;
 
 struct Planned {
     block: Block,

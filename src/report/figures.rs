@@ -51,6 +51,8 @@ fn drawing(figure: &Figure, width: f64, reach: impl Fn(&[&FigureSignal]) -> (f64
         let ticks =
             (0..=10).map(|it| low + step * f64::from(it)).take_while(|&it| it <= high + step / 2.0);
         let signal = |&(colour, signal): &(usize, &FigureSignal)| {
+            // A tuning's last signal is its model.
+            let is_model = !figure.model.is_empty() && colour + 1 == figure.signals.len();
             let path = |stretch: &Vec<(f64, f64)>| {
                 stretch
                     .iter()
@@ -58,7 +60,7 @@ fn drawing(figure: &Figure, width: f64, reach: impl Fn(&[&FigureSignal]) -> (f64
                     .collect::<Vec<_>>()
                     .join(" ")
             };
-            json!({ "name": signal.name, "units": signal.units, "colour": colour % 6, "paths": signal.stretches.iter().map(path).collect::<Vec<_>>() })
+            json!({ "name": signal.name, "units": signal.units, "colour": colour % 6, "is_model": is_model, "paths": signal.stretches.iter().map(path).collect::<Vec<_>>() })
         };
         json!({
             "ticks": ticks.map(|it| (y(it), format!("{it:.decimals$}"))).collect::<Vec<_>>(),

@@ -131,7 +131,9 @@ fn the_demo_loop_is_tuned_from_a_step_test() {
     let path = desk.home.path().join("report.html");
     crate::report::save(&saved, catalog, &path).unwrap();
     let html = std::fs::read_to_string(path).unwrap();
-    for text in [right[0], right[1], "Time constant", "reverse acting", "Overshoot"] {
+    for text in
+        [right[0], right[1], "Time constant", "reverse acting", "Overshoot", "dasharray=\"5 4\""]
+    {
         assert!(html.contains(text), "{text}");
     }
 }
@@ -238,7 +240,12 @@ fn a_crossed_limit_and_a_raised_alarm_are_one_event_each() {
         upper_limit: Some(400.0),
         hidden: false,
     };
-    desk.apply(TrendAction::SetOptions(Some(desk.key(2)), limits));
+    for typed in [4.0, 40.0, 400.0] {
+        let limits = TrendedPoint { upper_limit: Some(typed), ..limits.clone() };
+        desk.apply(TrendAction::SetOptions(Some(desk.key(2)), limits));
+        desk.run_for(ms(1000));
+    }
+    desk.run_for(ms(3000));
     for (airflow, seconds) in [(401, 1), (399, 1), (402, 20), (300, 20), (450, 1), (50, 1)] {
         desk.poke(0, SUPPLY_AIRFLOW, airflow);
         desk.run_for(ms(seconds * 1000));

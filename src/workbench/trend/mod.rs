@@ -74,6 +74,8 @@ pub struct Trending {
     pub opened: Option<OpenRecording>,
     pub crossings: BTreeMap<SignalKey, sampling::Crossing>,
     pub tuning: Option<tuning::Tuning>,
+    /// The signal whose limits were last changed, and when.
+    limit_edited: Option<(SignalKey, WallTime)>,
     /// When the interval was last chosen.
     rate_changed: WallTime,
     /// Of the project, when the three fields below were taken from it.
@@ -122,15 +124,7 @@ impl Trending {
         self.follow_project(plant);
         match action {
             TrendAction::Toggle(unit, point) => self.toggle(plant, unit, point),
-            TrendAction::SetOptions(Some(key), options) => {
-                self.crossings.remove(&(Some(key), options.point.clone()));
-                if let Some(unit) = plant.edit().unit_mut(key)
-                    && let Some(own) = unit.trended.iter_mut().find(|it| it.point == options.point)
-                {
-                    *own = options;
-                }
-            }
-            TrendAction::SetOptions(None, options) => self.set_options(plant, options),
+            TrendAction::SetOptions(unit, options) => self.set_options(plant, unit, options),
             TrendAction::SetComputed(replaces, signal) => {
                 self.set_computed(plant, replaces.as_deref(), signal);
             }
@@ -181,15 +175,32 @@ impl Trending {
         }
     }
 
-    fn set_options(&mut self, plant: &mut Plant, options: TrendedPoint) {
-        let TrendedPoint { point: name, lower_limit, upper_limit, hidden } = options;
-        if let Some(opened) = &mut self.opened {
-            if !opened.hidden.remove(&name) {
-                opened.hidden.insert(name);
+    fn set_options(&mut self, plant: &mut Plant, unit: Option<UnitKey>, options: TrendedPoint) {
+        let TrendedPoint { point: name, lower_limit, upper_limit, hidden } = options.clone();
+        let before = match (unit, &mut self.opened) {
+            (Some(key), _) => {
+                let trended = plant.edit().unit_mut(key).map(|unit| &mut unit.trended);
+                let own = trended.into_iter().flatten().find(|it| it.point == name);
+                own.map(|own| std::mem::replace(own, options))
             }
-        } else if let Some(own) = plant.edit().computed.iter_mut().find(|it| it.name == name) {
-            *own = ComputedSignal { lower_limit, upper_limit, hidden, ..own.clone() };
-            self.crossings.remove(&(None, name));
+            (None, Some(opened)) => {
+                if !opened.hidden.remove(&name) {
+                    opened.hidden.insert(name);
+                }
+                return;
+            }
+            (None, None) => {
+                let own = plant.edit().computed.iter_mut().find(|it| it.name == name);
+                own.map(|own| {
+                    let new = ComputedSignal { lower_limit, upper_limit, hidden, ..own.clone() };
+                    std::mem::replace(own, new).options()
+                })
+            }
+        };
+        if before.is_some_and(|it| (it.lower_limit, it.upper_limit) != (lower_limit, upper_limit)) {
+            let signal = (unit, name);
+            self.crossings.remove(&signal);
+            self.limit_edited = Some((signal, plant.now()));
         }
     }
 

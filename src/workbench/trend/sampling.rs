@@ -9,6 +9,8 @@ use crate::workbench::{Plant, Tone};
 
 /// A noisy signal that hovers at its limit makes one event, until it has been inside this long.
 const REARM_SECONDS: f64 = 10.0;
+/// A limit of 230 is 2 and then 23 while it is typed, and those must leave no event.
+const TYPING_SECONDS: f64 = 3.0;
 
 #[derive(Clone, Copy)]
 pub struct Crossing {
@@ -85,7 +87,8 @@ impl Trending {
         value: Option<f64>,
     ) -> Option<String> {
         self.history.push(signal, time, value);
-        let value = value?;
+        let edited = self.limit_edited.as_ref().filter(|(edited, _)| edited == signal);
+        let value = value.filter(|_| edited.is_none_or(|(_, at)| time - *at > TYPING_SECONDS))?;
         let is_above = options.upper_limit.is_some_and(|limit| value > limit);
         let is_outside = options.is_outside_limits(value);
         if let Some(last) = self.crossings.get_mut(signal) {

@@ -41,6 +41,10 @@ impl Canvas<'_> {
     }
 
     fn tag(&self, at: Pos2, anchor: Align2, text: &str, colour: Color32) -> Rect {
+        // The label of a place that has scrolled out of view goes with it.
+        if at.x < self.frame().left() - 8.0 {
+            return Rect::from_pos(at);
+        }
         let galley =
             self.painter.layout_no_wrap(text.to_owned(), FontId::proportional(11.0), colour);
         let rect = anchor.anchor_size(at, galley.size() + vec2(6.0, 2.0));
