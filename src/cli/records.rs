@@ -83,6 +83,9 @@ fn open_with(file: &Path, common: &Common) -> Result<(Session, UnitKey, usize)> 
         }
     };
     let count = backup.settings_for(&profile).map_err(Error::failed)?.len();
+    if let Some(omissions) = backup.omissions(&profile) {
+        output::warn(&omissions);
+    }
     if backup.simulated {
         output::warn(&format!("{} was taken from a simulated unit", file.display()));
     }

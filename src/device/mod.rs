@@ -9,6 +9,8 @@ mod point;
 pub mod point_list;
 mod profile;
 mod profile_file;
+mod recipe;
+mod repeats;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -21,8 +23,12 @@ pub use planner::{Block, Learned, ReadRules, runs};
 pub use point::{Access, BitField, Flag, Point, RAW_GROUP_PREFIX, is_default};
 pub use profile::{MAX_POINTS, PointIndex, Profile, ProfileError};
 pub use profile_file::{
-    AddressChange, ExtendedServices, Gaps, Group, Limits, ProfileFile, ProfileId, Transport,
-    Watchdog,
+    ExtendedServices, Gaps, Group, Limits, ProfileFile, ProfileId, Transport, Watchdog,
 };
+pub use recipe::{
+    AddressChange, Aspect, Coded, Codes, FixedWrite, LineChange, LineMove, Password, RecipeError,
+    code_for,
+};
+pub use repeats::{Parts, Records};
 pub use value::{Reading, Value, ValueError, parse_number};
 pub use write::{Addressee, WriteFunction, WritePlan, WriteRefusal, raw_consequences};

@@ -38,6 +38,8 @@ pub enum Flag {
     Individual,
     /// Tells one unit or firmware from another; shown in the report.
     Identity,
+    /// Reading it has an effect, so it is never polled.
+    OnRequest,
 }
 
 named_variants!(Flag, "flag", {
@@ -48,6 +50,7 @@ named_variants!(Flag, "flag", {
     Setting => "setting",
     Individual => "individual",
     Identity => "identity",
+    OnRequest => "on-request",
 });
 
 /// Some consecutive bits of an integer; bit 0 is the least significant.
@@ -92,6 +95,8 @@ pub struct Point {
     pub decimals: Option<u8>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub units: String,
+    /// The point whose named value is this one's units.
+    pub units_from: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub access: Access,
     pub min: Option<f64>,
@@ -111,6 +116,8 @@ pub struct Point {
     /// The bits that a write can change.
     pub writable_mask: Option<u16>,
     pub repeat: Option<Repeat>,
+    /// Repeats each of those again, with `{m}` in the name.
+    pub repeat_within: Option<Repeat>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub note: String,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -126,6 +133,11 @@ pub struct Point {
     /// Filled in from the group that lists the point.
     #[serde(skip)]
     pub group: String,
+    /// Which of the profile's `parts` it belongs to, from 0.
+    #[serde(skip)]
+    pub part: Option<u16>,
+    #[serde(skip)]
+    pub is_in_record: bool,
 }
 
 /// Keeps defaults out of saved files.
@@ -194,7 +206,11 @@ impl Point {
     }
 
     pub fn is_trendable(&self) -> bool {
-        self.is_readable() && !self.data_type.is_textual()
+        self.may_be_polled() && !self.data_type.is_textual()
+    }
+
+    pub fn may_be_polled(&self) -> bool {
+        self.is_readable() && !self.has(Flag::OnRequest)
     }
 
     /// An enumeration takes only its named values. With a range, the names label special values.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::profile_file::PROFILE_FORMAT;
 use super::{
-    Access, ByteOrder, DataType, Flag, Group, Limits, Point, ProfileFile, ProfileId, Transport,
+    Access, ByteOrder, Flag, Group, Limits, Point, ProfileFile, ProfileId, Transport, repeats,
 };
 use crate::files::text_file::{self, FileError};
 use crate::modbus::{
@@ -41,11 +41,17 @@ impl Profile {
         check_header(&file).map_err(ProfileError::Invalid)?;
         let mut profile = Self::default();
         for group in &file.groups {
-            for listed in &group.points {
-                let bad = |cause| ProfileError::Point { name: listed.name.clone(), cause };
-                for point in expand(listed, &group.name, file.order).map_err(bad)? {
-                    profile.push(point, &file).map_err(bad)?;
-                }
+            for point in repeats::expand(group, &file)? {
+                let name = point.name.clone();
+                profile.push(point, &file).map_err(|cause| ProfileError::Point { name, cause })?;
+            }
+        }
+        for point in &profile.points {
+            if let Some(source) =
+                point.units_from.as_ref().filter(|it| profile.index_of(it).is_none())
+            {
+                let cause = format!("units_from names \"{source}\", which is no point");
+                return Err(ProfileError::Point { name: point.name.clone(), cause });
             }
         }
         profile.readable.sort();
@@ -167,6 +173,8 @@ impl Profile {
     /// What a backup holds. Where nothing is marked, that is every holding register one can set.
     pub fn settings(&self) -> impl Iterator<Item = &Point> {
         let marked = self.marks_settings();
+        let line_settings: Vec<Span> =
+            self.file.line_change.settings().map(|(_, coded)| coded.point().span()).collect();
         self.points.iter().filter(move |point| {
             let is_setting = if marked {
                 point.has(Flag::NonVolatile) || point.has(Flag::Setting)
@@ -176,40 +184,17 @@ impl Profile {
             is_setting
                 && point.access == Access::ReadWrite
                 && !point.has(Flag::Command)
+                && !point.has(Flag::OnRequest)
                 && !point.has(Flag::Individual)
                 && !self.holds_unit_address(point.own_span())
+                && !line_settings.iter().any(|span| span.overlaps(point.own_span()))
         })
     }
 
     /// Whether a write to `span` would change the unit's own address.
     pub fn holds_unit_address(&self, span: Span) -> bool {
-        self.file.address_change.is_some_and(|recipe| recipe.point().span().overlaps(span))
+        self.file.address_change.as_ref().is_some_and(|recipe| recipe.point().span().overlaps(span))
     }
-}
-
-fn expand(listed: &Point, group: &str, order: ByteOrder) -> Result<Vec<Point>, String> {
-    let mut point = Point { group: group.to_owned(), repeat: None, ..listed.clone() };
-    if point.table.holds_bits() && point.data_type == DataType::default() {
-        point.data_type = DataType::Bool;
-    }
-    if point.data_type.registers() > 1 {
-        point.order = point.order.or(Some(order));
-    }
-    let Some(repeat) = listed.repeat else { return Ok(vec![point]) };
-    if !point.name.contains("{n}") {
-        return Err("a repeated point needs {n} in its name".into());
-    }
-    let copy = |index: usize| {
-        let number = (usize::from(repeat.from) + index).to_string();
-        let address = point.address.offset(index * usize::from(repeat.step));
-        Ok(Point {
-            name: point.name.replace("{n}", &number),
-            danger: point.danger.as_ref().map(|danger| danger.replace("{n}", &number)),
-            address: address.ok_or("its repeats run past address 65535")?,
-            ..point.clone()
-        })
-    };
-    (0..repeat.count.into()).map(copy).collect()
 }
 
 fn check_header(file: &ProfileFile) -> Result<(), String> {
@@ -240,9 +225,10 @@ fn check_header(file: &ProfileFile) -> Result<(), String> {
             .and_then(Request::read)
             .map_err(|error| format!("identity at {}: {error}", check.address))?;
     }
-    if let Some(recipe) = file.address_change {
+    if let Some(recipe) = &file.address_change {
         recipe.check().map_err(|cause| format!("address_change: {cause}"))?;
     }
+    file.line_change.check().map_err(|cause| format!("line_change: {cause}"))?;
     if let Some(services) = &file.extended_services {
         Span::new(Table::Holding, services.address, usize::from(services.max_length) + 1)
             .map_err(|error| format!("extended_services: {error}"))?;

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::point::is_default;
-use super::{BitField, ByteOrder, DataType, Point, WriteFunction};
+use super::{AddressChange, ByteOrder, LineChange, Parts, Point, Records};
 use crate::modbus::{
     Address, Function, LineSettings, MAX_READ_BITS, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, Table,
     UnitId,
@@ -76,8 +76,16 @@ pub struct ProfileFile {
     #[serde(default, skip_serializing_if = "is_default")]
     pub identity: Vec<IdentityCheck>,
     pub address_change: Option<AddressChange>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub line_change: LineChange,
+    /// What to know before addressing it, such as that switches set the address.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub address_note: String,
     pub watchdog: Option<Watchdog>,
     pub extended_services: Option<ExtendedServices>,
+    pub parts: Option<Parts>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub records: Vec<Records>,
     #[serde(default)]
     pub groups: Vec<Group>,
 }
@@ -168,44 +176,15 @@ pub struct IdentityCheck {
     pub chars: String,
     #[serde(default, skip_serializing_if = "is_default")]
     pub own_address: bool,
+    /// Some units of the kind lack it. One of those is addressed once the user vouches for it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub optional: bool,
 }
 
 impl IdentityCheck {
     pub fn expected(&self, unit: UnitId) -> Vec<u16> {
         let own = self.own_address.then_some(u16::from(unit.0));
         self.equals.iter().copied().chain(self.chars.encode_utf16()).chain(own).collect()
-    }
-}
-
-/// How a unit is given a new address.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct AddressChange {
-    /// A holding register.
-    pub address: Address,
-    #[serde(default, rename = "type", skip_serializing_if = "is_default")]
-    pub data_type: DataType,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub order: ByteOrder,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub function: WriteFunction,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub needs_restart: bool,
-}
-
-impl AddressChange {
-    pub fn check(&self) -> Result<(), String> {
-        if self.data_type.is_textual() || self.data_type == DataType::Bool {
-            return Err(format!("{} cannot hold an address", self.data_type));
-        }
-        self.point().check()
-    }
-
-    pub fn point(&self) -> Point {
-        // An address in one byte shares its register with another setting, which a write keeps.
-        let is_one_byte = self.data_type.integer_bits() == Some(8);
-        let field = is_one_byte.then_some(BitField { first: 0, count: 8 });
-        Point { field, ..Point::raw(Table::Holding, self.address, self.data_type, self.order) }
     }
 }
 

@@ -224,7 +224,9 @@ fn the_frozen_profile_of_format_1_opens_whole() {
 #[test]
 fn tac6_has_every_row_of_its_table_and_reads_only_listed_registers() {
     let tac = built_in("tac6");
-    assert_eq!(tac.points().len(), 169);
+    assert_eq!(tac.points().len(), 594);
+    assert_eq!(at(&tac, 1416).name, "Sunday period 6: bypass");
+    assert!(tac.settings().all(|it| !(199..=224).contains(&it.address.0)));
     assert_eq!(at(&tac, 302).active_alarms(&Value::Integer(0x80)), ["Fire"]);
     let rules = ReadRules::new(&tac, Transport::Serial, Learned::default());
     let listed = runs(tac.readable_spans());

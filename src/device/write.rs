@@ -76,6 +76,8 @@ pub struct WritePlan {
     /// The bits of each word that the write is meant to set.
     mask: Vec<u16>,
     one_at_a_time: bool,
+    /// How many registers one request may carry, if it is joined with others.
+    longest_block: usize,
     /// Why the user must be asked first.
     pub consequences: Vec<String>,
     pub changes_unit_address: bool,
@@ -98,6 +100,7 @@ impl WritePlan {
             words: Vec::new(),
             mask: Vec::new(),
             one_at_a_time: false,
+            longest_block: 0,
             consequences: Vec::new(),
             changes_unit_address: false,
         };
@@ -188,6 +191,9 @@ impl WritePlan {
             return Err(WriteRefusal::SplitByFc6(point.name.clone()));
         }
         let limit = limits.write_registers;
+        if function != WriteFunction::Fc6 && !bits && limits.supports(multiple) {
+            self.longest_block = limit.into();
+        }
         if !self.one_at_a_time && !bits && count > limit.into() {
             return Err(RequestError::TooMany { count, limit }.into());
         }
@@ -237,7 +243,34 @@ impl WritePlan {
         words.len() == self.words.len() && self.merged_into(Some(words)) == words
     }
 
-    fn merged_into(&self, old: Option<&[u16]>) -> Vec<u16> {
+    /// Takes `next` into the same request, if both are plain fields of records and it follows on.
+    /// Other settings go singly, since one may gate or convert the next.
+    pub fn join(&mut self, next: &Self) -> bool {
+        let is_plain = |plan: &Self| {
+            plan.points.iter().all(|point| point.is_in_record && !point.enron)
+                && plan.consequences.is_empty()
+                && !plan.needs_old_value()
+        };
+        let fits = self.span.last().offset(1) == Some(next.span.first())
+            && self.words.len() + next.words.len() <= self.longest_block.min(next.longest_block);
+        if !(fits && is_plain(self) && is_plain(next)) {
+            return false;
+        }
+        self.span = self.span.through(next.span);
+        self.points.extend_from_slice(&next.points);
+        self.words.extend(&next.words);
+        self.mask.extend(&next.mask);
+        self.one_at_a_time = false;
+        true
+    }
+
+    /// Whether the two set different bits of the same registers.
+    pub fn is_beside(&self, other: &Self) -> bool {
+        self.span == other.span && self.mask.iter().zip(&other.mask).all(|(a, b)| a & b == 0)
+    }
+
+    /// What the span holds after the write, given what it held before.
+    pub fn merged_into(&self, old: Option<&[u16]>) -> Vec<u16> {
         let old = old.unwrap_or_default().iter().copied().chain(std::iter::repeat(0));
         let merge = |((new, mask), old): ((&u16, &u16), u16)| new & mask | old & !mask;
         self.words.iter().zip(&self.mask).zip(old).map(merge).collect()

@@ -42,10 +42,10 @@ pub enum JobError {
     WrongKind { unit: UnitId, name: String, id: ProfileId },
     /// Nothing that changes the unit went out.
     #[error("{0}")]
-    Bus(UnitFailure),
+    Bus(Box<UnitFailure>),
     /// A request that may change the unit went out, and was refused or not answered.
     #[error("{0}")]
-    Unanswered(UnitFailure),
+    Unanswered(Box<UnitFailure>),
     #[error("Unit {} ({}): {}", .1.unit, .0, .1.failure.explain(&.1.profile))]
     Refused(Span, Box<UnitFailure>),
     #[error("Unit {unit} refuses {span} only now and then.")]
@@ -61,7 +61,7 @@ pub enum JobError {
     #[error("The command is not a query, so it must be confirmed as a write.")]
     NotAQuery,
     #[error("The command was sent, but its reply was lost. {0}")]
-    ReplyLost(UnitFailure),
+    ReplyLost(Box<UnitFailure>),
     #[error("Unit {unit} answered: {meaning} (status {status}).")]
     CommandRefused { unit: UnitId, meaning: String, status: String },
     #[error("{0}")]

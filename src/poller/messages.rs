@@ -87,7 +87,7 @@ pub enum Job {
     Restore(Cleared<Vec<WritePlan>>),
     Raw(Cleared<(Addressee, Request)>),
     TextCommand(Cleared<(UnitId, String)>),
-    Assign(Cleared<AssignPlan>),
+    Assign(Cleared<Box<AssignPlan>>),
 }
 
 #[derive(Clone, Debug, PartialEq)]

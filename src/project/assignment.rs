@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::device::{AddressChange, ProfileId, is_default};
-use crate::modbus::UnitId;
+use crate::device::{AddressChange, LineChange, Profile, ProfileId, is_default};
+use crate::modbus::{LineSettings, UnitId};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -12,7 +12,12 @@ pub struct Assignment {
     pub profile: Option<ProfileId>,
     /// Used when the profile has no recipe of its own.
     pub recipe: AddressChange,
+    /// Used when the profile has none of its own.
+    #[serde(skip_serializing_if = "is_default")]
+    pub line_change: LineChange,
     pub factory_address: UnitId,
+    /// `None` if new units come with the line's own settings.
+    pub arrives_as: Option<LineSettings>,
     /// Where counting starts, unless there is a list.
     pub first_address: UnitId,
     /// Goes before the address in each name, unless there is a list.
@@ -32,7 +37,9 @@ impl Default for Assignment {
         Self {
             profile: None,
             recipe: AddressChange::default(),
+            line_change: LineChange::default(),
             factory_address: UnitId::FIRST,
+            arrives_as: None,
             first_address: UnitId(10),
             name_prefix: "Unit".into(),
             uses_list: false,
@@ -71,6 +78,21 @@ enum ListFault {
 }
 
 impl Assignment {
+    /// Plans for this kind of device as it leaves the factory.
+    pub fn choose(&mut self, profile: Option<&Profile>) {
+        self.profile = profile.map(|profile| profile.id().clone());
+        self.backup = None;
+        self.arrives_as = None;
+        let Some(profile) = profile else { return };
+        let file = profile.file();
+        let general = file.address_change.as_ref().and_then(|recipe| recipe.via_unit);
+        self.factory_address = file.factory_unit.or(general).unwrap_or(UnitId::FIRST);
+        self.name_prefix = profile.name().split(' ').skip(1).collect::<Vec<_>>().join(" ");
+        if file.line_change.settings().next().is_some() {
+            self.arrives_as = file.factory_line;
+        }
+    }
+
     /// The whole plan, including what is done already. It never holds the factory address.
     pub fn planned(&self) -> Result<Vec<PlannedUnit>, ListError> {
         if !self.uses_list {

@@ -1,5 +1,6 @@
 //! A unit's settings at one moment, kept in the project or in a file of their own.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -111,19 +112,43 @@ impl Backup {
         }
     }
 
+    /// Names the settings of `profile` that it does not have, if any.
+    pub fn omissions(&self, profile: &Profile) -> Option<String> {
+        let saved: BTreeSet<_> = self.settings.iter().map(|it| (it.table, it.address)).collect();
+        let settings: Vec<&Point> = profile.settings().collect();
+        let (mut count, mut names) = (0, Vec::new());
+        for group in settings.chunk_by(|one, next| one.group == next.group) {
+            let lacking = group.iter().filter(|it| !saved.contains(&(it.table, it.address)));
+            let lacking: Vec<_> = lacking.map(|point| point.name.clone()).collect();
+            count += lacking.len();
+            if lacking.len() == group.len() && group.len() > 1 && !group[0].group.is_empty() {
+                names.push(format!("all of {}", group[0].group));
+            } else {
+                names.extend(lacking);
+            }
+        }
+        let (all, names) = (settings.len(), names.join("; "));
+        (count > 0).then(|| {
+            format!("The backup lacks {count} of {all} settings, which stay as they are: {names}.")
+        })
+    }
+
     /// Each saved setting with its point. The profile, not the file, decides what may be restored.
     pub fn settings_for(&self, profile: &Profile) -> Result<Vec<(Point, Vec<u16>)>, BackupError> {
         if *profile.id() != self.profile {
             let (theirs, ours) = (self.profile.clone(), profile.id().clone());
             return Err(BackupError::OtherKind { theirs, ours });
         }
-        let allowed: Vec<&Point> = profile.settings().collect();
+        let mut allowed: BTreeMap<_, Vec<&Point>> = BTreeMap::new();
+        for point in profile.settings() {
+            allowed
+                .entry((point.table, point.address, point.span().words()))
+                .or_default()
+                .push(point);
+        }
         let pair = |setting: &Setting| {
-            let is_here = |it: &&&Point| {
-                (it.table, it.address, it.span().words())
-                    == (setting.table, setting.address, setting.words.len())
-            };
-            let mut here = allowed.iter().filter(is_here);
+            let here = allowed.get(&(setting.table, setting.address, setting.words.len()));
+            let mut here = here.into_iter().flatten();
             // By address if need be, so that a renamed point keeps its old backups.
             let named = here.clone().find(|it| it.name == setting.point);
             let point =

@@ -81,6 +81,8 @@ pub struct Unit {
     pub table_confirmed: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub favourites: BTreeSet<String>,
+    /// How many of the profile's parts it has. One, until the user says otherwise.
+    pub fitted: Option<u16>,
     /// Poll intervals chosen for single points.
     #[serde(default, skip_serializing_if = "is_default")]
     pub intervals_ms: BTreeMap<String, u32>,
@@ -190,12 +192,24 @@ impl Unit {
             delay_ms: 0,
             table_confirmed: false,
             favourites: BTreeSet::new(),
+            fitted: None,
             intervals_ms: BTreeMap::new(),
             ranges: Vec::new(),
             trended: Vec::new(),
             learned: Learned::default(),
             last_seen: LastSeen::default(),
         }
+    }
+
+    pub fn parts_fitted(&self) -> u16 {
+        self.fitted.unwrap_or(1)
+    }
+
+    /// A point that the user has picked out counts as fitted.
+    pub fn has_fitted(&self, point: &Point) -> bool {
+        point.part.is_none_or(|part| part < self.parts_fitted())
+            || self.favourites.contains(&point.name)
+            || self.is_trended(&point.name)
     }
 
     /// `AHU north (2)`

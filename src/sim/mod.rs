@@ -1,5 +1,6 @@
 //! Simulated units on a paced line, for the demo site and for tests.
 
+mod arrivals;
 mod demo;
 mod demo_loop;
 mod fault;
@@ -7,9 +8,11 @@ mod firmware;
 mod host;
 mod line;
 mod memory;
+mod recipe;
 mod unit;
 mod wire;
 
+pub use arrivals::Arrival;
 pub use demo::{DEMO_UNITS, demo_site};
 #[cfg(test)]
 pub use fault::Fault;

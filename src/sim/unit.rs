@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::firmware::{Ear, Firmware};
 use super::memory::Memory;
-use crate::device::{Flag, Point, Profile, Reading, Transport, Value};
+use crate::device::{Flag, Point, Profile, Reading, Transport};
 use crate::link::Time;
 use crate::modbus::{
     Address, Exception, Function, LineSettings, Request, Span, Table, UnitId, bytes_from_words,
@@ -62,10 +62,7 @@ impl SimUnit {
             expected.resize(expected.len().next_multiple_of(align.into()), 0);
             memory.store(check.table, check.address, &expected);
         }
-        if let Some(point) = file.address_change.map(|recipe| recipe.point()) {
-            let own = point.encode(&Value::Integer(address.0.into())).unwrap_or_default();
-            memory.store(point.table, point.address, &own);
-        }
+        memory.prepare_recipe(address);
         if let Some(services) = &file.extended_services {
             let mailbox = vec![0; usize::from(services.max_length) + 1];
             memory.store(Table::Holding, services.address, &mailbox);
@@ -97,19 +94,12 @@ impl SimUnit {
         Self { process: Some((Box::new(process), None)), ..self }
     }
 
-    /// Takes on the address that its register holds.
-    pub fn restart(&mut self) {
-        let recipe = self.memory.profile.file().address_change;
-        if let Some(stored) = recipe.and_then(|recipe| self.memory.read(&recipe.point())) {
-            self.address = UnitId(stored as u8);
-        }
-    }
-
     /// The unit that answers and its PDU, if it answers.
     pub fn hear(&mut self, to: UnitId, pdu: &[u8], now: Time) -> Option<(UnitId, Vec<u8>)> {
         let to = if Some(to) == self.general_address { self.address } else { to };
-        let is_broadcast = to == UnitId::BROADCAST && to != self.address;
-        if to != self.address && !is_broadcast {
+        let is_own = to == self.address || self.answers_general(to);
+        let is_broadcast = to == UnitId::BROADCAST && !is_own;
+        if !is_own && !is_broadcast {
             let status = Function::EXCEPTION_STATUS.0;
             let answers_for_all = self.firmware == Firmware::Hunting && pdu == [status];
             return answers_for_all.then(|| (to, vec![status, 0]));
@@ -118,8 +108,8 @@ impl SimUnit {
         let request = Request::from_pdu(pdu).ok()?;
         let result = self.execute(&request, pdu, is_broadcast, now);
         self.refusals += u32::from(result.is_err());
-        if self.memory.profile.file().address_change.is_some_and(|it| !it.needs_restart) {
-            self.restart();
+        if result.is_ok() {
+            self.follow_recipe(&request);
         }
         let from = if self.acknowledges_from_new_address { self.address } else { to };
         match result {
@@ -255,6 +245,9 @@ impl SimUnit {
             self.check_extent(span, profile.limits(Transport::Serial).write_registers)?;
         }
         if is_broadcast && profile.holds_unit_address(span) {
+            return Err(Exception::ILLEGAL_DATA_VALUE);
+        }
+        if self.is_locked(span) {
             return Err(Exception::ILLEGAL_DATA_VALUE);
         }
         for (address, &value) in span.addresses().zip(values) {

@@ -5,6 +5,7 @@ mod commands;
 mod dialogs;
 mod launch;
 mod panels;
+mod sounds;
 mod state;
 #[cfg(test)]
 mod tests;

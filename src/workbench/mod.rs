@@ -23,7 +23,7 @@ mod trend;
 mod writing;
 
 pub use action::{Action, ProjectAction};
-pub use assign::{AssignAction, Banner};
+pub use assign::{AssignAction, Banner, Cue, Standing, planned_move, speed_preview};
 pub use console::{Answer, ConsoleAction, Message};
 pub use document::{DocumentAction, Leaving};
 pub use gate::{Plan, Source};
@@ -254,6 +254,7 @@ impl Workbench {
             Purpose::Set => self.writing.begin(plant, gate, approval),
             Purpose::Console => self.console.begin(plant, gate, approval),
             Purpose::Restore(backup) => self.settings.begin(plant, approval, &backup),
+            Purpose::Speed => self.assign.begin_speed(plant, gate, &self.scan, approval),
             Purpose::Assign(request) => {
                 self.assign.begin(plant, gate, &self.scan, approval, request);
             }

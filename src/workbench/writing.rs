@@ -8,7 +8,7 @@ use super::gate::{Approval, Change, Gate, Plan, PlanId, Purpose, Source, Step};
 use super::{News, Notice, Plant, Tone};
 use crate::device::{Addressee, Flag, Point, Value, WritePlan};
 use crate::modbus::{Address, Exception, Request, Span, Table, UnitId};
-use crate::poller::{Job, JobError, JobEvent, JobId, Outcome, UnitFailure, WriteReport};
+use crate::poller::{Job, JobError, JobEvent, JobId, Outcome, WriteReport};
 use crate::project::{LineKey, UnitKey};
 
 const RAPID_CHANGES: usize = 3;
@@ -122,8 +122,8 @@ pub fn who_hears_unit_0(read: &Result<(), JobError>) -> Result<Addressee, &JobEr
     let host = Addressee::Unit(UnitId::BROADCAST);
     match read {
         Ok(()) => Ok(host),
-        Err(JobError::Bus(UnitFailure { failure, .. })) if !failure.is_link_failure() => {
-            let lacks_it = failure.exception() == Some(Exception::ILLEGAL_DATA_ADDRESS);
+        Err(JobError::Bus(blamed)) if !blamed.failure.is_link_failure() => {
+            let lacks_it = blamed.failure.exception() == Some(Exception::ILLEGAL_DATA_ADDRESS);
             Ok(if lacks_it { host } else { Addressee::Everyone })
         }
         Err(error) => Err(error),

@@ -96,8 +96,9 @@ impl Correction {
             if change.data_type.registers() > 1 {
                 change.order = swapped(change.order, self.swap);
             }
-            others.push(&mut change.address);
+            others.extend(change.addresses_mut());
         }
+        others.extend(file.line_change.addresses_mut());
         others.extend(file.watchdog.as_mut().map(|watchdog| &mut watchdog.address));
         others.extend(file.extended_services.as_mut().map(|services| &mut services.address));
         for address in others {

@@ -81,8 +81,8 @@ async fn check_identity(bus: &Bus, unit: UnitId) -> Result<(), JobError> {
     }
 }
 
-fn blame(bus: &Bus, unit: UnitId, failure: Failure) -> UnitFailure {
-    UnitFailure { unit, failure, profile: bus.profile(unit) }
+fn blame(bus: &Bus, unit: UnitId, failure: Failure) -> Box<UnitFailure> {
+    Box::new(UnitFailure { unit, failure, profile: bus.profile(unit) })
 }
 
 fn explain(bus: &Bus, unit: UnitId, failure: &Failure) -> String {

@@ -53,7 +53,7 @@ pub async fn read_each(
             return Err(JobError::Bus(blame(bus, unit, failure)));
         }
         if !goes_on {
-            return Err(JobError::Refused(span, Box::new(blame(bus, unit, failure))));
+            return Err(JobError::Refused(span, blame(bus, unit, failure)));
         }
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! Writes settings to one unit in order, sharing the line with polling.
 
 use super::check_identity;
-use super::write::{Outcome, write};
+use super::write::{Outcome, WriteReport, write};
 use crate::device::{Addressee, WritePlan};
 use crate::poller::bus::Bus;
 use crate::poller::{JobError, JobEvent};
@@ -12,16 +12,55 @@ pub async fn run(bus: &Bus, plans: Vec<WritePlan>) -> Result<(), JobError> {
         check_identity(bus, unit).await?;
     }
     let total = plans.len();
-    for (done, plan) in plans.into_iter().enumerate() {
+    let mut done = 0;
+    while done < total {
         if bus.is_cancelled() {
             return Err(JobError::Cancelled);
         }
-        let report = Box::new(write(bus, plan).await);
-        bus.emit(JobEvent::Written(report.clone()));
-        bus.progress(done + 1, total);
-        if matches!(report.outcome, Outcome::Unknown | Outcome::NotSent) {
+        let mut block = plans[done].clone();
+        let count = 1 + plans[done + 1..].iter().take_while(|next| block.join(next)).count();
+        let whole = write(bus, block).await;
+        let mut stopped_by = None;
+        for plan in &plans[done..done + count] {
+            let mut report = if count == 1 { whole.clone() } else { share_of(&whole, plan) };
+            // A unit stops at the first bad register, so the rest have not been tried.
+            if count > 1 && report.outcome == Outcome::Refused && stopped_by.is_none() {
+                report = write(bus, plan.clone()).await;
+            }
+            if matches!(report.outcome, Outcome::Unknown | Outcome::NotSent) {
+                stopped_by.get_or_insert_with(|| Box::new(report.clone()));
+            }
+            bus.emit(JobEvent::Written(Box::new(report)));
+        }
+        done += count;
+        bus.progress(done, total);
+        if let Some(report) = stopped_by {
             return Err(JobError::Write(report));
         }
     }
     Ok(())
+}
+
+/// What the write of a block did to one of its settings.
+fn share_of(whole: &WriteReport, plan: &WritePlan) -> WriteReport {
+    let own = |words: &Option<Vec<u16>>| {
+        Some(whole.plan.span.slice(words.as_deref()?, plan.span)?.to_vec())
+    };
+    let (old, held) = (own(&whole.old), own(&whole.held));
+    let (outcome, cause) = match (whole.outcome, &held) {
+        (Outcome::Refused | Outcome::Differs, Some(held)) if plan.is_held_by(held) => {
+            (Outcome::Confirmed, String::new())
+        }
+        (Outcome::Refused, None) => (Outcome::Unknown, whole.cause.clone()),
+        (outcome, _) => (outcome, whole.cause.clone()),
+    };
+    WriteReport {
+        plan: plan.clone(),
+        old,
+        held,
+        outcome,
+        cause,
+        bytes: whole.bytes.clone(),
+        at: whole.at,
+    }
 }

@@ -5,17 +5,13 @@ use crate::sim::{Fault, Firmware};
 
 pub fn plan(id: &str, targets: &[u8]) -> AssignPlan {
     let profile = profile(id);
-    AssignPlan {
-        recipe: profile.file().address_change.unwrap(),
-        from: profile.file().factory_unit.unwrap(),
-        profile,
-        targets: targets.iter().copied().map(UnitId).collect(),
-        wait: Some(ms(10_000)),
-        patience: None,
-    }
+    let (recipe, from) = (profile.file().address_change.clone(), profile.file().factory_unit);
+    let targets = targets.iter().copied().map(UnitId).collect();
+    let plan = AssignPlan::new(profile, recipe.unwrap(), from.unwrap(), targets);
+    AssignPlan { wait: Some(ms(10_000)), ..plan }
 }
 
-fn ending(bench: &mut Bench, job: JobId) -> AssignEvent {
+pub fn ending(bench: &mut Bench, job: JobId) -> AssignEvent {
     match bench.finish(job).0.pop() {
         Some(JobEvent::Assign(event)) => event,
         other => panic!("ended with {other:?}"),
@@ -226,7 +222,7 @@ fn the_other_byte_of_the_register_is_kept() {
     {
         let mut plan = at_register(21, 1, 9);
         (plan.recipe.data_type, plan.recipe.order) = (DataType::U8, order);
-        let file = ProfileFile { address_change: Some(plan.recipe), ..listing([0]) };
+        let file = ProfileFile { address_change: Some(plan.recipe.clone()), ..listing([0]) };
         let mut unit = SimUnit::new(checked(file), UnitId(1));
         unit.memory.store(Table::Holding, Address(21), &[before]);
         let mut bench = Bench::new(vec![unit]);

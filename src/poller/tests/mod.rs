@@ -9,6 +9,7 @@ mod learning;
 mod listening;
 mod network;
 mod polling;
+mod recipes;
 mod scan;
 mod writing;
 
@@ -70,7 +71,7 @@ fn slowed(mut unit: SimUnit, latency_ms: u64) -> SimUnit {
 }
 
 fn assigning(plan: AssignPlan) -> Job {
-    Job::Assign(cleared(plan))
+    Job::Assign(cleared(Box::new(plan)))
 }
 
 fn cleared<Change>(change: Change) -> Cleared<Change> {

@@ -173,7 +173,7 @@ fn a_unit_gets_its_own_timeout_and_delay() {
 #[test]
 fn discovery_maps_the_addresses_that_answer() {
     let mut bench = Bench::new(vec![unit_of("multiload2", 1)]);
-    let (events, result) = bench.run(Job::Discover(UnitId(1), holding(2990, 60)));
+    let (events, result) = bench.run(Job::Discover(UnitId(1), holding(2990, 34)));
     let found = events
         .iter()
         .filter_map(|it| if let JobEvent::Discovered(span) = it { Some(*span) } else { None });

@@ -47,7 +47,7 @@ pub enum Dialog {
     AddRange(UnitKey, RawRange),
     NamePoint(UnitKey, Point),
     Profiles,
-    EditProfile(profile_editor::Editor),
+    EditProfile(Box<profile_editor::Editor>),
     Import(import::View),
     /// With the place in the ranking that is shown.
     Check(usize),

@@ -43,7 +43,7 @@ pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
                                     format!("{}, own", file.name),
                                 );
                             }
-                            Dialog::EditProfile(Editor::new(file, is_built_in))
+                            Dialog::EditProfile(Box::new(Editor::new(file, is_built_in)))
                         },
                     );
                 });
@@ -57,7 +57,7 @@ pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) -> Then {
         });
         out.on_click(&widgets::button(ui, Icon::FileUp, "Import a map"), Dialog::import);
         out.on_click(&widgets::button(ui, Icon::Plus, "New profile"), || {
-            Dialog::EditProfile(Editor::new(ProfileFile::named("New device"), true))
+            Dialog::EditProfile(Box::new(Editor::new(ProfileFile::named("New device"), true)))
         });
         then
     })

@@ -164,7 +164,7 @@ pub fn move_to(
         }
     });
     if plan != state.project().assignment {
-        out.push(AssignAction::SetPlan(plan));
+        out.push(AssignAction::SetPlan(Box::new(plan)));
     }
     let result = match to.parse::<UnitId>().ok().filter(|it| it.is_assignable()) {
         _ if to.trim().is_empty() => Err(String::new()),

@@ -6,6 +6,7 @@ mod grid;
 mod hosts;
 mod journal;
 mod notices;
+mod records;
 mod report;
 mod scan;
 mod settings;
@@ -36,7 +37,9 @@ use crate::workbench::Connection;
 #[derive(Default)]
 pub struct Views {
     scan: scan::View,
+    addresses: addresses::View,
     grid: grid::View,
+    records: records::View,
     trend: trend::View,
     settings: settings::View,
     traffic: traffic::View,
@@ -68,10 +71,13 @@ pub fn workspace(ui: &mut Ui, state: &State, views: &mut Views, out: &mut Action
         Tab::Scan => scan::show(ui, state, &mut views.scan, out),
         Tab::Registers => {
             trend::show_docked(ui, state, &mut views.trend, out);
-            grid::show(ui, state, &mut views.grid, &mut views.points_on_screen, out);
+            let on_screen = &mut views.points_on_screen;
+            if !records::show(ui, state, &mut views.records, on_screen, out) {
+                grid::show(ui, state, &mut views.grid, on_screen, out);
+            }
         }
         Tab::Trend => trend::show(ui, state, &mut views.trend, out),
-        Tab::Addresses => addresses::show(ui, state, out),
+        Tab::Addresses => addresses::show(ui, state, &mut views.addresses, out),
         Tab::Settings => settings::show(ui, state, &mut views.settings, out),
         Tab::Traffic => traffic::show(ui, state, &mut views.traffic, out),
         Tab::Console => console::show(ui, state, &mut views.console, out),

@@ -233,6 +233,12 @@ fn results(ui: &mut Ui, state: &State, reference: Reference, chosen: &[&Unit]) {
             "This profile marks no settings, so every writable holding register counts as one. Check the list for live outputs.",
         );
     }
+    if let Some(live) = chosen.first().and_then(|it| state.live(it.key))
+        && let Some(backup) = reference.settings(state.plant())
+        && let Some(omissions) = backup.omissions(&live.profile)
+    {
+        widgets::callout(ui, Tone::Warning, &omissions);
+    }
     egui::ScrollArea::vertical()
         .id_salt("results")
         .max_height(130.0)

@@ -31,6 +31,7 @@ pub enum WindowAction {
     Zoom(f32),
     ResetZoom,
     ToggleTypedPaths,
+    ToggleMute,
     PortsChanged(Vec<PortInfo>),
 }
 
@@ -138,6 +139,7 @@ impl State {
             }
             WindowAction::ResetZoom => self.context.set_zoom_factor(1.0),
             WindowAction::ToggleTypedPaths => self.preferences.types_paths ^= true,
+            WindowAction::ToggleMute => self.preferences.is_muted ^= true,
             WindowAction::PortsChanged(ports) => {
                 self.ports = ports;
                 self.suggest_port();

@@ -15,6 +15,7 @@ pub use file_dialogs::{FileKind, FileUse, PathRequest};
 pub use files::FileAction;
 
 use super::dialogs::Dialog;
+use super::sounds;
 use crate::device::Catalog;
 use crate::link::{Clock, PortInfo};
 use crate::poller::Endpoint;
@@ -48,6 +49,7 @@ pub struct Preferences {
     library: Option<std::path::PathBuf>,
     /// Asks for paths in the window instead of in the system's file dialog.
     pub types_paths: bool,
+    pub is_muted: bool,
 }
 
 impl Preferences {
@@ -72,6 +74,7 @@ pub struct State {
     /// The user has answered every question about quitting.
     pub may_close: bool,
     is_choosing_file: bool,
+    chime: sounds::Chime,
     background: Background<Action>,
     _port_watcher: ports::Watcher,
     context: egui::Context,
@@ -95,6 +98,7 @@ impl State {
             generation: 0,
             may_close: false,
             is_choosing_file: false,
+            chime: sounds::Chime::default(),
             _port_watcher: ports::Watcher::start(background.messenger()),
             background,
             context: context.clone(),
@@ -114,6 +118,12 @@ impl State {
         }
         self.bench.catch_up();
         self.take_news();
+        if let Some(cue) = self.chime.follow(self.bench.assign.cue())
+            && !self.preferences.is_muted
+            && !cfg!(test)
+        {
+            sounds::play(cue);
+        }
         self.notices.expire(&self.context);
     }
 

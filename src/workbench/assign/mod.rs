@@ -2,25 +2,30 @@
 
 mod progress;
 mod request;
+mod simulated;
+mod speed;
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-pub use request::AssignRequest;
+pub use request::{AssignRequest, planned_move};
+pub use speed::{Standing, speed_preview};
 
 use super::gate::{Approval, Gate};
 use super::plant::Upset;
 use super::scan::Scanning;
 use super::settings::Restore;
 use super::{Plant, Tone};
-use crate::modbus::UnitId;
+use crate::device::Password;
+use crate::modbus::{LineSettings, UnitId};
 use crate::poller::{AssignPlan, Command, JobId};
 use crate::project::{Assignment, LineKey, ListError, PlannedUnit, Unit, UnitKey};
-use crate::sim::SimUnit;
-use request::{Errand, NotStarted, planned_device};
+use crate::sim::{Arrival, SimUnit};
+use request::{Errand, NotStarted};
 
 pub enum AssignAction {
-    SetPlan(Assignment),
+    SetPlan(Box<Assignment>),
+    SetPassword(Password),
     /// Addresses new units as the project's plan says.
     Start(LineKey),
     Move(UnitKey, UnitId),
@@ -34,7 +39,11 @@ pub enum AssignAction {
     Stop,
     /// Leaves the next planned address out. A unit that is being moved is not affected.
     Skip(LineKey),
+    /// Moves each unit of the line that can be moved to these settings.
+    ChangeSpeed(LineKey, LineSettings),
     PlugSimulatedUnit,
+    /// Plans for one of the demo's new units, and plugs it in.
+    TrySimulated(Arrival),
     RestartSimulatedUnits,
 }
 
@@ -45,6 +54,13 @@ pub struct Banner {
     pub headline: String,
     /// What to do next.
     pub next: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cue {
+    Done,
+    NeedsAttention,
+    Failed,
 }
 
 /// A confirmed request.
@@ -79,12 +95,17 @@ enum Then {
     /// Go on, unless the address had gone out by then.
     Skip,
     Configure(UnitKey),
+    /// Ask whether the unit is of the planned kind, since it does not say.
+    AskKind,
 }
 
 #[derive(Default)]
 pub struct Assigning {
     state: State,
+    pub speed: speed::SpeedChange,
     pub banner: Option<Banner>,
+    /// Not part of the project, so never saved.
+    pub password: Password,
     /// Addresses that answered although the project has no unit there.
     taken: BTreeSet<(LineKey, UnitId)>,
     pub conflicts: BTreeSet<(LineKey, UnitId)>,
@@ -96,11 +117,25 @@ pub struct Assigning {
 
 impl Assigning {
     pub fn is_running(&self) -> bool {
-        self.running().is_some()
+        self.running().is_some() || self.speed.is_running()
+    }
+
+    /// What the banner means to someone who cannot see it. A unit is not done before its settings.
+    pub fn cue(&self) -> Option<(Cue, &str)> {
+        let banner = self.banner.as_ref()?;
+        let cue = match (banner.tone, &self.state) {
+            (_, State::Addressing { then: Then::Configure(_), .. }) => return None,
+            (Tone::Good, _) => Cue::Done,
+            (Tone::Warning, _) => Cue::NeedsAttention,
+            (Tone::Danger, _) => Cue::Failed,
+            (Tone::Neutral | Tone::Accent, _) => return None,
+        };
+        Some((cue, &banner.headline))
     }
 
     pub fn can_skip(&self) -> bool {
-        self.running().is_none_or(|run| run.request.errand == Errand::New)
+        !self.speed.is_running()
+            && self.running().is_none_or(|run| run.request.errand == Errand::New)
     }
 
     fn running(&self) -> Option<&Run> {
@@ -163,10 +198,15 @@ impl Assigning {
             AssignAction::Request { line, plan, template } => {
                 Ok(AssignRequest::new(Errand::New, line, *plan, *template))
             }
-            AssignAction::SetPlan(assignment) => return plant.edit().assignment = assignment,
+            AssignAction::SetPlan(assignment) => return plant.edit().assignment = *assignment,
+            AssignAction::SetPassword(password) => return self.password = password,
             AssignAction::Stop => return self.stop(plant, gate),
             AssignAction::Skip(line) => return self.skip(plant, gate, scan, line),
-            AssignAction::PlugSimulatedUnit => return plug_simulated_unit(plant),
+            AssignAction::ChangeSpeed(line, to) => {
+                return self.propose_speed(plant, gate, line, to);
+            }
+            AssignAction::PlugSimulatedUnit => return simulated::plug(plant),
+            AssignAction::TrySimulated(arrival) => return simulated::plan_and_plug(plant, arrival),
             AssignAction::RestartSimulatedUnits => {
                 if let Some(demo) = &plant.links.demo {
                     demo.wire().units.iter_mut().for_each(SimUnit::restart);
@@ -191,8 +231,9 @@ impl Assigning {
         plant: &mut Plant,
         gate: &mut Gate,
         scan: &Scanning,
-        request: AssignRequest,
+        mut request: AssignRequest,
     ) -> Result<(), NotStarted> {
+        request.plan.password = self.password.clone();
         if scan.is_running() || self.is_running() {
             return Err(NotStarted::Busy);
         }
@@ -245,13 +286,16 @@ impl Assigning {
             targets.truncate(1);
         }
         if request.errand == Errand::New {
-            if let Some(unit) =
-                plant.project.line(request.line).and_then(|it| it.unit_at(request.plan.from))
-            {
-                return self.refuse(plant, &NotStarted::FactoryAddressInUse(unit.title()));
+            match plant.project.line(request.line).and_then(|it| it.unit_at(request.plan.from)) {
+                Some(unit) if request.plan.line.is_none() => {
+                    return self.refuse(plant, &NotStarted::FactoryAddressInUse(unit.title()));
+                }
+                Some(_) => {}
+                None => {
+                    let setup = request.template.setup(request.plan.profile.clone());
+                    plant.links.send(request.line, Command::SetUp(setup));
+                }
             }
-            let setup = request.template.setup(request.plan.profile.clone());
-            plant.links.send(request.line, Command::SetUp(setup));
         }
         match gate.send_address(plant, &run.approval, &targets) {
             Ok(job) => self.state = State::Addressing { run, job, then: Then::Pause },
@@ -260,6 +304,7 @@ impl Assigning {
     }
 
     fn stop(&mut self, plant: &mut Plant, gate: &mut Gate) {
+        self.speed.stop(plant, gate);
         match &self.state {
             State::Addressing { run, .. } | State::Configuring { run, .. } | State::Paused(run) => {
                 gate.withdraw(plant, &run.approval);
@@ -306,13 +351,5 @@ impl Assigning {
 
     fn show(&mut self, tone: Tone, headline: impl Into<String>, next: impl Into<String>) {
         self.banner = Some(Banner { tone, headline: headline.into(), next: next.into() });
-    }
-}
-
-fn plug_simulated_unit(plant: &mut Plant) {
-    let unit = SimUnit::new(planned_device(plant).0, plant.project.assignment.factory_address);
-    if let Some(demo) = &plant.links.demo {
-        demo.wire().units.push(unit);
-        plant.tell(Tone::Accent, "A factory-new unit is now on the simulated line.");
     }
 }

@@ -18,6 +18,7 @@ impl Assigning {
         from_job: JobId,
         event: &JobEvent,
     ) {
+        self.take_speed_event(plant, gate, from_job, event);
         match std::mem::take(&mut self.state) {
             State::Addressing { run, job, mut then } if job == from_job => {
                 match event {
@@ -60,7 +61,7 @@ impl Assigning {
                 scan.vacate(request.line, request.plan.from);
                 return self.unit_moved(plant, run, *to);
             }
-            AssignEvent::Failed(_) => {}
+            AssignEvent::Step { .. } | AssignEvent::Failed(_) => {}
         }
         then
     }
@@ -74,7 +75,9 @@ impl Assigning {
             (AssignStage::Waiting, _) => {
                 self.conflicts.remove(&(request.line, from));
                 self.last_result = None;
-                let next = format!("Waiting for it at address {from}. It will become {to}.");
+                let line = request.plan.line.map(|line| format!(", {}", line.from));
+                let line = line.unwrap_or_default();
+                let next = format!("Waiting for it at address {from}{line}. It will become {to}.");
                 self.show(Tone::Accent, format!("Connect {name}"), next);
             }
             // A problem stays up while it is being checked again.
@@ -155,6 +158,11 @@ impl Assigning {
             AssignProblem::WrongKind(..) | AssignProblem::NotItsAddress { .. } => {
                 "Not the expected unit"
             }
+            AssignProblem::Unidentified(..) => {
+                self.show(Tone::Warning, "Is it the right device?", problem.to_string());
+                return Then::AskKind;
+            }
+            AssignProblem::Halted(_) => "Stopped half-way",
             AssignProblem::InUse(_) => "That address is taken",
             AssignProblem::NoUnit(_) => "No unit answered",
             _ if problem.was_written() => "Check this unit",
@@ -178,6 +186,13 @@ impl Assigning {
     ) {
         match (then, run.request.backup.clone()) {
             (Then::Stop, _) => {}
+            (Then::AskKind, _) => {
+                let mut request = AssignRequest { hands_free: false, ..(*run.request).clone() };
+                request.plan.is_vouched_for = true;
+                if let Err(problem) = self.propose(plant, gate, scan, request) {
+                    self.refuse(plant, &problem);
+                }
+            }
             (Then::Configure(_), _) if !run.approval.stands() => {
                 self.settings_failed("It was stopped before any was written.");
             }

@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use std::sync::Arc;
 use std::time::Duration;
 
-use crate::device::{AddressChange, Profile};
+use crate::device::{LineMove, RecipeError};
 use crate::modbus::UnitId;
 use crate::poller::AssignPlan;
 use crate::project::{
@@ -16,7 +15,7 @@ use crate::workbench::settings::writes_for;
 use crate::workbench::{Plant, counted};
 
 /// A unit that is being moved is connected already, but may need a power cycle.
-const WAIT_FOR_KNOWN_UNIT: Duration = Duration::from_secs(120);
+pub(super) const WAIT_FOR_KNOWN_UNIT: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Errand {
@@ -34,8 +33,8 @@ pub enum NotStarted {
     Removed,
     #[error("Stop the running scan or assignment first.")]
     Busy,
-    #[error("{0}")]
-    BadRecipe(String),
+    #[error("Nothing was written: {0}.")]
+    BadRecipe(#[from] RecipeError),
     #[error(transparent)]
     Place(#[from] PlaceError),
     #[error(transparent)]
@@ -44,6 +43,7 @@ pub enum NotStarted {
     Backup(#[from] BackupError),
 }
 
+#[derive(Clone)]
 pub struct AssignRequest {
     pub errand: Errand,
     pub line: LineKey,
@@ -60,13 +60,25 @@ pub struct AssignRequest {
     pub backup: Option<Rc<Backup>>,
 }
 
-/// The device of the project's plan, and how it takes an address.
-pub fn planned_device(plant: &Plant) -> (Arc<Profile>, AddressChange) {
+/// The project's plan on this line, with no targets yet.
+pub fn planned_move(plant: &Plant, line: LineKey) -> AssignPlan {
     let assignment = &plant.project.assignment;
     let profile = assignment.profile.as_ref().and_then(|id| plant.catalog.get(id));
     let profile = profile.cloned().unwrap_or_default();
-    let recipe = profile.file().address_change.unwrap_or(assignment.recipe);
-    (profile, recipe)
+    let own_recipe = profile.file().address_change.clone();
+    let has_recipe = own_recipe.is_some();
+    let recipe = own_recipe.unwrap_or_else(|| assignment.recipe.clone());
+    let mut plan = AssignPlan::new(profile, recipe, assignment.factory_address, Vec::new());
+    if !has_recipe && plan.line_change.settings().next().is_none() {
+        plan.line_change = assignment.line_change.clone();
+    }
+    if let Some(line) = plant.project.line(line) {
+        let settings = assignment.arrives_as.zip(line.link.medium().line());
+        plan.line =
+            settings.filter(|(from, to)| from != to).map(|(from, to)| LineMove { from, to });
+        plan.neighbours = line.units.iter().map(|unit| unit.address).collect();
+    }
+    plan
 }
 
 impl AssignRequest {
@@ -93,17 +105,18 @@ impl AssignRequest {
     ) -> Result<Self, NotStarted> {
         let assignment = &plant.project.assignment;
         let from = assignment.factory_address;
-        if let Some(unit) = plant.project.line(line).ok_or(NotStarted::Removed)?.unit_at(from) {
+        let targets = pending.iter().map(|unit| unit.address).collect();
+        let plan = AssignPlan { targets, ..planned_move(plant, line) };
+        let holder = plant.project.line(line).ok_or(NotStarted::Removed)?.unit_at(from);
+        if let Some(unit) = holder.filter(|_| plan.line.is_none()) {
             return Err(NotStarted::FactoryAddressInUse(unit.title()));
         }
-        let (profile, recipe) = planned_device(plant);
-        let targets = pending.iter().map(|unit| unit.address).collect();
-        let plan = AssignPlan { profile, recipe, from, targets, wait: None, patience: None };
         let backup = assignment.backup.and_then(|index| plant.project.backups.get(index));
         Ok(Self {
             names: pending.into_iter().map(|unit| (unit.address, unit.name)).collect(),
             is_listed: assignment.uses_list,
-            hands_free: assignment.hands_free,
+            // A unit that has been moved still answers at a general address.
+            hands_free: assignment.hands_free && !plan.is_general(),
             backup: backup.cloned().map(Rc::new),
             ..Self::new(Errand::New, line, plan, Unit::new(from, "", assignment.profile.clone()))
         })
@@ -119,13 +132,11 @@ impl AssignRequest {
         if let Some(other) = line.unit_at(to) {
             return Err(PlaceError::InUse { address: to, by: other.name.clone() }.into());
         }
+        let recipe = live.profile.file().address_change.as_ref();
+        let recipe = recipe.unwrap_or(&plant.project.assignment.recipe).clone();
         let plan = AssignPlan {
-            profile: live.profile.clone(),
-            recipe: live.profile.file().address_change.unwrap_or(plant.project.assignment.recipe),
-            from: unit.address,
-            targets: vec![to],
             wait: Some(WAIT_FOR_KNOWN_UNIT),
-            patience: None,
+            ..AssignPlan::new(live.profile.clone(), recipe, unit.address, vec![to])
         };
         let names = [(to, unit.name.clone())].into();
         Ok(Self { names, ..Self::new(errand, line.key, plan, unit.clone()) })
@@ -141,34 +152,44 @@ impl AssignRequest {
         (self.errand, self.line, &self.backup) == (earlier.errand, earlier.line, &earlier.backup)
             && (ours.from, &ours.recipe, &ours.profile)
                 == (theirs.from, &theirs.recipe, &theirs.profile)
+            && (ours.line, &ours.line_change, &ours.password)
+                == (theirs.line, &theirs.line_change, &theirs.password)
+            // What the user has said of one unit does not hold for the next.
+            && !theirs.is_general()
+            && !theirs.is_vouched_for
             && (self.is_listed, self.hands_free) == (earlier.is_listed, earlier.hands_free)
             && self.names.iter().all(|(address, name)| earlier.names.get(address) == Some(name))
             && ours.targets.iter().all(|target| theirs.targets.contains(target))
     }
 
     pub(super) fn draw_up(self, plant: &Plant) -> Result<Plan, NotStarted> {
-        self.plan.recipe.check().map_err(|cause| NotStarted::BadRecipe(cause.to_string()))?;
         let line = plant.project.line(self.line).ok_or(NotStarted::Removed)?;
+        self.plan.check(line.link.medium())?;
         let unit = match self.errand {
             Errand::New => None,
             Errand::Move(key) | Errand::Undo(key) => Some(key),
         };
-        let change = Change::Address(self.plan.clone(), self.names.clone());
+        let change = Change::Address(Box::new(self.plan.clone()), self.names.clone());
         let mut steps = vec![Step { line: self.line, unit, change }];
-        let (mut source, mut dangers) = (Source::Typed, Vec::new());
+        let (mut source, mut dangers, mut cautions) = (Source::Typed, Vec::new(), Vec::new());
         if let Some(backup) = &self.backup {
             let (profile, settings) =
                 (&self.plan.profile, backup.settings_for(&self.plan.profile)?);
             let (writes, _) = writes_for(line, &self.template, profile, settings);
             steps.push(Step { line: self.line, unit: None, change: Change::Settings(writes) });
             source = Source::of(backup);
+            cautions.extend(backup.omissions(profile));
         }
         if let Errand::Undo(key) = self.errand {
             dangers.push(format!("{} leaves the project.", self.template.title()));
             dangers.extend(plant.watchdog_warning(key));
         }
         let title = self.title();
-        Ok(Plan { dangers, ..Plan::new(Purpose::Assign(Rc::new(self)), title, source, steps) })
+        Ok(Plan {
+            dangers,
+            cautions,
+            ..Plan::new(Purpose::Assign(Rc::new(self)), title, source, steps)
+        })
     }
 
     fn title(&self) -> String {
@@ -176,6 +197,7 @@ impl AssignRequest {
         let first = targets.first().map(ToString::to_string).unwrap_or_default();
         let and_settings = if self.backup.is_some() { " and a backup's settings" } else { "" };
         match (self.errand, targets.len()) {
+            _ if self.plan.keeps_address() => format!("Change the line settings of unit {from}?"),
             (Errand::Move(_), _) => format!("Move {} to address {first}?", self.template.title()),
             (Errand::Undo(_), _) => {
                 format!("Move {} back to address {first}?", self.template.title())

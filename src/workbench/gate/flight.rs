@@ -6,7 +6,7 @@ use super::{Approval, Change, Step};
 use crate::link::Permission;
 use crate::modbus::{Exception, UnitId, hex};
 use crate::poller::{
-    AssignEvent, AssignProblem, Job, JobError, JobEvent, JobId, Outcome, WriteKey,
+    AssignEvent, AssignPlan, Job, JobError, JobEvent, JobId, Outcome, RecipeStep, WriteKey,
 };
 use crate::project::{EntryKind, JournalEntry, Line};
 use crate::workbench::Plant;
@@ -47,12 +47,36 @@ fn entries_for(line: &Line, change: &Change) -> VecDeque<JournalEntry> {
         Change::Text(unit, text) => {
             JournalEntry::begin(EntryKind::Console, line, *unit, "Text command", text)
         }
-        Change::Address(plan, _) => JournalEntry {
-            old: Some(plan.from.to_string()),
-            ..JournalEntry::begin(EntryKind::Address, line, plan.from, "Unit address", "")
-        },
+        Change::Address(plan, _) => return recipe_entries(line, plan),
     };
     [entry].into()
+}
+
+/// The entry of the move itself comes last, since only the end of the recipe settles it.
+fn recipe_entries(line: &Line, plan: &AssignPlan) -> VecDeque<JournalEntry> {
+    let begin =
+        |kind, point: &str, new: &str| JournalEntry::begin(kind, line, plan.from, point, new);
+    let mut entries = VecDeque::new();
+    for step in plan.steps().unwrap_or_default() {
+        let old = match (step, plan.line) {
+            (RecipeStep::Address, _) => continue,
+            (RecipeStep::Line(aspect, _), Some(line)) => Some(aspect.of(line.from)),
+            _ => None,
+        };
+        let entry = begin(EntryKind::Write, &step.label(), &plan.shown(step));
+        entries.push_back(JournalEntry { old, span: Some(plan.span_of(step)), ..entry });
+    }
+    entries.push_back(match plan.line.filter(|_| plan.keeps_address()) {
+        Some(line) => JournalEntry {
+            old: Some(line.from.to_string()),
+            ..begin(EntryKind::Write, "Line settings", &line.to.to_string())
+        },
+        None => JournalEntry {
+            old: Some(plan.from.to_string()),
+            ..begin(EntryKind::Address, "Unit address", "")
+        },
+    });
+    entries
 }
 
 impl Flight {
@@ -61,6 +85,10 @@ impl Flight {
         let mut entries = line.map(|line| entries_for(line, &step.change)).unwrap_or_default();
         for entry in &mut entries {
             entry.detail = "Multidrop stopped before it knew whether this went out.".into();
+            // At other line settings, a new unit can share its address with one of the project.
+            if let Change::Address(..) = step.change {
+                entry.unit_key = step.unit;
+            }
         }
         let mut flight = Self {
             job: plant.links.reserve(step.line),
@@ -108,14 +136,16 @@ impl Flight {
 
     /// An assignment passes over addresses that are taken, and its entry follows.
     fn aim_at(&mut self, plant: &mut Plant, to: UnitId) {
-        let (Change::Address(_, names), Some(entry)) =
-            (&self.step.change, self.entries.front_mut())
+        let (Change::Address(_, names), Some(entry)) = (&self.step.change, self.entries.back_mut())
         else {
             return;
         };
-        if entry.new != to.to_string() {
+        if entry.kind == EntryKind::Address && entry.new != to.to_string() {
             entry.new = to.to_string();
-            entry.unit = names.get(&to).cloned().unwrap_or_else(|| format!("Unit {to}"));
+            let name = names.get(&to).cloned().unwrap_or_else(|| format!("Unit {to}"));
+            for entry in &mut self.entries {
+                entry.unit.clone_from(&name);
+            }
             plant.edit();
             self.revision = plant.revision();
         }
@@ -135,7 +165,15 @@ impl Flight {
                 format!("Status {}: {}", reply.status, reply.meaning),
             ),
             JobEvent::Assign(AssignEvent::Stage(_, to)) => return self.aim_at(plant, *to),
+            JobEvent::Assign(AssignEvent::Step { label, outcome, detail }) => {
+                let place = self.entries.iter().position(|entry| entry.point == *label);
+                let Some(entry) = place.and_then(|at| self.entries.remove(at)) else { return };
+                self.entries.push_front(entry);
+                (*outcome, detail.clone())
+            }
+            JobEvent::Assign(AssignEvent::Failed(_)) => return self.drop_unsent_steps(),
             JobEvent::Assign(AssignEvent::Verified(to)) => {
+                self.drop_unsent_steps();
                 self.aim_at(plant, *to);
                 self.approval.0.given.borrow_mut().insert(*to);
                 (Outcome::Confirmed, "Verified at the new address.".into())
@@ -143,6 +181,10 @@ impl Flight {
             _ => return,
         };
         self.close(plant, |entry| entry.ended(outcome, detail));
+    }
+
+    fn drop_unsent_steps(&mut self) {
+        self.entries.drain(..self.entries.len().saturating_sub(1));
     }
 
     /// Accounts for the entries that are left when the job is over.
@@ -175,8 +217,7 @@ impl Flight {
 fn outcome_of(error: &JobError) -> Outcome {
     match error {
         JobError::PollerDied | JobError::ReplyLost(_) => Outcome::Unknown,
-        JobError::Assign(AssignProblem::Kept(..)) => Outcome::Refused,
-        JobError::Assign(problem) if problem.was_written() => Outcome::Unknown,
+        JobError::Assign(problem) => problem.outcome(),
         JobError::Unanswered(refused) => match refused.failure.exception() {
             Some(Exception::ACKNOWLEDGE) => Outcome::Accepted,
             Some(code) if !code.is_from_gateway() => Outcome::Refused,

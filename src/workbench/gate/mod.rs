@@ -229,11 +229,24 @@ impl Gate {
             let Change::Address(confirmed, names) = &step.change else { continue };
             let mut targets = confirmed.targets.clone();
             targets.retain(|target| wanted.contains(target));
-            let change =
-                Change::Address(AssignPlan { targets, ..confirmed.clone() }, names.clone());
+            let change = Change::Address(
+                Box::new(AssignPlan { targets, ..*confirmed.clone() }),
+                names.clone(),
+            );
             return self.send(plant, approval, Step { change, ..*step });
         }
         Err(Refusal::NotConfirmed)
+    }
+
+    /// Sends the confirmed step that is for this unit.
+    pub(super) fn send_step_of(
+        &mut self,
+        plant: &mut Plant,
+        approval: &Approval,
+        key: UnitKey,
+    ) -> Result<JobId, Refusal> {
+        let step = approval.plan().steps.iter().find(|step| step.unit == Some(key));
+        self.send(plant, approval, step.ok_or(Refusal::NotConfirmed)?.clone())
     }
 
     fn send(

@@ -30,6 +30,7 @@ pub enum Purpose {
     Console,
     Restore(Rc<Backup>),
     Assign(Rc<AssignRequest>),
+    Speed,
 }
 
 /// Where the values come from.
@@ -62,7 +63,7 @@ pub enum Change {
     Raw(Addressee, Request),
     Text(UnitId, String),
     /// With the name of the unit that each target is for.
-    Address(AssignPlan, BTreeMap<UnitId, String>),
+    Address(Box<AssignPlan>, BTreeMap<UnitId, String>),
 }
 
 /// A profile that has not been compared with a unit's own register table.
@@ -125,6 +126,17 @@ fn title_of(plant: &Plant, unit: Option<UnitKey>) -> String {
     unit.map_or("each new unit".into(), |(_, unit)| unit.title())
 }
 
+/// `None` for a single write of the address, which the title describes.
+fn list_recipe(plant: &Plant, unit: Option<UnitKey>, plan: &AssignPlan) -> Option<String> {
+    let steps = plan.steps().ok().filter(|steps| steps.len() > 1 || plan.line.is_some())?;
+    let line = plan.line.map(|line| format!(", from {} to {}", line.from, line.to));
+    let mut text = format!("For {}{}:", title_of(plant, unit), line.unwrap_or_default());
+    for step in steps {
+        text += &format!("\n{}: {}", step.label(), plan.shown(step));
+    }
+    Some(text)
+}
+
 impl Step {
     fn details(&self, plant: &Plant) -> Option<String> {
         match &self.change {
@@ -133,7 +145,8 @@ impl Step {
                 "{} is sent as typed, without range checks or a read back.",
                 hex::spaced(&request.pdu())
             )),
-            Change::Write(_) | Change::Text(..) | Change::Address(..) => None,
+            Change::Address(plan, _) => list_recipe(plant, self.unit, plan),
+            Change::Write(_) | Change::Text(..) => None,
         }
     }
 

@@ -4,6 +4,7 @@ use super::Refusal;
 use super::plan::{Change, Plan, Source, Step, TableQuestion, word_for};
 use crate::device::{Addressee, Profile, raw_consequences};
 use crate::modbus::{Request, Span, Table};
+use crate::poller::AssignPlan;
 use crate::workbench::Plant;
 
 pub fn review(plan: &mut Plan, plant: &Plant) -> Result<(), Refusal> {
@@ -44,6 +45,9 @@ fn add_dangers(plan: &mut Plan, step: &Step, plant: &Plant) -> Result<(), Refusa
             }
         }
     }
+    if let Change::Address(assignment, _) = &step.change {
+        add_recipe_dangers(plan, assignment);
+    }
     if let Change::Text(_, text) = &step.change {
         add(&mut plan.dangers, &format!("\"{text}\" is not a query and may change the unit."));
     }
@@ -61,6 +65,29 @@ fn add_dangers(plan: &mut Plan, step: &Step, plant: &Plant) -> Result<(), Refusa
         }
     }
     Ok(())
+}
+
+fn add_recipe_dangers(plan: &mut Plan, assignment: &AssignPlan) {
+    if assignment.is_general() {
+        let danger = format!(
+            "Address {} is a general one: every unit that hears it may take these writes. Go on \
+             only if this unit is alone on the line.",
+            assignment.from
+        );
+        add(&mut plan.dangers, &danger);
+    }
+    if assignment.is_vouched_for {
+        let name = assignment.profile.name();
+        let danger = format!("The unit shows no model code. Go on only if its label says {name}.");
+        add(&mut plan.dangers, &danger);
+    }
+    for write in assignment.steps().unwrap_or_default().iter().filter_map(|step| step.fixed()) {
+        let points = assignment.profile.points().iter();
+        let covered = points.filter(|point| point.own_span().overlaps(write.span()));
+        for danger in covered.filter_map(|point| point.danger.as_ref()) {
+            add(&mut plan.dangers, danger);
+        }
+    }
 }
 
 /// A broadcast reaches every kind of unit on the line.

@@ -126,6 +126,14 @@ impl Live {
         }
     }
 
+    /// Empty while the point that decides them has not been read.
+    pub fn units_of<'a>(&'a self, point: &'a Point) -> &'a str {
+        let Some(source) = &point.units_from else { return &point.units };
+        let named =
+            |index: PointIndex| self.profile.points()[index].name_of(self.cells[index].value()?);
+        self.profile.index_of(source).and_then(named).unwrap_or_default()
+    }
+
     pub(super) fn recalled(profile: Arc<Profile>, unit: &Unit) -> Self {
         let (learned, is_table_confirmed) = (unit.learned.clone(), unit.table_confirmed);
         Self { learned, is_table_confirmed, ..Self::new(profile) }

@@ -30,6 +30,9 @@ pub enum UnitAction {
     AddRanges(UnitKey, Vec<RawRange>),
     RemoveRange(UnitKey, RawRange),
     ForgetLearned(UnitKey),
+    SetFitted(UnitKey, u16),
+    /// For a point that is not polled.
+    ReadOnce(UnitKey, crate::modbus::Span),
 }
 
 fn no_longer_fed(watchdog_warning: String) -> String {
@@ -54,6 +57,17 @@ impl Plant {
                 unit.timeout_ms = new.timeout_ms;
                 unit.delay_ms = new.delay_ms;
             }),
+            UnitAction::SetFitted(key, count) => {
+                if let Some(unit) = self.edit().unit_mut(key) {
+                    unit.fitted = Some(count);
+                }
+                self.rewatch(key);
+            }
+            UnitAction::ReadOnce(key, span) => {
+                if let Some((line, unit)) = self.project.unit(key) {
+                    self.start_job(line.key, crate::poller::Job::Read(unit.address, vec![span]));
+                }
+            }
             UnitAction::Remove(key) => self.remove_unit(key),
             UnitAction::ToggleFavourite(key, point) => {
                 if let Some(unit) = self.edit().unit_mut(key)

@@ -10,6 +10,8 @@ use crate::poller::{Command, Interest, Want};
 use crate::project::UnitKey;
 
 const ON_SCREEN: Duration = Duration::from_millis(500);
+/// A table of records takes a request for each, and seldom changes.
+const RECORDS: Duration = Duration::from_secs(10);
 const ALARMS: Duration = Duration::from_secs(3);
 /// The selected unit's other points, so that scrolling finds values at once.
 const OFF_SCREEN: Duration = Duration::from_secs(15);
@@ -108,18 +110,24 @@ impl Plant {
         {
             let own =
                 unit.intervals_ms.get(&point.name).map(|&ms| Duration::from_millis(ms.into()));
-            let want = if !point.is_readable() {
+            let want = if !point.may_be_polled() {
                 None
             } else if let Polling::Everything(interval) = watching.polling {
                 Some((Interest::Trended, interval))
             } else if unit.is_trended(&point.name) || inputs.contains(&point.name) {
                 Some((Interest::Trended, trend_interval))
+            } else if is_selected && point.is_in_record && watching.shown_points.contains(&index) {
+                Some((Interest::OnScreen, RECORDS))
             } else if is_selected && watching.shown_points.contains(&index) {
                 Some((Interest::OnScreen, ON_SCREEN))
+            } else if !unit.has_fitted(point) {
+                None
             } else if point.has(Flag::Alarm) || lacks_heartbeat || own.is_some() {
                 Some((Interest::Background, heartbeat))
             } else if point.has(Flag::Identity) {
                 Some((Interest::Background, IDENTITY))
+            } else if point.is_in_record {
+                None
             } else {
                 is_selected.then_some((Interest::Background, OFF_SCREEN))
             };
@@ -129,8 +137,10 @@ impl Plant {
                 interval: own.unwrap_or(usual),
                 interest,
             });
-            cell.interval =
-                if line.options.listen_only { Some(OVERHEARD) } else { want.map(|it| it.interval) };
+            // What is read on request shows as fresh for a while, and then as stale.
+            let interval =
+                want.map(|it| it.interval).or(point.has(Flag::OnRequest).then_some(ALARMS));
+            cell.interval = if line.options.listen_only { Some(OVERHEARD) } else { interval };
             wants.extend(want);
         }
         self.links.send(line.key, Command::Watch(unit.address, wants));

@@ -1,5 +1,7 @@
 //! Reading a unit's settings, and the one comparison of settings.
 
+use std::collections::HashMap;
+
 use crate::device::Point;
 use crate::poller::{Job, JobEvent, JobId, Values};
 use crate::project::{Backup, BackupError, UnitKey};
@@ -28,13 +30,12 @@ pub fn differences(
     for live in units.iter().filter_map(|&key| plant.live(key)) {
         settings = reference.settings_for(&live.profile)?;
     }
+    let held: Vec<HashMap<&str, &Vec<u16>>> =
+        units.iter().map(|&key| last_read(plant, key)).collect();
     let mut differences = Vec::new();
     for (point, wanted) in settings {
-        let held_by = |&key: &UnitKey| {
-            let read = &plant.live(key)?.settings()?.settings;
-            Some(read.iter().find(|setting| setting.point == point.name)?.words.clone())
-        };
-        let difference = Difference { held: units.iter().map(held_by).collect(), point, wanted };
+        let held = held.iter().map(|unit| unit.get(point.name.as_str()).map(|it| it.to_vec()));
+        let difference = Difference { held: held.collect(), point, wanted };
         if (0..units.len()).any(|column| difference.differs_in(column)) {
             differences.push(difference);
         }
@@ -42,23 +43,34 @@ pub fn differences(
     Ok(differences)
 }
 
+fn last_read(plant: &Plant, key: UnitKey) -> HashMap<&str, &Vec<u16>> {
+    let read = plant.live(key).and_then(|live| live.settings());
+    read.iter().flat_map(|read| &read.settings).map(|it| (it.point.as_str(), &it.words)).collect()
+}
+
 /// A running read of all of a unit's settings. Its result becomes the unit's snapshot.
 pub struct SettingsRead {
     pub unit: UnitKey,
     pub job: JobId,
     pub fraction: f32,
-    values: Vec<Values>,
+    pub values: Vec<Values>,
 }
 
 impl SettingsRead {
     /// `None`, with a notice, if the line cannot be used.
     pub fn start(plant: &mut Plant, key: UnitKey) -> Option<Self> {
+        Self::start_with(plant, key, Vec::new())
+    }
+
+    /// Reads only the settings that `known` lacks.
+    pub fn start_with(plant: &mut Plant, key: UnitKey, known: Vec<Values>) -> Option<Self> {
         plant.live_mut(key)?.snapshot = None;
         let (line, unit, live) = plant.unit(key)?;
-        let spans = live.profile.settings().map(Point::span).collect();
+        let mut spans: Vec<_> = live.profile.settings().map(Point::span).collect();
+        spans.retain(|&span| !known.iter().any(|values| values.span.contains(span)));
         let job = Job::Snapshot { unit: unit.address, spans, check_identity: true };
         let job = plant.start_job(line.key, job)?;
-        Some(Self { unit: key, job, fraction: 0.0, values: Vec::new() })
+        Some(Self { unit: key, job, fraction: 0.0, values: known })
     }
 
     /// True once it has ended.

@@ -1,13 +1,14 @@
 //! Brings one unit's settings to those of a backup, within what was confirmed.
 //!
 //! It reads, writes what differs, and reads again, since one setting can gate or convert another.
+//! Records that it has not touched are read only once, unless a setting with wide effects changed.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use super::compare::{SettingsRead, differences};
+use super::compare::{Difference, SettingsRead, differences};
 use crate::device::{Addressee, Point, Profile, WritePlan};
-use crate::poller::{JobError, JobEvent, JobId, Outcome, WriteReport};
+use crate::poller::{JobError, JobEvent, JobId, Outcome, Values, WriteReport};
 use crate::project::{Backup, Line, Unit, UnitKey};
 use crate::workbench::Plant;
 use crate::workbench::gate::{Approval, Gate, Refusal};
@@ -39,6 +40,8 @@ pub struct Restore {
     sent: BTreeSet<String>,
     /// Refused since the last setting that was taken.
     refused: Vec<String>,
+    /// Blocks of the last read that no write since can have changed.
+    untouched: Vec<Values>,
 }
 
 /// The writes that give `unit` these settings, and a caution for each that its rules forbid.
@@ -67,8 +70,9 @@ pub fn writes_for(
 
 impl Restore {
     pub fn start(plant: &mut Plant, approval: Approval, backup: Rc<Backup>, unit: UnitKey) -> Self {
-        let (written, sent, refused) = Default::default();
-        Self { unit, written, stage: read(plant, unit), approval, backup, sent, refused }
+        let (written, sent, refused, untouched) = Default::default();
+        let stage = read(plant, unit, Vec::new());
+        Self { unit, written, stage, approval, backup, sent, refused, untouched }
     }
 
     pub fn result(&self) -> Option<&Result<(), RestoreError>> {
@@ -101,13 +105,16 @@ impl Restore {
             Stage::Reading(read) if read.job == job => {
                 let is_read = read.take_event(plant, job, event);
                 if is_read {
+                    self.untouched = records_among(plant, self.unit, &read.values);
                     self.stage = self.write_differences(plant, gate);
                 }
             }
             Stage::Writing { job: own, fraction } if *own == job => match event {
                 JobEvent::Progress { fraction: now, .. } => *fraction = *now,
                 JobEvent::Written(report) => self.note(report),
-                JobEvent::Ended(Ok(())) => self.stage = read(plant, self.unit),
+                JobEvent::Ended(Ok(())) => {
+                    self.stage = read(plant, self.unit, std::mem::take(&mut self.untouched));
+                }
                 JobEvent::Ended(Err(error)) => self.stage = failed(error.clone()),
                 _ => {}
             },
@@ -118,6 +125,9 @@ impl Restore {
     fn note(&mut self, report: &WriteReport) {
         let name = report.plan.label();
         self.sent.insert(name.clone());
+        let has_wide_effects = !report.plan.consequences.is_empty();
+        self.untouched
+            .retain(|values| !has_wide_effects && !values.span.overlaps(report.plan.span));
         match report.outcome {
             Outcome::Refused => self.refused.push(name),
             Outcome::Confirmed | Outcome::Accepted => {
@@ -138,7 +148,8 @@ impl Restore {
             None => None,
         };
         let Some(differing) = differing else { return failed(Refusal::Outdated) };
-        let names: Vec<String> = differing.into_iter().map(|it| it.point.name).collect();
+        let names: Vec<String> =
+            differing.into_iter().filter(|it| !is_unset(it)).map(|it| it.point.name).collect();
         if names.is_empty() {
             return Stage::Ended(Ok(()));
         }
@@ -153,8 +164,23 @@ impl Restore {
     }
 }
 
-fn read(plant: &mut Plant, unit: UnitKey) -> Stage {
-    match SettingsRead::start(plant, unit) {
+/// A named value that no write can give, such as "Not set", leaves nothing to restore.
+fn is_unset(Difference { point, wanted, .. }: &Difference) -> bool {
+    let reading = point.decode(wanted);
+    reading.value().is_some_and(|it| point.name_of(it).is_some() && point.encode(it).is_err())
+}
+
+fn records_among(plant: &Plant, unit: UnitKey, read: &[Values]) -> Vec<Values> {
+    let Some(live) = plant.live(unit) else { return Vec::new() };
+    let is_record = |values: &&Values| {
+        values.words.is_ok()
+            && live.profile.points_within(values.span).all(|(_, it)| it.is_in_record)
+    };
+    read.iter().filter(is_record).cloned().collect()
+}
+
+fn read(plant: &mut Plant, unit: UnitKey, known: Vec<Values>) -> Stage {
+    match SettingsRead::start_with(plant, unit, known) {
         Some(read) => Stage::Reading(read),
         None => failed(JobError::LinkClosed),
     }

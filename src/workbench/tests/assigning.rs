@@ -96,3 +96,100 @@ fn an_earlier_assignment_does_not_answer_the_table_question() {
     desk.finish_jobs();
     assert!(desk.live(11).is_table_confirmed);
 }
+
+fn add_profile(desk: &mut Desk, keys: &str) -> Arc<Profile> {
+    let text = format!("format = 2\nid = 'own'\nname = 'Own'\nfactory_unit = 1\n{keys}");
+    let profile = Arc::new(Profile::from_toml(&text).unwrap());
+    desk.apply(ProfileAction::Save(profile.clone(), None));
+    profile
+}
+
+#[test]
+fn each_step_is_shown_and_journalled_but_never_the_password() {
+    let mut desk = Desk::new(vec![], &[]);
+    let profile = add_profile(
+        &mut desk,
+        "address_change = { address = 5, before = [{ address = 6, password = 1 }], \
+         after = [{ address = 7, value = 2 }] }",
+    );
+    desk.bus.wire().units.push(SimUnit::new(profile.clone(), UnitId(1)));
+    let mut plan = Assignment::default();
+    plan.choose(Some(&profile));
+    desk.apply(AssignAction::SetPlan(Box::new(plan)));
+    desk.apply(AssignAction::SetPassword(crate::device::Password("48611".into())));
+    desk.apply(AssignAction::Start(desk.line()));
+    let question = desk.question();
+    assert!(question.contains("Commit (register 7): 2") && !question.contains("48611"));
+    desk.agree();
+    assert_eq!(desk.bench.gate.open_entries().count(), 3);
+    desk.finish_jobs();
+    assert_eq!(desk.writes(), [(1, 6, 48611), (1, 5, 10), (1, 7, 2)]);
+    let points: Vec<_> = desk.journal().iter().map(|entry| entry.point.as_str()).collect();
+    assert_eq!(points, ["Password (register 6)", "Commit (register 7)", "Unit address"]);
+    assert_eq!(desk.outcomes(), [Outcome::Accepted, Outcome::Accepted, Outcome::Confirmed]);
+    assert!(!toml::to_string(desk.project()).unwrap().contains("48611"));
+    assert_eq!(desk.bench.assign.cue().map(|it| it.0), Some(Cue::Done));
+}
+
+#[test]
+fn a_meter_without_its_model_code_is_asked_about_and_another_model_is_refused() {
+    for (code, is_asked) in [(0, true), (0x70, false)] {
+        let mut desk = Desk::new(vec![device("sdm120", 1, &[(0xFC02, code)])], &[]);
+        desk.plan_assignment("sdm120", |_| {});
+        desk.apply(AssignAction::Start(desk.line()));
+        desk.agree();
+        desk.finish_jobs();
+        assert_eq!((desk.writes(), desk.questions.len()), (vec![], is_asked.into()));
+        if is_asked {
+            assert!(desk.question().contains("no model code"));
+            desk.agree();
+            desk.run_until("address", |desk| desk.writes() == [(1, 0x14, 0x4120)]);
+        }
+    }
+}
+
+#[test]
+fn a_change_of_speed_moves_those_that_can_be_moved_and_resumes() {
+    let mut desk = Desk::new(vec![device("tac6", 2, &[])], &[(2, "tac6")]);
+    let profile = add_profile(
+        &mut desk,
+        "address_change = { address = 5 }\n\
+         line_change.baud = { address = 6, codes = { 9600 = 1, 19200 = 2 } }",
+    );
+    for address in [UnitId(3), UnitId(4)] {
+        desk.bus.wire().units.push(SimUnit::new(profile.clone(), address));
+        let unit = Unit::new(address, "Own", Some(profile.id().clone()));
+        desk.apply(UnitAction::Add(desk.line(), Box::new(unit)));
+    }
+    let faster = LineSettings { baud: 19_200.try_into().unwrap(), ..LineSettings::default() };
+    desk.apply(AssignAction::ChangeSpeed(desk.line(), faster));
+    assert!(desk.question().contains("tac6 (2) stays behind"));
+    desk.agree();
+    desk.run_until("first write", |desk| !desk.writes().is_empty());
+    desk.apply(AssignAction::Stop);
+    desk.finish_jobs();
+    assert_eq!((desk.writes(), headline(&desk)), (vec![(3, 6, 2)], "1 of 2 units moved"));
+
+    desk.apply(AssignAction::ChangeSpeed(desk.line(), faster));
+    desk.agree();
+    desk.finish_jobs();
+    assert_eq!(
+        (desk.writes(), headline(&desk)),
+        (vec![(3, 6, 2), (4, 6, 2)], "2 of 2 units moved")
+    );
+}
+
+#[test]
+fn the_demo_offers_a_unit_at_another_rate_and_one_that_needs_a_commit() {
+    for arrival in crate::sim::Arrival::ALL {
+        let mut desk = Desk::through(Endpoint::Demo, vec![], &[]);
+        desk.apply(AssignAction::TrySimulated(arrival));
+        desk.apply(AssignAction::Start(desk.line()));
+        desk.agree();
+        desk.run_for(ms(15_000));
+        desk.apply(AssignAction::RestartSimulatedUnits);
+        desk.finish_jobs();
+        assert!(headline(&desk).ends_with("is now at 10"), "{}", headline(&desk));
+        assert!(desk.journal().len() > 1);
+    }
+}

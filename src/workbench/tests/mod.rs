@@ -259,7 +259,7 @@ impl Desk {
         let profile = Some(ProfileId(id.into()));
         let mut plan = Assignment { profile, factory_address, ..Assignment::default() };
         change(&mut plan);
-        self.apply(AssignAction::SetPlan(plan));
+        self.apply(AssignAction::SetPlan(Box::new(plan)));
     }
 
     fn switch_to(&mut self, endpoint: Endpoint) {

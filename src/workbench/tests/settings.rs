@@ -138,3 +138,66 @@ fn a_kill_during_a_restore_hides_no_write() {
         }
     }
 }
+
+/// Monday's first period, which differs from a new unit's in its first, second and fourth field.
+const PERIOD: [(u16, u16); 3] = [(999, 630), (1000, 1), (1002, 400)];
+
+fn clone_of(golden: &[(u16, u16)], prepare: impl FnOnce(&mut Desk)) -> Desk {
+    let devices = vec![device("tac6", 2, golden), device("tac6", 3, &[])];
+    let mut desk = Desk::new(devices, &[(2, "tac6"), (3, "tac6")]);
+    desk.apply(SettingsAction::BackUp(desk.key(2)));
+    desk.finish_jobs();
+    prepare(&mut desk);
+    desk.apply(SettingsAction::Restore(vec![desk.key(3)], Scope::Differences));
+    desk.agree();
+    desk.finish_jobs();
+    desk
+}
+
+#[test]
+fn a_clone_has_the_schedule_and_seasons_and_writes_neighbours_in_one_block() {
+    let golden = [&PERIOD[..], &[(1416, 2), (1810, 9), (535, 1), (221, 1)]].concat();
+    let never_initialised = [(253, 0)];
+    let desk = clone_of(&[&golden[..], &never_initialised].concat(), |_| {});
+    let firsts = [(3, 535, 1), (3, 999, 630), (3, 1002, 400), (3, 1416, 2), (3, 1810, 9)];
+    assert_eq!((desk.writes(), desk.outcomes()), (firsts.to_vec(), vec![Outcome::Confirmed; 6]));
+    assert!(matches!(desk.bench.settings.restores[&desk.key(3)].result(), Some(Ok(()))));
+    assert_eq!(desk.bus.wire().units[1].memory.get("Monday period 1: mode"), 1.0);
+}
+
+#[test]
+fn a_block_that_is_half_refused_is_journalled_setting_by_setting() {
+    let desk = clone_of(&PERIOD[..2], |desk| {
+        desk.bus.wire().units[1].vetoes = Some(Box::new(|register| register.0 == 1000));
+    });
+    assert_eq!(desk.outcomes(), [Outcome::Confirmed, Outcome::Refused]);
+    assert_eq!(desk.bus.wire().units[1].writes[&Address(999)], 1);
+}
+
+#[test]
+fn an_old_backup_restores_and_names_what_it_lacks() {
+    let desk = clone_of(&[(SPEED_1, 300), PERIOD[0]], |desk| {
+        let settings = &mut desk.bench.plant.project.backups[0].settings;
+        settings.retain(|it| it.address.0 < 999 && it.address.0 != 225);
+    });
+    assert_eq!(desk.writes(), [(3, SPEED_1, 300)]);
+    let omissions = desk.project().backups[0].omissions(&profile("tac6")).unwrap();
+    let names = "Supply fan runs in a fire; all of Schedule; all of Seasons.";
+    assert!(omissions.contains("lacks 349 of") && omissions.ends_with(names), "{omissions}");
+}
+
+#[test]
+fn neither_a_missing_preset_nor_the_status_word_is_polled() {
+    let mut desk = Desk::new(vec![device("multiload2", 7, &[(7002, 8)])], &[(7, "multiload2")]);
+    let has_value = |desk: &Desk, name| {
+        desk.live(7).cells[desk.live(7).profile.index_of(name).unwrap()].value().is_some()
+    };
+    desk.bench.plant.show_points(Some(desk.key(7)), &[]);
+    desk.apply(UnitAction::SetFitted(desk.key(7), 2));
+    desk.run_for(ms(20_000));
+    let read = ["Preset 1 name", "Preset 2 name", "Status"].map(|name| has_value(&desk, name));
+    assert_eq!(read, [true, false, false]);
+    desk.apply(UnitAction::ReadOnce(desk.key(7), Span::single(Table::Holding, Address(7002))));
+    desk.finish_jobs();
+    assert!(has_value(&desk, "Status"));
+}

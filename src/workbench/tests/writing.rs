@@ -106,7 +106,10 @@ fn unit_0_over_tcp_is_a_broadcast_unless_a_host_answers_there() {
         let failure = crate::link::Cause::Refused(code).into();
         let blamed =
             crate::poller::UnitFailure { unit: UnitId(0), failure, profile: Arc::default() };
-        crate::workbench::writing::who_hears_unit_0(&Err(crate::poller::JobError::Bus(blamed))).ok()
+        crate::workbench::writing::who_hears_unit_0(&Err(crate::poller::JobError::Bus(
+            blamed.into(),
+        )))
+        .ok()
     };
     let own = Some(crate::device::Addressee::Unit(UnitId(0)));
     assert_eq!(crate::workbench::writing::who_hears_unit_0(&Ok(())).ok(), own);

@@ -43,7 +43,7 @@ pub fn show(
     });
     ui.horizontal_wrapped(|ui| {
         ui.label(value::text(ui, point, cell).size(20.0));
-        ui.label(quiet(&point.units));
+        ui.label(quiet(live.units_of(point)));
     });
     if let Some(failure) = &cell.failure {
         widgets::message(ui, Tone::Danger, &widgets::sentence(&failure.explain(&live.profile)));

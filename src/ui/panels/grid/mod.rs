@@ -223,7 +223,13 @@ fn copy(ui: &Ui, state: &State, view: &View, live: &Live, out: &mut Actions) {
             Shown::Failed(failure) => failure.word().to_owned(),
         };
         let address = state.project().notation.format(point.table, point.address);
-        vec![point.name.clone(), point.table.to_string(), address, value, point.units.clone()]
+        vec![
+            point.name.clone(),
+            point.table.to_string(),
+            address,
+            value,
+            live.units_of(point).into(),
+        ]
     };
     let header =
         ["Name", "Table", &format!("Address, {}", state.project().notation), "Value", "Units"];

@@ -34,7 +34,7 @@ pub enum Row {
 #[derive(Default)]
 pub struct Rows {
     pub list: Vec<Row>,
-    made_for: Option<(Query, Arc<Profile>, BTreeSet<String>)>,
+    made_for: Option<(Query, Arc<Profile>, BTreeSet<String>, u16)>,
 }
 
 impl Rows {
@@ -45,21 +45,34 @@ impl Rows {
     }
 
     pub fn update(&mut self, query: &Query, unit: &Unit, live: &Live) {
-        let is_current =
-            |(asked, profile, favourites): &(Query, Arc<Profile>, BTreeSet<String>)| {
-                asked == query
-                    && Arc::ptr_eq(profile, &live.profile)
-                    && *favourites == unit.favourites
-            };
+        let is_current = |(asked, profile, favourites, fitted): &(
+            Query,
+            Arc<Profile>,
+            BTreeSet<String>,
+            u16,
+        )| {
+            asked == query
+                && Arc::ptr_eq(profile, &live.profile)
+                && *favourites == unit.favourites
+                && *fitted == unit.parts_fitted()
+        };
         if self.made_for.as_ref().is_some_and(is_current) {
             return;
         }
-        self.made_for = Some((query.clone(), live.profile.clone(), unit.favourites.clone()));
+        self.made_for = Some((
+            query.clone(),
+            live.profile.clone(),
+            unit.favourites.clone(),
+            unit.parts_fitted(),
+        ));
         let points = live.profile.points();
         let words: Vec<String> =
             query.filter.to_lowercase().split_whitespace().map(str::to_owned).collect();
         let is_wanted = |&index: &PointIndex| {
             (!query.only_favourites || unit.favourites.contains(&points[index].name))
+                && unit.has_fitted(&points[index])
+                // Records have a table of their own, but can be searched for.
+                && (!points[index].is_in_record || query.only_favourites || !words.is_empty())
                 && matches(&points[index], &words, query.notation)
         };
         let mut wanted: Vec<PointIndex> = (0..points.len()).filter(is_wanted).collect();

@@ -7,7 +7,7 @@ use egui_extras::TableRow;
 
 use super::View;
 use super::rows::{Row, SortKey};
-use crate::device::{Point, PointIndex};
+use crate::device::PointIndex;
 use crate::link::Clock;
 use crate::project::Unit;
 use crate::trend::Series;
@@ -46,13 +46,7 @@ pub fn show(
                 Row::Point(index) => {
                     on_screen.push(index);
                     row.set_selected(selected == Some(index));
-                    point_row(
-                        &mut row,
-                        state,
-                        view,
-                        (unit, &live.profile.points()[index], &live.cells[index]),
-                        out,
-                    );
+                    point_row(&mut row, state, view, (unit, live, index), out);
                 }
             }
         });
@@ -118,9 +112,10 @@ fn point_row(
     row: &mut TableRow<'_, '_>,
     state: &State,
     view: &mut View,
-    (unit, point, cell): (&Unit, &Point, &Cell),
+    (unit, live, index): (&Unit, &Live, PointIndex),
     out: &mut Actions,
 ) {
+    let (point, cell) = (&live.profile.points()[index], &live.cells[index]);
     row.col(|ui| {
         let (icon, colour) = match unit.favourites.contains(&point.name) {
             true => ("★", palette(ui).warning),
@@ -151,7 +146,7 @@ fn point_row(
         })
     });
     let is_named_value = cell.value().is_some_and(|value| point.name_of(value).is_some());
-    text_cell(row, quiet(if is_named_value { "" } else { &point.units }));
+    text_cell(row, quiet(if is_named_value { "" } else { live.units_of(point) }));
     match (cell.shown(), cell.age()) {
         (Shown::Stale(_), _) => drop(row.col(|ui| {
             drop(widgets::right(ui, |ui| {

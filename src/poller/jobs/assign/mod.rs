@@ -1,0 +1,383 @@
+//! Gives one unit a new address and line settings: notice it, check, write once, verify.
+
+mod plan;
+mod preparing;
+mod problem;
+mod writing;
+
+use std::time::Duration;
+
+pub use plan::{AssignPlan, RecipeStep};
+pub use problem::{AssignProblem, Place};
+
+use super::census::{self, Count, FIRST_REGISTER, QUIET_WINDOW, replies_from};
+use super::queue;
+use crate::link::{Activity, ActivityKind, Failure, Medium, Time, Timeliness};
+use crate::modbus::{Address, BadReply, Request, Span, Table, UnitId};
+use crate::poller::bus::Bus;
+use crate::poller::gateway::Queueing;
+use crate::poller::pacing::SHORT_PAUSE;
+use crate::poller::{JobEvent, Outcome};
+
+/// While waiting, this often the line is left quiet for a unit that is slow or has lost step.
+const LONG_SILENCE_EVERY: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AssignStage {
+    /// Nobody is at the old address yet.
+    Waiting,
+    Checking,
+    Writing,
+    Verifying,
+    NeedsPowerCycle,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum AssignEvent {
+    Stage(AssignStage, UnitId),
+    Taken(UnitId),
+    /// A write of the recipe other than the address has gone out, or was not needed.
+    Step {
+        label: String,
+        outcome: Outcome,
+        detail: String,
+    },
+    Verified(UnitId),
+    Failed(AssignProblem),
+}
+
+#[derive(Clone)]
+struct Assigner<'a> {
+    /// At the settings with which the unit arrives.
+    bus: Bus,
+    plan: &'a AssignPlan,
+    /// The plan's, unless a unit has answered that general address from its own.
+    from: UnitId,
+    patience: Duration,
+    /// What the unit is asked for: its address register if that can be read.
+    register: Span,
+    targets: &'a [UnitId],
+    /// The target that has been shown to be free.
+    proved: Option<UnitId>,
+}
+
+pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), AssignProblem> {
+    let align = plan.profile.limits(bus.medium().transport()).align;
+    let register = if plan.recipe.write_only {
+        plan.profile.readable_spans().next().unwrap_or(Span::single(Table::Holding, Address(0)))
+    } else {
+        plan.recipe.point().span()
+    };
+    let mut assigner = Assigner {
+        bus: bus.at_line(plan.line.map(|line| line.from)),
+        plan,
+        from: plan.from,
+        patience: plan.patience.unwrap_or_default().max(census::SLOWEST_REPLY),
+        register: register.aligned(align),
+        targets: &plan.targets,
+        proved: None,
+    };
+    let result = assigner.assign().await;
+    bus.emit(JobEvent::Assign(
+        result.clone().map_or_else(AssignEvent::Failed, AssignEvent::Verified),
+    ));
+    result.map(drop)
+}
+
+impl Assigner<'_> {
+    async fn assign(&mut self) -> Result<UnitId, AssignProblem> {
+        let bus = self.bus.clone();
+        self.plan.check(bus.medium())?;
+        bus.take_heard();
+        bus.assume_nothing();
+        match self.find_free_target().await {
+            Err(AssignProblem::InUse(unit)) if self.plan.keeps_address() => {
+                return self.check_moved_earlier(unit).await;
+            }
+            found => found?,
+        };
+        let deadline = self.deadline();
+        loop {
+            self.wait_for_unit(deadline).await?;
+            let quiet = bus.exclusive();
+            let Some(delay) = self.check_both_addresses(deadline).await? else { continue };
+            let to = self.target()?;
+            self.bus = bus.with_timeout(delay * 2 + Duration::from_millis(200));
+            let prepared = self.prepare(to).await?;
+            if bus.is_cancelled() {
+                return Err(AssignProblem::Cancelled);
+            }
+            self.carry_out(&prepared, to, quiet).await?;
+            self.check_left(prepared.own_address, to, delay).await?;
+            return Ok(to);
+        }
+    }
+
+    /// The same work at the settings of the line being joined.
+    fn at_destination(&self) -> Self {
+        Self { bus: self.bus.at_line(self.plan.line.map(|line| line.to)), ..self.clone() }
+    }
+
+    /// A unit that is at the new settings, and no longer at the old, needs no write.
+    async fn check_moved_earlier(&self, unit: UnitId) -> Result<UnitId, AssignProblem> {
+        let (there, request) = (self.at_destination(), Request::Read(self.register));
+        if self.census(unit, &request).await?.count != Count::Nobody
+            || !matches!(there.census(unit, &request).await?.count, Count::One { .. })
+        {
+            return Err(AssignProblem::InUse(unit));
+        }
+        there.check_kind().await?;
+        Ok(unit)
+    }
+
+    /// A receiver takes one stop bit as well as two, so such a change cannot be heard.
+    fn is_inaudible(&self) -> bool {
+        let Some(line) = self.plan.line.filter(|_| self.plan.keeps_address()) else { return false };
+        (line.from.baud, line.from.parity) == (line.to.baud, line.to.parity)
+    }
+
+    /// Nobody may be left at the old address.
+    async fn check_left(
+        &self,
+        own_address: Option<UnitId>,
+        to: UnitId,
+        delay: Duration,
+    ) -> Result<(), AssignProblem> {
+        let Some(from) = own_address.filter(|_| !self.is_inaudible()) else { return Ok(()) };
+        let (bus, _quiet) = (&self.bus, self.bus.exclusive());
+        bus.take_heard();
+        let window = delay * 2 + Duration::from_millis(50);
+        let _ = census::knock_in_pair(bus, from, &Request::Read(self.register), window).await;
+        if replies_from(bus, from, &bus.take_heard()).is_empty() {
+            return Ok(());
+        }
+        Err(AssignProblem::OldStillAnswers { from, to })
+    }
+
+    fn deadline(&self) -> Time {
+        self.plan.wait.map_or(Time::NEVER, |wait| self.bus.now() + wait)
+    }
+
+    fn not_written(&self, failure: &Failure) -> AssignProblem {
+        AssignProblem::NotWritten(failure.explain(&self.plan.profile))
+    }
+
+    fn stage(&self, stage: AssignStage, to: UnitId) {
+        self.bus.emit(JobEvent::Assign(AssignEvent::Stage(stage, to)));
+    }
+
+    fn target(&mut self) -> Result<UnitId, AssignProblem> {
+        let is_usable =
+            |it: &UnitId| self.plan.keeps_address() || it.is_assignable() && *it != self.from;
+        let first = self.targets.iter().position(is_usable).ok_or(AssignProblem::NoAddressLeft)?;
+        self.targets = &self.targets[first..];
+        Ok(self.targets[0])
+    }
+
+    fn pass_over(&mut self, taken: UnitId) -> Result<(), AssignProblem> {
+        self.bus.emit(JobEvent::Assign(AssignEvent::Taken(taken)));
+        self.targets = self.targets.get(1..).unwrap_or_default();
+        if self.plan.targets.len() == 1 { Err(AssignProblem::InUse(taken)) } else { Ok(()) }
+    }
+
+    /// Asks with the silence on either side that most firmware needs, and returns what was heard.
+    async fn knock(
+        &self,
+        unit: UnitId,
+        request: &Request,
+        window: Duration,
+    ) -> Result<Vec<Activity>, AssignProblem> {
+        let bus = &self.bus;
+        let result = match bus.medium() {
+            Medium::Tcp => census::link_failure(queue::ask(bus, unit, request, window).await),
+            // The second frame gets as long, or a unit that is still working on it misses the next.
+            _ if unit == self.from => {
+                let bus = bus.with_pause(SHORT_PAUSE);
+                census::link_failure(
+                    bus.probe_then_fill(unit, request.clone(), window, window).await,
+                )
+            }
+            _ => census::knock_in_pair(&bus.with_pause(SHORT_PAUSE), unit, request, window).await,
+        };
+        result.map_err(|failure| self.not_written(&failure))?;
+        Ok(bus.take_heard())
+    }
+
+    async fn bring_into_step(&self) -> Result<bool, AssignProblem> {
+        self.bus.bring_into_step().await.map_err(|failure| self.not_written(&failure))
+    }
+
+    async fn census(
+        &self,
+        unit: UnitId,
+        request: &Request,
+    ) -> Result<census::Census, AssignProblem> {
+        match census::take(&self.bus, unit, request, self.patience).await {
+            Ok(census) if census.count == Count::TooNoisy => Err(AssignProblem::TooNoisy),
+            result => result.map_err(|failure| self.not_written(&failure)),
+        }
+    }
+
+    /// Passes over taken addresses. It is done before the unit is there, so that it costs no time.
+    async fn find_free_target(&mut self) -> Result<UnitId, AssignProblem> {
+        loop {
+            let to = self.target()?;
+            if self.bus.is_cancelled() {
+                return Err(AssignProblem::Cancelled);
+            }
+            if self.proved == Some(to) {
+                return Ok(to);
+            }
+            self.stage(AssignStage::Waiting, to);
+            if self.is_free_on_the_way(to).await? {
+                self.proved = Some(to);
+            } else {
+                self.pass_over(to)?;
+            }
+        }
+    }
+
+    /// A unit may take its new address ahead of its new line settings.
+    async fn is_free_on_the_way(&self, to: UnitId) -> Result<bool, AssignProblem> {
+        if self.plan.line.is_some()
+            && !self.is_inaudible()
+            && !self.at_destination().is_free(to).await?
+        {
+            return Ok(false);
+        }
+        Ok(self.plan.keeps_address() || self.is_free(to).await?)
+    }
+
+    async fn is_free(&self, to: UnitId) -> Result<bool, AssignProblem> {
+        let bus = &self.bus;
+        let _quiet = bus.take_line().await;
+        // Where keep-alives allow no long silence, more tries are all that is left.
+        let rounds = if self.bring_into_step().await? { 1 } else { 3 };
+        // Some units ignore what they cannot answer, so the address is asked in several ways.
+        let first_input = Request::Read(Span::single(Table::Input, Address(0)));
+        for _ in 0..rounds {
+            for probe in [&Request::Read(self.register), &first_input] {
+                if !replies_from(bus, to, &self.knock(to, probe, QUIET_WINDOW).await?).is_empty() {
+                    return Ok(false);
+                }
+            }
+        }
+        // A slow unit is deaf while it works on one of those, even if it then drops the reply.
+        bus.listen(self.patience).await.map_err(|failure| self.not_written(&failure))?;
+        let census = self.census(to, &FIRST_REGISTER).await?;
+        Ok(census.count == Count::Nobody && replies_from(bus, to, &census.heard).is_empty())
+    }
+
+    /// Whether someone has been switched on at `to` on the line being joined.
+    async fn has_joined_meanwhile(&self, to: UnitId) -> Result<bool, AssignProblem> {
+        if self.plan.line.is_none() {
+            return Ok(false);
+        }
+        let count = self.at_destination().census(to, &FIRST_REGISTER).await?.count;
+        Ok(count != Count::Nobody)
+    }
+
+    /// Returns at the first sign of life.
+    async fn wait_for_unit(&mut self, deadline: Time) -> Result<(), AssignProblem> {
+        let (bus, from) = (&self.bus.clone(), self.from);
+        let request = Request::Read(self.register);
+        let mut long_silence_at = bus.now() + LONG_SILENCE_EVERY;
+        for turn in 0_u64.. {
+            let to = self.find_free_target().await?;
+            let is_last = bus.now() > deadline;
+            let heard = if is_last || bus.now() > long_silence_at {
+                long_silence_at = bus.now() + LONG_SILENCE_EVERY;
+                self.census(from, &request).await?.heard
+            } else {
+                // An uneven beat, so that no reply hides under the next request every time.
+                let window = QUIET_WINDOW + Duration::from_millis(turn * 7 % 23);
+                self.knock(from, &request, window).await?
+            };
+            if to != from && !replies_from(bus, to, &heard).is_empty() {
+                self.pass_over(to)?;
+            }
+            if let Some(own) = self.answered_from_own_address(&heard) {
+                self.from = own;
+                break;
+            }
+            if !replies_from(bus, from, &heard).is_empty() || census::is_garbage(&heard) {
+                break;
+            }
+            if is_last {
+                return self.last_look().await;
+            }
+        }
+        Ok(())
+    }
+
+    /// If a unit was asked before, its answer to a general address looks like a repeated reply.
+    fn answered_from_own_address(&self, heard: &[Activity]) -> Option<UnitId> {
+        let repeater = heard.iter().find_map(|activity| match activity.kind {
+            ActivityKind::Reply { unit, timeliness: Timeliness::Repeated, .. } => Some(unit),
+            _ => None,
+        });
+        let is_general = self.plan.is_general() && self.from == self.plan.from;
+        repeater.filter(|unit| is_general && unit.is_assignable())
+    }
+
+    /// A unit may be there that only ignores a read of this register, or that had lost step.
+    async fn last_look(&self) -> Result<(), AssignProblem> {
+        let (unit, register) = (self.from, self.register.first());
+        if !matches!(self.census(unit, &FIRST_REGISTER).await?.count, Count::One { .. }) {
+            return Err(AssignProblem::NoUnit(unit));
+        }
+        if self.census(unit, &Request::Read(self.register)).await?.count == Count::Nobody {
+            return Err(AssignProblem::Unreadable { unit, register, why: "it is ignored".into() });
+        }
+        Ok(())
+    }
+
+    /// The unit's reply delay if it is alone and the target is still free. One wait serves both.
+    async fn check_both_addresses(
+        &mut self,
+        deadline: Time,
+    ) -> Result<Option<Duration>, AssignProblem> {
+        let (bus, from) = (&self.bus.clone(), self.from);
+        let to = self.find_free_target().await?;
+        self.stage(AssignStage::Checking, to);
+        // Someone may have been switched on there since it was proved free.
+        let mut heard = Vec::new();
+        if to != from {
+            heard = self.knock(to, &FIRST_REGISTER, QUIET_WINDOW).await?;
+        }
+        let census = self.census(from, &Request::Read(self.register)).await?;
+        heard.extend(census.heard);
+        let delay = match census.count {
+            Count::One { delay } => delay,
+            Count::Several => return Err(AssignProblem::Several(from)),
+            Count::Odd(BadReply::Unit(real)) if UnitId(real).is_assignable() => {
+                if self.plan.is_general() && from == self.plan.from {
+                    self.from = UnitId(real);
+                    return Ok(None);
+                }
+                return Err(AssignProblem::GeneralAddress { asked: from, real: UnitId(real) });
+            }
+            Count::Odd(fault) => return Err(AssignProblem::OddReply(from, fault)),
+            Count::Nobody if bus.now() > deadline => return Err(AssignProblem::NoUnit(from)),
+            Count::Nobody | Count::TooNoisy => return Ok(None),
+        };
+        if self.plan.keeps_address() {
+            return Ok(Some(delay));
+        }
+        if !replies_from(bus, to, &heard).is_empty() || self.has_joined_meanwhile(to).await? {
+            self.pass_over(to)?;
+            return Ok(None);
+        }
+        if bus.has_telling_noise(&heard) && !self.is_free(to).await? {
+            self.pass_over(to)?;
+            return Ok(None);
+        }
+        if bus.medium() == Medium::Tcp && bus.queueing() == Queueing::Unknown {
+            let request = Request::Read(self.register);
+            let measured = queue::measure(bus, to, (from, delay), &request).await;
+            measured.map_err(|failure| self.not_written(&failure))?;
+        }
+        bus.write_off(to).await;
+        Ok(Some(delay))
+    }
+}

@@ -1,0 +1,210 @@
+//! Moving the units of a line to other line settings, one by one.
+//!
+//! A unit that is found at the new settings counts as moved, so starting again resumes.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::Assigning;
+use super::request::{NotStarted, WAIT_FOR_KNOWN_UNIT};
+use crate::device::{LineMove, Password, RecipeError};
+use crate::modbus::LineSettings;
+use crate::poller::{AssignEvent, AssignPlan, AssignStage, JobError, JobEvent, JobId};
+use crate::project::{LineKey, UnitKey};
+use crate::workbench::gate::{Approval, Change, Gate, Plan, Purpose, Source, Step};
+use crate::workbench::scan::Scanning;
+use crate::workbench::{Plant, Tone, counted};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Unmovable {
+    #[error(transparent)]
+    Recipe(#[from] RecipeError),
+    #[error("its watchdog is armed, and would go unfed until the port has followed")]
+    Watchdog,
+}
+
+/// Where a run has left a unit.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Standing {
+    Moving,
+    Moved,
+    /// Nothing was written to it.
+    Untouched(String),
+    Doubtful(String),
+}
+
+struct Run {
+    approval: Approval,
+    unit: UnitKey,
+    job: JobId,
+    waiting: VecDeque<UnitKey>,
+}
+
+#[derive(Default)]
+pub struct SpeedChange {
+    /// What `standings` are about.
+    pub line: Option<LineMove>,
+    pub standings: BTreeMap<UnitKey, Standing>,
+    run: Option<Run>,
+}
+
+impl SpeedChange {
+    pub fn is_running(&self) -> bool {
+        self.run.is_some()
+    }
+
+    pub(super) fn stop(&self, plant: &mut Plant, gate: &mut Gate) {
+        if let Some(run) = &self.run {
+            gate.withdraw(plant, &run.approval);
+        }
+    }
+}
+
+/// How each unit of the line would be moved, or why it cannot be.
+pub fn speed_preview(
+    plant: &Plant,
+    line: LineKey,
+    to: LineSettings,
+    password: &Password,
+) -> Vec<(UnitKey, Result<AssignPlan, Unmovable>)> {
+    let Some(line) = plant.project.line(line) else { return Vec::new() };
+    let medium = line.link.medium();
+    let Some(from) = medium.line().filter(|&from| from != to) else { return Vec::new() };
+    let mut preview = Vec::new();
+    for unit in &line.units {
+        let Some(live) = plant.live(unit.key) else { continue };
+        let plan = AssignPlan {
+            password: password.clone(),
+            wait: Some(WAIT_FOR_KNOWN_UNIT),
+            ..AssignPlan::for_line(live.profile.clone(), unit.address, LineMove { from, to })
+        };
+        let verdict = match plan.check(medium) {
+            Err(error) => Err(error.into()),
+            Ok(()) if live.watchdog.is_some() => Err(Unmovable::Watchdog),
+            Ok(()) => Ok(plan),
+        };
+        preview.push((unit.key, verdict));
+    }
+    preview
+}
+
+fn title_of(plant: &Plant, key: UnitKey) -> String {
+    plant.project.unit(key).map(|(_, unit)| unit.title()).unwrap_or_default()
+}
+
+impl Assigning {
+    pub(super) fn propose_speed(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        line: LineKey,
+        to: LineSettings,
+    ) {
+        let mut dangers = vec![format!(
+            "Each unit that is moved stops answering every master on this line until that master \
+             is set to {to} too."
+        )];
+        let mut steps = Vec::new();
+        for (key, verdict) in speed_preview(plant, line, to, &self.password) {
+            match (verdict, plant.project.unit(key)) {
+                (Ok(plan), Some((_, unit))) => {
+                    let names = [(unit.address, unit.name.clone())].into();
+                    let change = Change::Address(Box::new(plan), names);
+                    steps.push(Step { line, unit: Some(key), change });
+                }
+                (Err(why), Some((_, unit))) => {
+                    dangers.push(format!("{} stays behind: {why}.", unit.title()));
+                }
+                (_, None) => {}
+            }
+        }
+        if steps.is_empty() {
+            return plant.refuse(format!("No unit of this line can be moved to {to}."));
+        }
+        let title = format!("Move {} to {to}?", counted(steps.len(), "unit"));
+        gate.propose(
+            plant,
+            Plan { dangers, ..Plan::new(Purpose::Speed, title, Source::Typed, steps) },
+        );
+    }
+
+    pub(in crate::workbench) fn begin_speed(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        scan: &Scanning,
+        approval: Approval,
+    ) {
+        if scan.is_running() || self.is_running() {
+            return self.refuse(plant, &NotStarted::Busy);
+        }
+        let steps = &approval.plan().steps;
+        let Some(Step { change: Change::Address(first, _), .. }) = steps.first() else { return };
+        if self.speed.line != first.line {
+            self.speed = SpeedChange { line: first.line, ..SpeedChange::default() };
+        }
+        let waiting = steps.iter().filter_map(|step| step.unit).collect();
+        self.move_next(plant, gate, approval, waiting);
+    }
+
+    fn move_next(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        approval: Approval,
+        mut waiting: VecDeque<UnitKey>,
+    ) {
+        let Some(unit) = waiting.pop_front() else { return self.sum_up(&approval) };
+        match gate.send_step_of(plant, &approval, unit) {
+            Ok(job) => {
+                self.show(Tone::Accent, format!("Moving {}", title_of(plant, unit)), "");
+                self.speed.standings.insert(unit, Standing::Moving);
+                self.speed.run = Some(Run { approval, unit, job, waiting });
+            }
+            Err(_) => self.sum_up(&approval),
+        }
+    }
+
+    fn sum_up(&mut self, approval: &Approval) {
+        let planned = &approval.plan().steps;
+        let standing = |step: &Step| self.speed.standings.get(&step.unit?);
+        let moved = planned.iter().filter(|step| standing(step) == Some(&Standing::Moved)).count();
+        let headline = format!("{moved} of {} moved", counted(planned.len(), "unit"));
+        if moved == planned.len() {
+            self.show(Tone::Good, headline, "Now switch the port to the new settings.");
+        } else {
+            self.show(Tone::Danger, headline, "The list says where each is. Start again to go on.");
+        }
+    }
+
+    pub(super) fn take_speed_event(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        job: JobId,
+        event: &JobEvent,
+    ) {
+        let Some(unit) = self.speed.run.as_ref().filter(|run| run.job == job).map(|run| run.unit)
+        else {
+            return;
+        };
+        let standing = match event {
+            JobEvent::Assign(AssignEvent::Stage(AssignStage::NeedsPowerCycle, _)) => {
+                let headline = format!("Switch {} off and on", title_of(plant, unit));
+                return self.show(Tone::Warning, headline, "It moves when it restarts.");
+            }
+            JobEvent::Ended(Ok(())) => Standing::Moved,
+            JobEvent::Ended(Err(JobError::Assign(problem))) if !problem.was_written() => {
+                Standing::Untouched(problem.to_string())
+            }
+            JobEvent::Ended(Err(error)) => Standing::Doubtful(error.to_string()),
+            _ => return,
+        };
+        let Some(Run { approval, mut waiting, .. }) = self.speed.run.take() else { return };
+        // One unit astray is enough to look into.
+        if matches!(standing, Standing::Doubtful(_)) {
+            waiting.clear();
+        }
+        self.speed.standings.insert(unit, standing);
+        self.move_next(plant, gate, approval, waiting);
+    }
+}
