@@ -8,7 +8,7 @@ use crate::device::{ByteOrder, DataType, WriteFunction};
 use crate::import::library::Entry;
 use crate::modbus::{Address, Span, Table, UnitId};
 use crate::project::{Line, LineKey, RawRange, Unit, UnitKey};
-use crate::ui::panels::recipe_rows;
+use crate::ui::panels::{password_row, recipe_rows};
 use crate::ui::state::{Action, Actions, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, choice, form_row, named, quiet};
@@ -161,6 +161,10 @@ pub fn move_to(
         form_row(ui, "New address", |ui| first_field(ui, "New address", to, 64.0));
         if live.profile.file().address_change.is_none() {
             recipe_rows(ui, &mut plan.recipe);
+        }
+        let recipe = live.profile.file().address_change.as_ref().unwrap_or(&plan.recipe);
+        if recipe.before.iter().any(|write| write.password.is_some()) {
+            password_row(ui, state, out);
         }
     });
     if plan != state.project().assignment {

@@ -20,7 +20,7 @@ mod welcome;
 
 use eframe::egui::{self, Frame, Margin, RichText, Ui};
 
-pub use addresses::recipe_rows;
+pub use addresses::{password_row, recipe_rows};
 pub use notices::show as notices;
 pub use status_bar::show as status_bar;
 pub use top_bar::show as top_bar;

@@ -134,10 +134,16 @@ impl AssignRequest {
         }
         let recipe = live.profile.file().address_change.as_ref();
         let recipe = recipe.unwrap_or(&plant.project.assignment.recipe).clone();
-        let plan = AssignPlan {
+        let mut plan = AssignPlan {
             wait: Some(WAIT_FOR_KNOWN_UNIT),
             ..AssignPlan::new(live.profile.clone(), recipe, unit.address, vec![to])
         };
+        // So that the plan finds it again, it also goes back to the settings that it came with.
+        if errand == Errand::Undo(key) && unit.profile == plant.project.assignment.profile {
+            let planned = planned_move(plant, line.key);
+            plan.line = planned.line.map(|came| LineMove { from: came.to, to: came.from });
+            plan.line_change = planned.line_change;
+        }
         let names = [(to, unit.name.clone())].into();
         Ok(Self { names, ..Self::new(errand, line.key, plan, unit.clone()) })
     }

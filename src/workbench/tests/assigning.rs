@@ -193,3 +193,22 @@ fn the_demo_offers_a_unit_at_another_rate_and_one_that_needs_a_commit() {
         assert!(desk.journal().len() > 1);
     }
 }
+
+#[test]
+fn undo_takes_a_unit_back_to_the_settings_that_it_came_with() {
+    let slow = profile("sdm120").file().factory_line.unwrap();
+    let mut desk = Desk::new(vec![device("sdm120", 1, &[]).with_line(slow)], &[]);
+    desk.plan_assignment("sdm120", |plan| plan.arrives_as = Some(slow));
+    let mut carry_out = |action: fn(&Desk) -> AssignAction| {
+        desk.apply(action(&desk));
+        desk.agree();
+        desk.run_until("power cycle", |desk| headline(desk).ends_with("off and on"));
+        desk.bus.wire().units[0].restart();
+        desk.finish_jobs();
+        let unit = &desk.bus.wire().units[0];
+        (unit.address, unit.line, desk.project().units().count())
+    };
+    let joined = carry_out(|desk| AssignAction::Start(desk.line()));
+    assert_eq!(joined, (UnitId(10), LineSettings::default(), 1));
+    assert_eq!(carry_out(|desk| AssignAction::Undo(desk.key(10))), (UnitId(1), slow, 0));
+}

@@ -6,7 +6,7 @@ mod speed;
 
 use eframe::egui::{self, Label, RichText, Ui};
 
-pub use recipe::recipe_rows;
+pub use recipe::{password_row, recipe_rows};
 
 use super::offer_to_connect;
 use crate::device::AddressChange;

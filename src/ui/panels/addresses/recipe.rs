@@ -102,8 +102,9 @@ fn fixed_writes(ui: &mut Ui, when: &str, writes: &mut Vec<FixedWrite>) {
     let mut removed = None;
     for (index, write) in writes.iter_mut().enumerate() {
         let name = format!("{when} {}", index + 1);
+        widgets::section(ui, &name);
         widgets::form(ui, &name, |ui| {
-            form_row(ui, &name, |ui| {
+            form_row(ui, "Register", |ui| {
                 widgets::number(
                     ui,
                     &format!("{name} register"),
