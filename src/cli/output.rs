@@ -1,5 +1,6 @@
 //! Rows to standard output, as a table or as JSON; everything else to standard error.
 
+use std::cell::Cell;
 use std::io::{IsTerminal, Write};
 use std::time::Duration;
 
@@ -36,7 +37,10 @@ pub fn confirm(dangers: &[String], question: &str) -> Result {
 }
 
 /// A bar on a terminal, once the work has taken a moment.
-pub struct Progress(ProgressBar);
+pub struct Progress {
+    bar: ProgressBar,
+    next_draw: Cell<Duration>,
+}
 
 impl Progress {
     const STEPS: f32 = 1000.0;
@@ -44,25 +48,26 @@ impl Progress {
     pub fn new() -> Self {
         let style = ProgressStyle::with_template("{bar:40} {percent:>3} % {msg}");
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
-        Self(
-            ProgressBar::new(Self::STEPS as u64)
-                .with_style(style)
-                .with_finish(ProgressFinish::AndClear),
-        )
+        let bar = ProgressBar::new(Self::STEPS as u64)
+            .with_style(style)
+            .with_finish(ProgressFinish::AndClear);
+        Self { bar, next_draw: Duration::from_secs(1).into() }
     }
 
     pub fn show(&self, fraction: f32, remaining: Option<Duration>) {
-        if self.0.elapsed() >= Duration::from_secs(1) {
-            self.0.set_message(
+        // Seldom, since a terminal that nobody reads holds only a few kilobytes before it blocks.
+        if self.bar.elapsed() >= self.next_draw.get() {
+            self.next_draw.set(self.bar.elapsed() + Duration::from_millis(400));
+            self.bar.set_message(
                 remaining.map(|it| format!("{} s left", it.as_secs())).unwrap_or_default(),
             );
-            self.0.set_position((fraction * Self::STEPS) as u64);
+            self.bar.set_position((fraction * Self::STEPS) as u64);
         }
     }
 
     /// Keeps the bar out of what `print` writes.
     pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
-        if self.0.position() == 0 { print() } else { self.0.suspend(print) }
+        if self.bar.position() == 0 { print() } else { self.bar.suspend(print) }
     }
 }
 
