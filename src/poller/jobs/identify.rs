@@ -1,6 +1,6 @@
 //! Finds out what kind of unit answers at an address.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::device::{Profile, ProfileId};
@@ -79,7 +79,15 @@ pub async fn identify(
     mut seen: Seen,
     effort: Effort,
 ) -> Identity {
-    for profile in profiles.iter().filter(|it| !it.file().identity.is_empty()) {
+    let mut tried = BTreeSet::new();
+    for profile in profiles {
+        let Some(first) = profile.file().identity.first() else { continue };
+        // A read that gave nothing for one profile is not made again for the next.
+        let align = profile.limits(bus.medium().transport()).align;
+        let is_new = tried.insert((first.table, first.address, first.expected(unit).len(), align));
+        if !is_new && !seen.contains_key(&(first.table, first.address)) {
+            continue;
+        }
         if bus.is_cancelled() {
             return Identity::default();
         }
