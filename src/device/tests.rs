@@ -222,6 +222,17 @@ fn the_frozen_profile_of_format_1_opens_whole() {
 }
 
 #[test]
+fn the_frozen_profile_of_format_2_opens_whole() {
+    let text = include_str!("../../tests/samples/profile-format-2.toml");
+    let profile = Profile::from_toml(text).unwrap();
+    assert_eq!(profile.points().len(), 20);
+    assert_eq!(profile.point_named("Power").unwrap().describe(&[2154, 0xFFFF]), "215.4 W");
+    assert_eq!(profile.point_named("Weekend late: rate").unwrap().address, Address(213));
+    assert_eq!(profile.file().line_change.settings().count(), 3);
+    assert_eq!(Profile::from_toml(&profile.to_toml().unwrap()).unwrap(), profile);
+}
+
+#[test]
 fn tac6_has_every_row_of_its_table_and_reads_only_listed_registers() {
     let tac = built_in("tac6");
     assert_eq!(tac.points().len(), 594);

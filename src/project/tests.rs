@@ -26,6 +26,19 @@ fn a_project_of_format_1_opens_whole_and_survives_saving() {
 }
 
 #[test]
+fn a_project_of_format_2_opens_whole_and_survives_saving() {
+    let (project, catalog) =
+        open(include_str!("../../tests/samples/project-format-2.multidrop")).unwrap();
+    let [serial, udp] = &project.lines[..] else { panic!("two lines were saved") };
+    assert_eq!((serial.options.delay_ms, udp.options.connect_delay_ms), (20, 500));
+    assert_eq!((serial.units[0].fitted, serial.units[0].learned.pause_ms), (Some(3), Some(55)));
+    assert_eq!(project.assignment.line_change.settings().count(), 2);
+    assert_eq!(project.computed[0].upper_limit, Some(500.0));
+    assert_eq!(project.figures[0].sides[0].title, "Before");
+    assert_eq!(open(&project.clone().into_toml(&catalog).unwrap()).unwrap().0, project);
+}
+
+#[test]
 fn a_backup_of_format_1_opens_and_fits_only_its_own_kind() {
     let (backup, catalog) = (Backup::from_toml(BACKUP).unwrap(), Catalog::default());
     let settings = backup.settings_for(&catalog.resolve("remio").unwrap()).unwrap();
