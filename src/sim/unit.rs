@@ -22,6 +22,8 @@ pub struct SimUnit {
     pub firmware: Firmware,
     /// Like FreeMODBUS, it drops a reply that it has not begun when another frame starts.
     pub drops_delayed_reply: bool,
+    /// Like pymodbus, it answers FC17 for any address.
+    pub gives_its_name_for_all: bool,
     /// A block leaves out the addresses that it lacks, and is filled up with zeros.
     pub closes_gaps: bool,
     /// Its FC43 identification takes a reply for each word of its name.
@@ -73,6 +75,7 @@ impl SimUnit {
             latency: Duration::from_millis(10),
             firmware: Firmware::Textbook,
             drops_delayed_reply: false,
+            gives_its_name_for_all: false,
             closes_gaps: false,
             identifies_in_parts: false,
             general_address: None,
@@ -100,6 +103,9 @@ impl SimUnit {
         let is_own = to == self.address || self.answers_general(to);
         let is_broadcast = to == UnitId::BROADCAST && !is_own;
         if !is_own && !is_broadcast {
+            if self.gives_its_name_for_all && pdu == Request::ServerId.pdu() {
+                return Some((to, self.introduce(&Request::ServerId).ok()?));
+            }
             let status = Function::EXCEPTION_STATUS.0;
             let answers_for_all = self.firmware == Firmware::Hunting && pdu == [status];
             return answers_for_all.then(|| (to, vec![status, 0]));

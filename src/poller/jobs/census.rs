@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::queue;
 use crate::link::{Activity, ActivityKind, Cause, Failure, Medium};
-use crate::modbus::{Address, BadReply, Reply, Request, Span, Table, UnitId};
+use crate::modbus::{Address, BadReply, Exception, Reply, Request, Span, Table, UnitId};
 use crate::poller::bus::Bus;
 use crate::poller::listeners::Step;
 use crate::poller::pacing::SHORT_PAUSE;
@@ -56,7 +56,22 @@ pub fn replies_from(bus: &Bus, unit: UnitId, heard: &[Activity]) -> Vec<Duration
 pub fn has_second_voice(bus: &Bus, unit: UnitId, heard: &[Activity]) -> bool {
     let is_to_unit =
         |it: &&Activity| matches!(it.kind, ActivityKind::Sent { unit: to, .. } if to == unit);
-    replies_from(bus, unit, heard).len() > heard.iter().filter(is_to_unit).count()
+    replies_from(bus, unit, heard).len()
+        > heard.iter().filter(is_to_unit).count() + retorts(unit, heard)
+}
+
+/// pymodbus takes a neighbour's exception for a request, and refuses it in that neighbour's name.
+fn retorts(unit: UnitId, heard: &[Activity]) -> usize {
+    let codes = heard.iter().filter_map(|activity| match &activity.kind {
+        ActivityKind::Reply { unit: from, reply: Reply::Refused(code), .. } if *from == unit => {
+            Some(*code)
+        }
+        _ => None,
+    });
+    let is_retort = |(first, second): &(Exception, Exception)| {
+        first != second && *second == Exception::ILLEGAL_FUNCTION
+    };
+    codes.clone().zip(codes.skip(1)).filter(is_retort).count()
 }
 
 pub fn noise_bytes(heard: &[Activity]) -> usize {
@@ -177,4 +192,24 @@ pub async fn take(
         }
     };
     Ok(Census { count, heard: all })
+}
+
+#[test]
+fn only_a_refusal_of_another_refusal_is_a_retort() {
+    let refusal = |&code: &u8| Activity {
+        kind: ActivityKind::Reply {
+            unit: UnitId(5),
+            request: FIRST_REGISTER,
+            reply: Reply::Refused(Exception(code)),
+            delay: Duration::ZERO,
+            timeliness: crate::link::Timeliness::InTime,
+        },
+        bytes: Vec::new(),
+        from: crate::link::Time::START,
+        until: crate::link::Time::START,
+        line: None,
+    };
+    for (codes, count) in [([2, 1], 1), ([1, 1], 0), ([2, 2], 0), ([1, 2], 0)] {
+        assert_eq!(retorts(UnitId(5), &Vec::from_iter(codes.iter().map(refusal))), count);
+    }
 }

@@ -102,6 +102,18 @@ fn a_stack_that_answers_fc7_for_everyone_is_one_unit_at_any_depth() {
 }
 
 #[test]
+fn a_stack_that_gives_its_name_for_everyone_names_nobody() {
+    for units in ["1-247", "80-95"] {
+        let mut impostor = SimUnit::new(checked(ProfileFile::named("Pymodbus")), UnitId(17));
+        (impostor.firmware, impostor.gives_its_name_for_all) = (Firmware::Hunting, true);
+        let mut nameless = numbered(90, 0..1);
+        nameless.silent_on_errors = true;
+        let finds = scan(&mut batching(vec![impostor, nameless]), plan(units));
+        assert_eq!(finds[&90].description, "", "{units}");
+    }
+}
+
+#[test]
 fn twins_with_odd_firmware_are_a_conflict() {
     for site in [
         vec![libmodbus(9), slowed(libmodbus(9), 6)],

@@ -16,6 +16,8 @@ use crate::poller::listeners::filler;
 
 /// Long enough to hear a master that polls once a second.
 pub const LISTEN_FIRST: Duration = Duration::from_millis(1060);
+/// A reserved address, which no maker uses as a general one.
+pub const NOBODY: UnitId = UnitId(251);
 /// A unit that was heard is asked this often before it is called gone: some lose a request or two.
 const CHANCES_TO_ANSWER_AGAIN: usize = 3;
 const MOST_NOISE_KEPT: usize = 600;
@@ -38,6 +40,8 @@ pub struct Scanner<'a> {
     pub is_too_noisy: bool,
     /// Other traffic kept the line from the silence that brings every unit into step.
     pub was_never_quiet: bool,
+    /// Whether some stack answers for addresses that are not its own, once that is known.
+    pub has_impostor: Option<bool>,
     /// Registers that probes happened to read, for units not yet identified.
     unidentified: BTreeMap<UnitId, Seen>,
     /// Noise since we last sent anything, in which another master's request may stand.
@@ -63,6 +67,7 @@ impl<'a> Scanner<'a> {
             later: Duration::ZERO,
             is_too_noisy: false,
             was_never_quiet: false,
+            has_impostor: None,
             unidentified: BTreeMap::new(),
             noise: Vec::new(),
             has_other_master: false,
@@ -213,7 +218,20 @@ impl<'a> Scanner<'a> {
         let bus = self.bus.with_timeout(delay * 2 + Duration::from_millis(100));
         let Identity { profile, description } =
             identify::identify(&bus, unit, &self.plan.profiles, seen, effort).await;
-        self.update(unit, |find| (find.profile, find.description) = (profile, description));
+        let is_own_word = profile.is_none() && !description.is_empty();
+        if !(is_own_word && self.is_impostor_about().await) {
+            self.update(unit, |find| (find.profile, find.description) = (profile, description));
+        }
+    }
+
+    /// pymodbus gives its own name for any address, and then no name on the line can be believed.
+    async fn is_impostor_about(&mut self) -> bool {
+        if self.has_impostor.is_none() && self.bus.medium() != Medium::Tcp {
+            let ask = || self.bus.probe(NOBODY, Request::ServerId, census::QUIET_WINDOW);
+            // Twice, because it loses the first request after another unit's reply.
+            self.has_impostor = Some(ask().await.is_ok() || ask().await.is_ok());
+        }
+        self.has_impostor == Some(true)
     }
 
     pub async fn confirm(&mut self, unit: UnitId, delay: Duration, effort: Effort) {

@@ -8,7 +8,7 @@ use super::Depth;
 use super::cadence::{Interval, ProbeKind, Timing};
 use super::careful::{self, Pass};
 use super::coverage::{Coverage, Doubt};
-use super::scanner::Scanner;
+use super::scanner::{NOBODY, Scanner};
 use crate::link::{ADAPTER_BATCH, Activity, ActivityKind, Cause, Failure, Mode, Time, Transaction};
 use crate::modbus::{Request, UnitId};
 use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
@@ -23,8 +23,6 @@ const FEW: usize = 24;
 const MOST_SUSPECTS: usize = 12;
 /// In the pass that parts neighbours, addresses this far apart follow each other.
 const STRIDE: u8 = 7;
-/// A reserved address, which no maker uses as a general one.
-const NOBODY: UnitId = UnitId(251);
 const QUICK_TO_IDENTIFY: Duration = Duration::from_millis(60);
 
 struct Survey<'a, 'b> {
@@ -156,6 +154,9 @@ impl Survey<'_, '_> {
             if noisy == 2 {
                 self.distrust_short_probes();
             }
+        }
+        if self.trusts_short_probes {
+            self.scanner.has_impostor.get_or_insert(false);
         }
         Ok(())
     }
@@ -366,6 +367,7 @@ impl Survey<'_, '_> {
                     self.coverage.answers_after(*unit, Interval { from: delay, to: delay });
                 }
                 ActivityKind::Reply { unit: NOBODY, request: Request::ExceptionStatus, .. } => {
+                    self.scanner.has_impostor = Some(true);
                     self.distrust_short_probes();
                 }
                 ActivityKind::Reply { unit, request: Request::ExceptionStatus, .. }
