@@ -116,6 +116,7 @@ fn stored(bytes: &[u8]) {
     let _ = Profile::from_toml(&text);
     if let Ok((project, catalog)) = Project::from_toml(&text, &CATALOG) {
         let _ = report::save(&project, &catalog, "/dev/null".as_ref());
+        let _ = report::handover::save(&project, &catalog, "/dev/null".as_ref());
     }
 }
 

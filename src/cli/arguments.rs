@@ -55,6 +55,8 @@ pub enum Subcommand {
     Export(files::Export),
     /// Make the commissioning report of a project
     Report(files::Report),
+    /// Save a project's device schedule and points lists as an Excel workbook
+    Handover(files::Handover),
     /// Fit a model to a step test, and give PI settings for it
     Tune(tuning::Tune),
     /// Print a shell's completion script

@@ -1,4 +1,4 @@
-//! `export` and `report`, which need no link, and the shell's helpers.
+//! `export`, `report` and `handover`, which need no link, and the shell's helpers.
 
 use std::path::{Path, PathBuf};
 
@@ -34,6 +34,17 @@ pub struct Report {
     json: bool,
 }
 
+#[derive(Args)]
+pub struct Handover {
+    /// A project file
+    project: PathBuf,
+    /// The XLSX file to write
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    #[arg(long, hide = true)]
+    json: bool,
+}
+
 pub fn refuse_to_overwrite(input: &Path, out: &Path) -> Result {
     match (input.canonicalize(), out.canonicalize()) {
         (Ok(input), Ok(out)) if input == out => {
@@ -51,6 +62,12 @@ pub fn report(Report { project, out, .. }: &Report) -> Result {
     refuse_to_overwrite(project, out)?;
     let (project, catalog) = Project::open(project, &arguments::catalog())?;
     Ok(report::save(&project, &catalog, out)?)
+}
+
+pub fn handover(Handover { project, out, .. }: &Handover) -> Result {
+    refuse_to_overwrite(project, out)?;
+    let (project, catalog) = Project::open(project, &arguments::catalog())?;
+    Ok(report::handover::save(&project, &catalog, out)?)
 }
 
 pub fn completions(shell: clap_complete::Shell) -> Result {

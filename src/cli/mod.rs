@@ -73,6 +73,7 @@ pub fn run() -> ExitCode {
         Subcommand::Import(arguments) => importing::import(&arguments),
         Subcommand::Export(arguments) => files::export(&arguments),
         Subcommand::Report(arguments) => files::report(&arguments),
+        Subcommand::Handover(arguments) => files::handover(&arguments),
         Subcommand::Tune(arguments) => tuning::tune(&arguments),
         Subcommand::Completions { shell } => files::completions(shell),
         Subcommand::ManPages { folder } => files::man_pages(&folder),

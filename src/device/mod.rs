@@ -7,6 +7,7 @@ mod notation;
 mod planner;
 mod point;
 pub mod point_list;
+pub mod point_sheet;
 mod profile;
 mod profile_file;
 mod recipe;

@@ -21,17 +21,21 @@ pub fn is_export(text: &str) -> bool {
     text.lines().take(20).any(|line| line.trim_start_matches(['"', ' ']).starts_with(HEADER_MARK))
 }
 
+pub(super) fn keys_of(value: &impl serde::Serialize) -> Result<Keys, FileError> {
+    text_file::to_toml(value)?.parse::<Keys>().map_err(|it| FileError::Invalid(it.to_string()))
+}
+
+pub(super) fn inline(keys: Keys) -> String {
+    if keys.is_empty() { String::new() } else { Toml::Table(keys).to_string() }
+}
+
 pub fn export(profile: &Profile) -> Result<Vec<u8>, FileError> {
-    let keys_of =
-        |text: String| text.parse::<Keys>().map_err(|it| FileError::Invalid(it.to_string()));
-    let inline =
-        |keys: Keys| if keys.is_empty() { String::new() } else { Toml::Table(keys).to_string() };
     let mut header = profile.file().clone();
     header.groups.iter_mut().for_each(|group| group.points.clear());
     let mut rows = vec![COLUMNS.map(String::from).to_vec()];
     for group in &profile.file().groups {
         for point in &group.points {
-            let mut keys = keys_of(text_file::to_toml(point)?)?;
+            let mut keys = keys_of(point)?;
             let cell = |column: &str| match (column, keys.remove(column)) {
                 (_, Some(Toml::String(text))) => text,
                 (_, Some(other)) => other.to_string(),
@@ -45,7 +49,7 @@ pub fn export(profile: &Profile) -> Result<Vec<u8>, FileError> {
             rows.push(COLUMNS.map(cell).to_vec());
         }
     }
-    Ok(spreadsheet::to_csv(&[HEADER_MARK, &inline(keys_of(text_file::to_toml(&header)?)?)], rows)?)
+    Ok(spreadsheet::to_csv(&[HEADER_MARK, &inline(keys_of(&header)?)], rows)?)
 }
 
 pub fn parse(name: &str, text: &str) -> Result<Profile, ProfileError> {
@@ -92,7 +96,7 @@ fn with_header(text: &str, separator: u8) -> Option<(Vec<csv::StringRecord>, usi
     Some((records().collect(), header_at))
 }
 
-fn inline_keys(cell: &str) -> Result<Keys, String> {
+pub(super) fn inline_keys(cell: &str) -> Result<Keys, String> {
     match format!("keys = {}", if cell.trim().is_empty() { "{}" } else { cell }).parse::<Keys>() {
         Ok(mut outer) => outer
             .remove("keys")
@@ -100,6 +104,12 @@ fn inline_keys(cell: &str) -> Result<Keys, String> {
             .ok_or("not a table of keys".into()),
         Err(error) => Err(error.message().to_owned()),
     }
+}
+
+pub(super) fn with_keys(name: &str, address: Address, cell: &str) -> Result<Point, String> {
+    let mut keys = inline_keys(cell)?;
+    keys.extend([("name".into(), name.into()), ("address".into(), i64::from(address.0).into())]);
+    toml::from_str(&keys.to_string()).map_err(|it| it.message().to_owned())
 }
 
 fn point(cells: [&str; 13]) -> Result<Point, String> {
@@ -133,16 +143,7 @@ fn point(cells: [&str; 13]) -> Result<Point, String> {
     // Without a word on access, the row is as open as an unnamed address.
     let rest = match given::<Access>(access)? {
         None => Point::raw(table, address, data_type, Default::default()),
-        Some(access) => {
-            let mut keys = inline_keys(more)?;
-            keys.extend([
-                ("name".into(), name.into()),
-                ("address".into(), i64::from(address.0).into()),
-            ]);
-            let more: Point =
-                toml::from_str(&keys.to_string()).map_err(|it| it.message().to_owned())?;
-            Point { table, data_type, access, ..more }
-        }
+        Some(access) => Point { table, data_type, access, ..with_keys(name, address, more)? },
     };
     Ok(Point {
         name: name.to_owned(),

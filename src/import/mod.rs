@@ -36,7 +36,7 @@ pub use notes::{LeftOut, Note};
 pub use sheet::{Column, Evidence, Sheet};
 
 use self::assembly::Assembly;
-use self::rows::Row;
+use self::rows::{Row, Worksheet};
 use crate::device::{Profile, ProfileError, ProfileFile};
 use crate::files::text_file::{self, FileError};
 use crate::modbus::UnitId;
@@ -123,9 +123,7 @@ impl RegisterMap {
         let name = if name.trim().is_empty() { "Imported map" } else { name };
         let mut map = Self { name: name.to_owned(), ..Self::default() };
         if let Some(workbook) = rows::from_workbook(bytes) {
-            for worksheet in workbook? {
-                map.add_sheets(&worksheet.name, worksheet.rows)?;
-            }
+            map.add_worksheets(workbook?)?;
         } else {
             let text = text_file::decode(bytes);
             map.notes.extend(damage(&text));
@@ -138,7 +136,8 @@ impl RegisterMap {
             if let Some(devices) = programs::read(name, &text, &mut map.notes) {
                 map.devices = devices?;
             } else {
-                map.add_sheets("", rows::from_text(&text)?)?;
+                let rows = rows::from_text(&text)?;
+                map.add_worksheets(vec![Worksheet { name: String::new(), rows }])?;
             }
         }
         if let [device] = &map.devices[..] {
@@ -146,6 +145,17 @@ impl RegisterMap {
         }
         name_apart(&mut map.sheets);
         Ok(map)
+    }
+
+    fn add_worksheets(&mut self, mut worksheets: Vec<Worksheet>) -> Result<(), FileError> {
+        worksheets.retain(|sheet| !programs::handover::is_without_points(sheet));
+        self.devices = programs::handover::read(&self.name, &worksheets, &mut self.notes)?;
+        if self.devices.is_empty() {
+            for worksheet in worksheets {
+                self.add_sheets(&worksheet.name, worksheet.rows)?;
+            }
+        }
+        Ok(())
     }
 
     fn add_sheets(&mut self, tab: &str, rows: Vec<Row>) -> Result<(), FileError> {

@@ -1,8 +1,10 @@
 //! The commissioning report: one HTML file that needs nothing else.
 
 mod figures;
+pub mod handover;
 #[cfg(test)]
 mod tests;
+mod wording;
 
 use std::collections::BTreeMap;
 use std::path::Path;

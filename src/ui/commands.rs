@@ -101,7 +101,7 @@ fn toggle_docked_trend(state: &State) -> Option<Action> {
 }
 
 #[rustfmt::skip]
-pub static COMMANDS: [Command; 33] = {
+pub static COMMANDS: [Command; 34] = {
     use Menu::{Device, File, Help, View};
     [
         command((File, 0), "New project", ctrl(Key::N), |_| always(FileAction::New)),
@@ -111,6 +111,7 @@ pub static COMMANDS: [Command; 33] = {
         command((File, 2), "Save", ctrl(Key::S), |_| always(FileAction::Save { then: None })),
         command((File, 2), "Save as…", ctrl_shift(Key::S), |_| always(FileAction::SaveAs)),
         command((File, 2), "Save the report…", ctrl(Key::P), |_| always(FileAction::SaveReport)),
+        command((File, 2), "Save the hand-over file…", None, |_| always(FileAction::SaveHandover)),
         command((File, 3), "Switch between file dialogs and typed paths", None, |_| always(WindowAction::ToggleTypedPaths)),
         command((File, 3), "Quit", ctrl(Key::Q), |_| always(DocumentAction::Quit)),
         command((Device, 0), "Connect or disconnect", plain(Key::F5), |state| always(toggle_connection(state))),

@@ -1,5 +1,6 @@
 //! Files that a program wrote or reads, in which every field has a known meaning.
 
+pub mod handover;
 mod home_assistant;
 mod mbmap;
 pub mod modpoll;

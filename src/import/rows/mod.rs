@@ -7,7 +7,7 @@ mod single_spaced;
 mod workbook;
 mod xls;
 
-pub use workbook::from_workbook;
+pub use workbook::{Worksheet, from_workbook};
 
 use super::MAX_ROWS;
 use crate::files::spreadsheet::unguard;

@@ -5,6 +5,7 @@ use std::io::{Cursor, Read};
 use calamine::{Data, DataRef, Reader, Xlsx};
 
 use super::{MAX_COLUMNS, Row, ods, tidy, too_many_rows, xls};
+use crate::device::point_sheet;
 use crate::files::text_file::{FileError, MAX_FILE_BYTES};
 use crate::import::MAX_ROWS;
 
@@ -19,10 +20,13 @@ pub struct Collector {
     sheets: Vec<Worksheet>,
     rows: usize,
     text_bytes: u64,
+    /// The sheet is a points list of our own, whose cells need no tidying and must stay whole.
+    is_verbatim: bool,
 }
 
 impl Collector {
     pub fn begin_sheet(&mut self, name: &str) {
+        self.is_verbatim = false;
         self.sheets
             .push(Worksheet { name: tidy(name).chars().take(100).collect(), rows: Vec::new() });
     }
@@ -33,7 +37,9 @@ impl Collector {
         if self.text_bytes > MAX_FILE_BYTES {
             return Err(FileError::TooLarge);
         }
-        let (text, line) = (tidy(text), row.saturating_add(1));
+        self.is_verbatim |= text.starts_with(point_sheet::Column::Keys.name());
+        let text = if self.is_verbatim { text.to_owned() } else { tidy(text) };
+        let line = row.saturating_add(1);
         let Some(Worksheet { rows, .. }) = self.sheets.last_mut() else { return Ok(()) };
         if text.is_empty() || column >= MAX_COLUMNS {
             return Ok(());

@@ -31,6 +31,8 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
         ui.add_space(GAP);
         let save = widgets::primary(ui, Icon::FileText, "Save the report…");
         out.on_click(&save, || FileAction::SaveReport);
+        let handover = widgets::button(ui, Icon::FileSpreadsheet, "Save the hand-over file…");
+        out.on_click(&handover, || FileAction::SaveHandover);
         if (&site, &engineer, &notes) != (&project.site, &project.engineer, &project.notes) {
             out.push(ProjectAction::DescribeJob { site, engineer, notes });
         }

@@ -32,6 +32,7 @@ impl FileKind {
     pub const CSV: Self = Self { name: "CSV", extensions: &["csv", "txt"] };
     pub const PNG: Self = Self { name: "PNG image", extensions: &["png"] };
     pub const HTML: Self = Self { name: "Web page", extensions: &["html", "htm"] };
+    pub const WORKBOOK: Self = Self { name: "Excel workbook", extensions: &["xlsx"] };
 }
 
 /// Writes a file on another thread.

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use eframe::egui;
 
 use super::{FileKind, FileUse, PathRequest, State};
-use crate::device::{ProfileId, save_profile};
-use crate::files::text_file::{self, has_extension};
+use crate::device::{Catalog, ProfileId, save_profile};
+use crate::files::text_file::{self, PathError, has_extension};
 use crate::project::Project;
 use crate::report;
 use crate::workbench::{
@@ -24,6 +24,7 @@ pub enum FileAction {
     },
     SaveAs,
     SaveReport,
+    SaveHandover,
     /// By position among the project's backups.
     SaveBackup(usize),
     ExportProfile(ProfileId),
@@ -60,17 +61,9 @@ impl State {
                 None => self.ask_where_to_save(then),
             },
             FileAction::SaveAs => self.ask_where_to_save(None),
-            FileAction::SaveReport => {
-                let (project, catalog) =
-                    (self.bench.plant.project_to_keep(), self.catalog().clone());
-                let name = format!("{} report", self.project_name());
-                let write = FileUse::export(move |path| report::save(&project, &catalog, path));
-                self.ask_for_path(PathRequest::to_save(
-                    "Save the report",
-                    FileKind::HTML,
-                    &name,
-                    write,
-                ));
+            FileAction::SaveReport => self.export_project("report", FileKind::HTML, report::save),
+            FileAction::SaveHandover => {
+                self.export_project("hand-over file", FileKind::WORKBOOK, report::handover::save);
             }
             FileAction::SaveBackup(index) => self.save_backup(index),
             FileAction::ExportProfile(id) => {
@@ -122,6 +115,19 @@ impl State {
             &name,
             purpose,
         ));
+    }
+
+    /// Saves a document that is made of the project as it is now.
+    fn export_project(
+        &mut self,
+        what: &str,
+        kind: FileKind,
+        save: impl FnOnce(&Project, &Catalog, &Path) -> Result<(), PathError> + Send + 'static,
+    ) {
+        let (project, catalog) = (self.bench.plant.project_to_keep(), self.catalog().clone());
+        let name = format!("{} {}", self.project_name(), what.trim_end_matches(" file"));
+        let write = FileUse::export(move |path| save(&project, &catalog, path));
+        self.ask_for_path(PathRequest::to_save(&format!("Save the {what}"), kind, &name, write));
     }
 
     fn save_backup(&mut self, index: usize) {

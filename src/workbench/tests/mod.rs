@@ -3,6 +3,7 @@
 mod assigning;
 mod devices;
 mod documents;
+mod handover;
 mod maps;
 mod random;
 mod settings;
