@@ -85,10 +85,11 @@ pub fn json_of(value: &Value) -> Json {
 pub fn sample_row(
     profile: &Profile,
     point: &Point,
+    units: &str,
     words: std::result::Result<&[u16], &Failure>,
 ) -> Json {
     let mut row = serde_json::json!({
-        "point": point.name, "table": point.table, "address": point.address, "value": null, "units": point.units,
+        "point": point.name, "table": point.table, "address": point.address, "value": null, "units": units,
     });
     match words.map(|words| point.reading(words)) {
         Ok(Reading::Value(value)) => {

@@ -6,9 +6,9 @@ use super::arguments::Common;
 use super::output::{Output, sample_row};
 use super::session::Session;
 use super::{Error, Result};
-use crate::device::{DataType, Point, Profile};
-use crate::modbus::{Address, Span, Table};
-use crate::poller::{Job, JobEvent};
+use crate::device::{DataType, Flag, Point, Profile};
+use crate::modbus::{Address, Span, Table, UnitId};
+use crate::poller::{Job, JobEvent, Values};
 use crate::project::RawRange;
 
 /// Which value a command is about.
@@ -74,7 +74,7 @@ fn wanted_points(Read { place, count, common }: &Read, profile: &Profile) -> Res
         if common.profile.is_none() {
             return Err(Error::BadArguments("read needs --address or --profile".into()));
         }
-        return Ok(readable.cloned().collect());
+        return Ok(readable.filter(|point| !point.has(Flag::WhenShown)).cloned().collect());
     };
     let unnamed = unnamed_points(place.unnamed_point(address, profile, common), *count)?;
     let span = unnamed.iter().map(Point::span).reduce(Span::through);
@@ -104,6 +104,24 @@ fn unnamed_points(first: Point, count: u16) -> Result<Vec<Point>> {
     Ok(all.addresses().step_by(step).map(point).collect())
 }
 
+/// Reads points that decide other points' units. One that the unit refuses leaves those unknown.
+pub fn read_deciders<'a>(
+    session: &mut Session,
+    unit: UnitId,
+    deciders: impl Iterator<Item = &'a Point>,
+) -> Result<Vec<Values>> {
+    let (spans, mut read) = (deciders.map(Point::span).collect::<Vec<_>>(), Vec::new());
+    if !spans.is_empty() {
+        session.read(Job::Snapshot { unit, spans, check_identity: false }, |event| {
+            if let JobEvent::Values(values) = event {
+                read.push(values);
+            }
+            Ok(())
+        })?;
+    }
+    Ok(read)
+}
+
 pub fn read(arguments: &Read) -> Result {
     let common = &arguments.common;
     let profile = common.optional_profile()?;
@@ -120,6 +138,10 @@ pub fn read(arguments: &Read) -> Result {
     } else {
         Job::Read(common.unit(), spans)
     };
+    // A field that decides the units of its own record comes in one reply with it.
+    let deciders = points.iter().flat_map(|point| profile.deciders_of(point));
+    let apart = deciders.filter(|decider| !(is_whole && decider.is_in_record));
+    let decided = read_deciders(&mut session, common.unit(), apart)?;
     let mut refused = Vec::new();
     let mut waiting = std::collections::VecDeque::from(points);
     session.read(job, |event| {
@@ -139,7 +161,10 @@ pub fn read(arguments: &Read) -> Result {
                 }
                 Ok(_) => {}
             }
-            output.row(&sample_row(&profile, point, words))?;
+            let units = profile.units_of(point, |decider| {
+                values.of(decider).and_then(|it| it.ok()).or(Values::among(&decided, decider))
+            });
+            output.row(&sample_row(&profile, point, units.unwrap_or_default(), words))?;
         }
         Ok(())
     })?;

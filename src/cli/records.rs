@@ -100,15 +100,21 @@ pub fn compare(Compare { file, common }: &Compare) -> Result {
     let plant = &session.bench.plant;
     let differing =
         differences(plant, &plant.project.backups[0], &[unit]).map_err(Error::failed)?;
-    let mut output = Output::table(common.json, &["point", "address", "saved", "live", "units"]);
+    let keys = ["point", "address", "saved", "saved_units", "live", "live_units", "units"];
+    let mut output = Output::table(common.json, &keys);
     for difference in &differing {
         let point = &difference.point;
         let value = |words: &[u16]| point.decode(words).value().map(json_of);
-        output.row(&json!({
+        let mut row = json!({
             "point": point.name, "table": point.table, "address": point.address,
             "saved": value(&difference.wanted), "live": difference.held[0].as_deref().and_then(value),
             "units": point.units,
-        }))?;
+        });
+        if point.units != difference.held_units[0] {
+            row["saved_units"] = std::mem::replace(&mut row["units"], "".into());
+            row["live_units"] = difference.held_units[0].as_str().into();
+        }
+        output.row(&row)?;
     }
     match differing.len() {
         0 => Ok(()),

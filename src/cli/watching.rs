@@ -10,6 +10,7 @@ use serde_json::json;
 
 use super::arguments::{self, Common};
 use super::output::{self, Output, sample_row};
+use super::reading::read_deciders;
 use super::session::Session;
 use super::{Error, Result};
 use crate::device::Profile;
@@ -111,6 +112,13 @@ pub fn poll(arguments: &Poll) -> Result {
     for (&unit, profile) in &devices {
         session.add(common.describe(unit), profile)?;
     }
+    for (&unit, profile) in &devices {
+        // A record brings its own, but the headings of a recording cannot wait for that.
+        let deciders = profile.points().iter().flat_map(|point| profile.deciders_of(point));
+        let needed = deciders.filter(|it| !it.is_in_record || arguments.record.is_some());
+        // Polling reports a unit that does not answer.
+        let _ = read_deciders(&mut session, unit, needed);
+    }
     if let Some(path) = &arguments.record {
         set_aside(path)?;
         session.bench.apply(TrendAction::RecordEverything(path.clone()));
@@ -125,7 +133,7 @@ pub fn poll(arguments: &Poll) -> Result {
         ("point", names.max().unwrap_or(0).min(48)),
         ("address", 7),
         ("value", 12),
-        ("units", 5),
+        ("units", 8),
         ("error", 0),
     ];
     let mut output = Output::streaming(common.json, &columns);
@@ -135,10 +143,13 @@ pub fn poll(arguments: &Poll) -> Result {
         match news {
             News::Heard(Event::Values(values)) => {
                 let Some(profile) = devices.get(&values.unit) else { continue };
-                let time = session.bench.plant.timeline.wall(values.at).iso();
+                let plant = &session.bench.plant;
+                let live = plant.unit_at(session.line, values.unit).and_then(|key| plant.live(key));
+                let time = plant.timeline.wall(values.at).iso();
                 for (_, point) in profile.points_within(values.span) {
                     let Some(words) = values.of(point) else { continue };
-                    let mut row = sample_row(profile, point, words);
+                    let units = live.map_or("", |live| live.units_of(point));
+                    let mut row = sample_row(profile, point, units, words);
                     row["time"] = time.as_str().into();
                     row["unit"] = values.unit.0.into();
                     output.row(&row)?;

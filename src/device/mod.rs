@@ -14,6 +14,7 @@ mod recipe;
 mod repeats;
 #[cfg(test)]
 mod tests;
+mod units;
 mod value;
 mod write;
 
@@ -31,5 +32,6 @@ pub use recipe::{
     code_for,
 };
 pub use repeats::{Parts, Records};
+pub use units::UnitRules;
 pub use value::{Reading, Value, ValueError, parse_number};
 pub use write::{Addressee, WriteFunction, WritePlan, WriteRefusal, raw_consequences};

@@ -40,6 +40,10 @@ pub enum Flag {
     Identity,
     /// Reading it has an effect, so it is never polled.
     OnRequest,
+    /// Read only while it is on screen or trended, or when it is asked for by itself.
+    WhenShown,
+    /// Writing it can change other settings.
+    AffectsOthers,
 }
 
 named_variants!(Flag, "flag", {
@@ -51,6 +55,8 @@ named_variants!(Flag, "flag", {
     Individual => "individual",
     Identity => "identity",
     OnRequest => "on-request",
+    WhenShown => "when-shown",
+    AffectsOthers => "affects-others",
 });
 
 /// Some consecutive bits of an integer; bit 0 is the least significant.
@@ -95,7 +101,7 @@ pub struct Point {
     pub decimals: Option<u8>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub units: String,
-    /// The point whose named value is this one's units.
+    /// One of the profile's unit rules, or the point whose named value is this one's units.
     pub units_from: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub access: Access,
@@ -106,6 +112,9 @@ pub struct Point {
     /// Values allowed outside the range, such as 0 for "off".
     #[serde(default, skip_serializing_if = "is_default")]
     pub also: Vec<f64>,
+    /// Raw values that the unit may show, but that a write may not give it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub not_written: Vec<i64>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub flags: BTreeSet<Flag>,
     /// What a write does to the plant. A point that has it asks first.
@@ -247,6 +256,8 @@ impl Point {
             min: None,
             max: None,
             scale_register: None,
+            units_from: None,
+            not_written: Vec::new(),
             ..self.clone()
         }
     }

@@ -33,6 +33,9 @@ pub struct Profile {
     /// The readable points, by address.
     readable: Vec<(Span, PointIndex)>,
     by_name: HashMap<String, PointIndex>,
+    /// For each point that decides units, the points whose units those are.
+    governed: HashMap<PointIndex, Vec<PointIndex>>,
+    marks_side_effects: bool,
 }
 
 impl Profile {
@@ -46,17 +49,26 @@ impl Profile {
                 profile.push(point, &file).map_err(|cause| ProfileError::Point { name, cause })?;
             }
         }
-        for point in &profile.points {
-            if let Some(source) =
-                point.units_from.as_ref().filter(|it| profile.index_of(it).is_none())
-            {
-                let cause = format!("units_from names \"{source}\", which is no point");
-                return Err(ProfileError::Point { name: point.name.clone(), cause });
+        profile.readable.sort();
+        profile.marks_side_effects = profile.points.iter().any(|it| it.has(Flag::AffectsOthers));
+        // Later formats only add keys, so an older file is whole as it is.
+        profile.file = ProfileFile { format: PROFILE_FORMAT, ..file };
+        profile.governed = profile.find_governed()?;
+        Ok(profile)
+    }
+
+    fn find_governed(&self) -> Result<HashMap<PointIndex, Vec<PointIndex>>, ProfileError> {
+        let mut governed: HashMap<_, Vec<_>> = HashMap::new();
+        for (index, point) in self.points.iter().enumerate() {
+            self.check_units(point).map_err(|cause| ProfileError::Point {
+                name: point.name.clone(),
+                cause: cause.to_string(),
+            })?;
+            for decider in self.deciders_of(point).filter_map(|it| self.index_of(&it.name)) {
+                governed.entry(decider).or_default().push(index);
             }
         }
-        profile.readable.sort();
-        // Later formats only add keys, so an older file is whole as it is.
-        Ok(Self { file: ProfileFile { format: PROFILE_FORMAT, ..file }, ..profile })
+        Ok(governed)
     }
 
     fn push(&mut self, point: Point, file: &ProfileFile) -> Result<(), String> {
@@ -129,6 +141,16 @@ impl Profile {
         self.points.get(self.index_of(name)?)
     }
 
+    /// The points whose units depend on this one.
+    pub fn governed_by(&self, decider: PointIndex) -> &[PointIndex] {
+        self.governed.get(&decider).map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether writing it may change another setting. Where nothing is marked, any write may.
+    pub fn may_affect_others(&self, point: &Point) -> bool {
+        !self.marks_side_effects || point.has(Flag::AffectsOthers) || point.danger.is_some()
+    }
+
     /// The spans of the readable points, in address order.
     pub fn readable_spans(&self) -> impl Iterator<Item = Span> {
         self.readable.iter().map(|(span, _)| *span)
@@ -185,6 +207,7 @@ impl Profile {
                 && point.access == Access::ReadWrite
                 && !point.has(Flag::Command)
                 && !point.has(Flag::OnRequest)
+                && !point.has(Flag::WhenShown)
                 && !point.has(Flag::Individual)
                 && !self.holds_unit_address(point.own_span())
                 && !line_settings.iter().any(|span| span.overlaps(point.own_span()))

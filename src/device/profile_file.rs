@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::point::is_default;
-use super::{AddressChange, ByteOrder, LineChange, Parts, Point, Records};
+use super::{AddressChange, ByteOrder, LineChange, Parts, Point, Records, UnitRules};
 use crate::modbus::{
     Address, Function, LineSettings, MAX_READ_BITS, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, Table,
     UnitId,
@@ -86,6 +86,8 @@ pub struct ProfileFile {
     pub parts: Option<Parts>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub records: Vec<Records>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unit_rules: UnitRules,
     #[serde(default)]
     pub groups: Vec<Group>,
 }

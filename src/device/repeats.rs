@@ -34,6 +34,11 @@ impl Records {
         format!("{row} {column}: {field}")
     }
 
+    /// The name of `field` in the record that `point` belongs to.
+    pub(super) fn name_beside(point: &str, field: &str) -> String {
+        format!("{}: {field}", point.split_once(": ").unwrap_or_default().0)
+    }
+
     fn expand(&self, fields: &[Point]) -> Result<Vec<Point>, ProfileError> {
         let invalid = |cause| ProfileError::Invalid(format!("records \"{}\": {cause}", self.group));
         let count = self.rows.len().saturating_mul(self.columns.len()).saturating_mul(fields.len());

@@ -225,7 +225,7 @@ fn the_frozen_profile_of_format_1_opens_whole() {
 fn the_frozen_profile_of_format_2_opens_whole() {
     let text = include_str!("../../tests/samples/profile-format-2.toml");
     let profile = Profile::from_toml(text).unwrap();
-    assert_eq!(profile.points().len(), 20);
+    assert_eq!(profile.points().len(), 22);
     assert_eq!(profile.point_named("Power").unwrap().describe(&[2154, 0xFFFF]), "215.4 W");
     assert_eq!(profile.point_named("Weekend late: rate").unwrap().address, Address(213));
     assert_eq!(profile.file().line_change.settings().count(), 3);
@@ -248,6 +248,26 @@ fn tac6_has_every_row_of_its_table_and_reads_only_listed_registers() {
         apart.iter().map(|it| it.span).collect::<Vec<_>>(),
         [holding(55, 10), holding(97, 1)]
     );
+}
+
+#[test]
+fn the_tac6_shows_its_passing_mode_and_never_writes_it() {
+    let tac = built_in("tac6");
+    let (mode, init) = (at(&tac, 425), Value::Integer(9));
+    assert_eq!((mode.decode(&[9]).value(), mode.describe(&[9])), (Some(&init), "Init".into()));
+    let refusal = mode.encode(&init).unwrap_err().to_string();
+    assert!(refusal.ends_with("0 (Off), 1 (CA), 2 (LS), 4 (CPs), 6 (TQ)"), "{refusal}");
+}
+
+#[test]
+fn the_multiload_texts_and_windows_end_where_its_guide_says() {
+    let unit = built_in("multiload2");
+    let seldom = unit.points().iter().filter(|it| it.has(Flag::WhenShown)).map(Point::span);
+    let blocks = runs(seldom.collect::<std::collections::BTreeSet<_>>());
+    let ends: Vec<_> = blocks.iter().map(|it| (it.first().0, it.last().0)).collect();
+    assert_eq!(ends, [(417, 498), (550, 813), (2200, 2270), (5908, 5909)]);
+    assert_eq!(unit.point_named("Prompt 3 language 1 text").unwrap().span().last().0, 733);
+    assert!(unit.settings().all(|it| it.address.0 >= 8000));
 }
 
 #[test]

@@ -289,11 +289,17 @@ impl Point {
         }
     }
 
+    /// The named values that may be written.
+    pub fn choices(&self) -> impl Iterator<Item = (Value, &String)> {
+        let written = self.names.iter().filter(|(raw, _)| !self.not_written.contains(raw));
+        written.map(|(&raw, name)| (self.value_of_raw(raw), name))
+    }
+
     /// What may be written, in words. Empty if only the type limits it.
     pub fn allowed(&self) -> String {
         if self.is_enumeration() {
-            let choice = |(&raw, name)| format!("{} ({name})", self.value_of_raw(raw));
-            return self.names.iter().map(choice).collect::<Vec<_>>().join(", ");
+            let choice = |(value, name)| format!("{value} ({name})");
+            return self.choices().map(choice).collect::<Vec<_>>().join(", ");
         }
         let range = match (self.min, self.max) {
             (Some(min), Some(max)) if min == max => format!("{min}"),
@@ -306,6 +312,9 @@ impl Point {
     }
 
     fn is_allowed(&self, value: &Value, number: f64) -> bool {
+        if self.unscaled_integer(value).is_some_and(|raw| self.not_written.contains(&raw)) {
+            return false;
+        }
         if self.is_enumeration() {
             return self.name_of(value).is_some();
         }

@@ -81,6 +81,8 @@ pub struct WritePlan {
     /// Why the user must be asked first.
     pub consequences: Vec<String>,
     pub changes_unit_address: bool,
+    /// What the span held in the comparison that led to this write, which saves reading it again.
+    pub just_read: Option<Vec<u16>>,
 }
 
 impl WritePlan {
@@ -103,6 +105,7 @@ impl WritePlan {
             longest_block: 0,
             consequences: Vec::new(),
             changes_unit_address: false,
+            just_read: None,
         };
         for (point, value) in values {
             if values.len() > 1 && (point.first_coil.is_some() || point.scale_register.is_some()) {
@@ -260,6 +263,8 @@ impl WritePlan {
         self.points.extend_from_slice(&next.points);
         self.words.extend(&next.words);
         self.mask.extend(&next.mask);
+        let both = self.just_read.take().zip(next.just_read.clone());
+        self.just_read = both.map(|(ours, theirs)| [ours, theirs].concat());
         self.one_at_a_time = false;
         true
     }

@@ -40,6 +40,8 @@ pub enum JobError {
          profile."
     )]
     WrongKind { unit: UnitId, name: String, id: ProfileId },
+    #[error("The unit no longer takes this value in {0}.")]
+    OtherUnits(String),
     /// Nothing that changes the unit went out.
     #[error("{0}")]
     Bus(Box<UnitFailure>),

@@ -120,6 +120,11 @@ pub struct Values {
 }
 
 impl Values {
+    /// The point's words, from the first of `read` that has them.
+    pub fn among<'a>(read: &'a [Self], point: &Point) -> Option<&'a [u16]> {
+        read.iter().find_map(|values| values.of(point)?.ok())
+    }
+
     pub fn of(&self, point: &Point) -> Option<Result<&[u16], &Failure>> {
         match &self.words {
             Ok(words) => self.span.slice(words, point.span()).map(Ok),

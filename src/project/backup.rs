@@ -1,6 +1,6 @@
 //! A unit's settings at one moment, kept in the project or in a file of their own.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -65,8 +65,10 @@ impl Backup {
     /// The settings of `profile` that `read` holds. Those that the unit refused are left out.
     pub fn new(profile: &Profile, address: UnitId, unit: &str, read: &[Values]) -> Self {
         let setting = |point: &Point| {
-            let words = read.iter().find_map(|values| values.of(point)?.ok())?.to_vec();
-            let (table, address, shown) = (point.table, point.address, point.describe(&words));
+            let words = Values::among(read, point)?.to_vec();
+            let units = profile.units_of(point, |decider| Values::among(read, decider));
+            let shown = point.with_units(units.unwrap_or_default()).describe(&words);
+            let (table, address) = (point.table, point.address);
             Some(Setting { point: point.name.clone(), table, address, shown, words })
         };
         Self {
@@ -81,6 +83,10 @@ impl Backup {
             settings: profile.settings().filter_map(setting).collect(),
             own_profile: None,
         }
+    }
+
+    pub fn words_by_name(&self) -> HashMap<&str, &[u16]> {
+        self.settings.iter().map(|it| (it.point.as_str(), &it.words[..])).collect()
     }
 
     pub fn title(&self) -> String {

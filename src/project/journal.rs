@@ -105,6 +105,7 @@ impl JournalEntry {
         let held = report.held.as_ref().filter(|_| !report.outcome.is_success());
         Self {
             old: report.old.as_ref().map(|words| report.plan.describe(words)),
+            new: report.plan.describe(&report.plan.words),
             held: held.map(|words| report.plan.describe(words)),
             old_words: report.old.clone(),
             ..self.ended(report.outcome, report.cause.clone())

@@ -12,6 +12,7 @@ mod step;
 #[cfg(test)]
 mod tests;
 pub mod tuning;
+mod units;
 mod wall_time;
 
 pub use expression::{Expression, ExpressionError, Mistake};

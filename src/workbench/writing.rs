@@ -149,7 +149,14 @@ fn undo_of(plant: &Plant, index: usize) -> Option<Order> {
     let mut candidates =
         here.flat_map(|point| point.bits.keys().map(|&bit| point.bit(bit)).chain([point.clone()]));
     let point = candidates.find(|point| point.name == entry.point)?;
-    let value = point.decode(entry.old_words.as_ref()?).value()?.clone();
+    let old_words = entry.old_words.as_ref()?;
+    let value = point.decode(old_words).value()?.clone();
+    // With the units of that time, so that it is not sent if they have changed.
+    let units = entry.old.as_ref().and_then(|old| old.strip_prefix(&point.describe(old_words)));
+    let point = match units.filter(|_| point.units_from.is_some()) {
+        Some(units) => point.with_units(units.trim()),
+        None => point,
+    };
     order_for(plant, unit, vec![(point, value)], Source::Undo)
 }
 
@@ -177,10 +184,15 @@ impl Order {
                 let title = format!("Send this request to {target}?");
                 Plan::new(Purpose::Console, title, Source::Console, vec![step])
             }
-            Wish::Values { unit: key, values, source } => {
+            Wish::Values { unit: key, mut values, source } => {
                 let Some((_, unit, live)) = plant.unit(key) else { return };
                 if unit.address != self.address {
                     return plant.refuse("Not sent. The unit's address has changed.");
+                }
+                for (point, _) in &mut values {
+                    if point.units.is_empty() && to != Addressee::Everyone {
+                        *point = point.with_units(live.units_of(point));
+                    }
                 }
                 let transport = line.link.medium().transport();
                 let write = match WritePlan::new(

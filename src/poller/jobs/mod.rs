@@ -10,6 +10,7 @@ mod read;
 mod restore;
 pub mod scan;
 pub mod text_command;
+mod units;
 pub mod write;
 
 use super::bus::Bus;

@@ -2,16 +2,18 @@
 
 use super::check_identity;
 use super::write::{Outcome, WriteReport, write};
-use crate::device::{Addressee, WritePlan};
+use crate::device::{Addressee, Profile, WritePlan};
 use crate::poller::bus::Bus;
 use crate::poller::{JobError, JobEvent};
 
-/// Goes on past a setting that the unit refuses, but not past one that goes unanswered.
-pub async fn run(bus: &Bus, plans: Vec<WritePlan>) -> Result<(), JobError> {
-    if let Some(Addressee::Unit(unit)) = plans.first().map(|plan| plan.addressee) {
-        check_identity(bus, unit).await?;
-    }
-    let total = plans.len();
+/// Goes on past a setting that the unit refuses, but not past one that goes unanswered, nor past
+/// one that the rest need for their units.
+pub async fn run(bus: &Bus, mut plans: Vec<WritePlan>) -> Result<(), JobError> {
+    let Some(Addressee::Unit(unit)) = plans.first().map(|plan| plan.addressee) else {
+        return Ok(());
+    };
+    check_identity(bus, unit).await?;
+    let (profile, total) = (bus.profile(unit), plans.len());
     let mut done = 0;
     while done < total {
         if bus.is_cancelled() {
@@ -20,14 +22,21 @@ pub async fn run(bus: &Bus, plans: Vec<WritePlan>) -> Result<(), JobError> {
         let mut block = plans[done].clone();
         let count = 1 + plans[done + 1..].iter().take_while(|next| block.join(next)).count();
         let whole = write(bus, block).await;
+        if whole.outcome != Outcome::Confirmed
+            || whole.plan.points.iter().any(|point| profile.may_affect_others(point))
+        {
+            plans[done..].iter_mut().for_each(|plan| plan.just_read = None);
+        }
         let mut stopped_by = None;
-        for plan in &plans[done..done + count] {
+        for (index, plan) in plans.iter().enumerate().skip(done).take(count) {
             let mut report = if count == 1 { whole.clone() } else { share_of(&whole, plan) };
             // A unit stops at the first bad register, so the rest have not been tried.
             if count > 1 && report.outcome == Outcome::Refused && stopped_by.is_none() {
                 report = write(bus, plan.clone()).await;
             }
-            if matches!(report.outcome, Outcome::Unknown | Outcome::NotSent) {
+            if matches!(report.outcome, Outcome::Unknown | Outcome::NotSent)
+                || !report.outcome.is_success() && sets_units(&profile, plan, &plans[index + 1..])
+            {
                 stopped_by.get_or_insert_with(|| Box::new(report.clone()));
             }
             bus.emit(JobEvent::Written(Box::new(report)));
@@ -39,6 +48,11 @@ pub async fn run(bus: &Bus, plans: Vec<WritePlan>) -> Result<(), JobError> {
         }
     }
     Ok(())
+}
+
+fn sets_units(profile: &Profile, plan: &WritePlan, later: &[WritePlan]) -> bool {
+    let points = later.iter().flat_map(|later| &later.points);
+    points.flat_map(|point| profile.deciders_of(point)).any(|it| it.span().overlaps(plan.span))
 }
 
 /// What the write of a block did to one of its settings.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{check_identity, explain};
+use super::{check_identity, explain, units};
 use crate::device::{Addressee, Flag, WritePlan};
 use crate::link::{Failure, Time};
 use crate::modbus::{Exception, Span, UnitId};
@@ -100,12 +100,8 @@ impl WriteReport {
     }
 }
 
-pub async fn run(bus: &Bus, plan: WritePlan) -> Result<(), JobError> {
-    let identity = match plan.addressee {
-        Addressee::Unit(unit) => check_identity(bus, unit).await,
-        Addressee::Everyone => Ok(()),
-    };
-    let report = Box::new(match identity {
+pub async fn run(bus: &Bus, mut plan: WritePlan) -> Result<(), JobError> {
+    let report = Box::new(match check_unit(bus, &mut plan).await {
         Ok(()) => write(bus, plan).await,
         Err(error) => WriteReport {
             cause: error.to_string(),
@@ -115,6 +111,12 @@ pub async fn run(bus: &Bus, plan: WritePlan) -> Result<(), JobError> {
     });
     bus.emit(JobEvent::Written(report.clone()));
     if report.outcome.is_success() { Ok(()) } else { Err(JobError::Write(report)) }
+}
+
+async fn check_unit(bus: &Bus, plan: &mut WritePlan) -> Result<(), JobError> {
+    let Addressee::Unit(unit) = plan.addressee else { return Ok(()) };
+    check_identity(bus, unit).await?;
+    units::settle(bus, unit, plan).await
 }
 
 /// Has each watchdog that a write may have armed read at once. `None` may have written anything.
@@ -166,7 +168,9 @@ async fn read_span(bus: &Bus, unit: UnitId, plan: &WritePlan) -> Result<Vec<u16>
 
 async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteReport {
     let plan = report.plan.clone();
-    if plan.can_be_read_back() || plan.needs_old_value() {
+    if plan.just_read.is_some() && !plan.needs_old_value() {
+        report.old.clone_from(&plan.just_read);
+    } else if plan.can_be_read_back() || plan.needs_old_value() {
         match read_span(bus, unit, &plan).await {
             Ok(old) => report.old = Some(old),
             // A write must not wait for the link to return, nor wear memory blindly.

@@ -166,6 +166,12 @@ impl Recording {
             if kind == MarkerKind::Write {
                 self.complete_write(&mut marker);
             }
+            if marker.stated_units().is_some()
+                && let Some(heading) =
+                    self.headings.iter_mut().find(|it| it.source == marker.source)
+            {
+                marker.widen(&mut heading.units);
+            }
             self.history.add_marker(marker);
         }
         is_whole.then_some(())

@@ -68,7 +68,7 @@ pub fn everything(ui: &mut Ui, point: &mut Point) {
     });
     point.danger = Some(danger).filter(|it| !it.is_empty());
     form_row(ui, "Note", |ui| widgets::field(ui, "Note", &mut point.note, WIDE));
-    for (label, flags) in ["Flags", ""].into_iter().zip(Flag::ALL.chunks(4)) {
+    for (label, flags) in ["Flags", "", ""].into_iter().zip(Flag::ALL.chunks(4)) {
         form_row(ui, label, |ui| {
             for flag in flags {
                 if ui.checkbox(&mut point.has(*flag), flag.name()).changed()

@@ -328,8 +328,11 @@ fn difference_table(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]
                         let text = match held {
                             None => widgets::toned(ui, Tone::Danger, "refused"),
                             Some(_) if !difference.differs_in(column) => quiet("same"),
-                            Some(words) => widgets::bold(difference.point.describe(words))
-                                .color(palette(ui).warning),
+                            Some(words) => {
+                                let point =
+                                    difference.point.with_units(&difference.held_units[column]);
+                                widgets::bold(point.describe(words)).color(palette(ui).warning)
+                            }
                         };
                         widgets::right(ui, |ui| ui.add(Label::new(text).truncate()));
                     });

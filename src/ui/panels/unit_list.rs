@@ -2,6 +2,7 @@
 
 use eframe::egui::{self, Align2, FontId, Sense, Ui, vec2};
 
+use crate::device::Point;
 use crate::poller::Presence;
 use crate::project::{Line, Unit};
 use crate::ui::dialogs::Dialog;
@@ -65,6 +66,10 @@ pub fn condition(state: &State, line: &Line, live: &Live) -> (Tone, Icon, &'stat
     match &live.presence {
         _ if !state.links().is_open(line.key) => {
             (Tone::Neutral, Icon::CircleDashed, "Not connected")
+        }
+        // Whatever a scan or a job once heard from it is not kept up.
+        _ if live.watchdog.is_none() && !live.profile.points().iter().any(Point::may_be_polled) => {
+            (Tone::Neutral, Icon::CircleDashed, "No points to poll")
         }
         Presence::Unknown => (Tone::Neutral, Icon::CircleDashed, "Waiting"),
         Presence::Offline(_) => (Tone::Danger, Icon::CircleX, "Offline"),

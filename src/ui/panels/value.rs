@@ -47,11 +47,7 @@ pub fn text(ui: &Ui, point: &Point, cell: &Cell) -> RichText {
 /// The choices of a point that takes only a few values.
 fn choices(point: &Point) -> Vec<(Value, String)> {
     if point.is_enumeration() {
-        return point
-            .names
-            .iter()
-            .map(|(&raw, name)| (point.value_of_raw(raw), name.clone()))
-            .collect();
+        return point.choices().map(|(value, name)| (value, name.clone())).collect();
     }
     let is_switch = point.width_in_bits() == Some(1) && point.bits.is_empty();
     let states = [(0, "0 (off)"), (1, "1 (on)")].into_iter().filter(|_| is_switch);

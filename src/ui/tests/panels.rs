@@ -75,7 +75,7 @@ fn a_write_is_journalled_marked_analysed_and_undone() {
     let before = shown(window.state(), 2, SET_POINT);
     window.set(SET_POINT, " 0x1C2 ");
     window.wait("confirmation", |it| ended(it, 1));
-    assert_eq!(window.state().bench.trend.markers()[0].target, Some((450.0, String::new())));
+    assert_eq!(window.state().bench.trend.markers()[0].target, Some((450.0, "m³/h".into())));
 
     window.click("Trend tab");
     window.see("Overshoot");

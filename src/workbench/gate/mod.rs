@@ -214,6 +214,9 @@ impl Gate {
                 write.addressee = Addressee::Unit(unit.address);
             }
         }
+        if let Some(live) = plant.live(key) {
+            live.annotate(&mut writes);
+        }
         let step = Step { line: step.line, unit: Some(key), change: Change::Settings(writes) };
         self.send(plant, approval, step).map(Some)
     }

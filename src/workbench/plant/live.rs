@@ -1,9 +1,10 @@
 //! What is known of the device behind a unit, and how far it can still be trusted.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::device::{Flag, Learned, Point, PointIndex, Profile, Reading, Value};
+use crate::device::{Flag, Learned, Point, PointIndex, Profile, Reading, Value, WritePlan};
 use crate::link::{Clock, Failure, Time};
 use crate::modbus::{Span, Table};
 use crate::poller::{JobError, Presence, Values};
@@ -126,12 +127,31 @@ impl Live {
         }
     }
 
-    /// Empty while the point that decides them has not been read.
+    /// Empty while they are not known.
     pub fn units_of<'a>(&'a self, point: &'a Point) -> &'a str {
-        let Some(source) = &point.units_from else { return &point.units };
-        let named =
-            |index: PointIndex| self.profile.points()[index].name_of(self.cells[index].value()?);
-        self.profile.index_of(source).and_then(named).unwrap_or_default()
+        self.profile.units_of(point, |decider| self.words_of(decider)).unwrap_or_default()
+    }
+
+    /// As last read, unless that read failed.
+    pub fn words_of(&self, point: &Point) -> Option<&[u16]> {
+        let (_, cell) = self.point(&point.name)?;
+        (cell.reading.is_some() && cell.failure.is_none()).then_some(&cell.words)
+    }
+
+    /// Tells the writes of a restore what each replaces, and the units that it will then have.
+    pub(in crate::workbench) fn annotate(&self, writes: &mut [WritePlan]) {
+        let written: HashMap<_, _> =
+            writes.iter().map(|write| (write.label(), write.words.clone())).collect();
+        let held = self.settings().map(Backup::words_by_name).unwrap_or_default();
+        for write in writes {
+            write.just_read = held.get(write.label().as_str()).map(|words| words.to_vec());
+            for point in &mut write.points {
+                let units = self.profile.units_of(point, |decider| {
+                    written.get(&decider.name).map(Vec::as_slice).or(self.words_of(decider))
+                });
+                point.units = units.unwrap_or_default().to_owned();
+            }
+        }
     }
 
     pub(super) fn recalled(profile: Arc<Profile>, unit: &Unit) -> Self {
@@ -181,7 +201,19 @@ impl Live {
         let failure = values.words.as_ref().err().cloned().map(Arc::new);
         for (index, point) in self.profile.points_within(values.span) {
             match values.of(point) {
-                Some(Ok(words)) => self.cells[index].take(point, words, values.at),
+                Some(Ok(words)) => {
+                    let cell = &mut self.cells[index];
+                    let has_changed = cell.reading.is_some() && cell.words != words;
+                    cell.take(point, words, values.at);
+                    // What was read in the old units must not be shown with the new ones.
+                    if has_changed && !point.is_in_record {
+                        for &governed in self.profile.governed_by(index) {
+                            self.cells[governed].reading.take_if(|_| {
+                                !values.span.contains(self.profile.points()[governed].span())
+                            });
+                        }
+                    }
+                }
                 _ => self.cells[index].failure.clone_from(&failure),
             }
         }

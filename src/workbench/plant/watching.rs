@@ -13,6 +13,8 @@ const ON_SCREEN: Duration = Duration::from_millis(500);
 /// A table of records takes a request for each, and seldom changes.
 const RECORDS: Duration = Duration::from_secs(10);
 const ALARMS: Duration = Duration::from_secs(3);
+/// Points that decide the units of what is watched.
+const UNITS: Duration = Duration::from_secs(3);
 /// The selected unit's other points, so that scrolling finds values at once.
 const OFF_SCREEN: Duration = Duration::from_secs(15);
 const IDENTITY: Duration = Duration::from_secs(120);
@@ -105,6 +107,12 @@ impl Plant {
         let mut lacks_heartbeat = live.alarm_points.is_empty();
         let heartbeat = live.watchdog.map_or(ALARMS, |period| ALARMS.min(period / 3));
         let inputs = self.project.computed_inputs(key);
+        let is_watched = |&index: &PointIndex| {
+            let name = &live.profile.points()[index].name;
+            unit.is_trended(name)
+                || inputs.contains(name)
+                || is_selected && watching.shown_points.contains(&index)
+        };
         let mut wants = Vec::new();
         for (index, (point, cell)) in live.profile.points().iter().zip(&mut live.cells).enumerate()
         {
@@ -113,14 +121,16 @@ impl Plant {
             let want = if !point.may_be_polled() {
                 None
             } else if let Polling::Everything(interval) = watching.polling {
-                Some((Interest::Trended, interval))
+                (!point.has(Flag::WhenShown)).then_some((Interest::Trended, interval))
             } else if unit.is_trended(&point.name) || inputs.contains(&point.name) {
                 Some((Interest::Trended, trend_interval))
             } else if is_selected && point.is_in_record && watching.shown_points.contains(&index) {
                 Some((Interest::OnScreen, RECORDS))
             } else if is_selected && watching.shown_points.contains(&index) {
                 Some((Interest::OnScreen, ON_SCREEN))
-            } else if !unit.has_fitted(point) {
+            } else if live.profile.governed_by(index).iter().any(is_watched) {
+                Some((Interest::Background, if point.is_in_record { RECORDS } else { UNITS }))
+            } else if !unit.has_fitted(point) || point.has(Flag::WhenShown) && own.is_none() {
                 None
             } else if point.has(Flag::Alarm) || lacks_heartbeat || own.is_some() {
                 Some((Interest::Background, heartbeat))

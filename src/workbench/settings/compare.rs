@@ -5,17 +5,28 @@ use std::collections::HashMap;
 use crate::device::Point;
 use crate::poller::{Job, JobEvent, JobId, Values};
 use crate::project::{Backup, BackupError, UnitKey};
-use crate::workbench::Plant;
+use crate::workbench::{Live, Plant};
 
 /// A setting that differs somewhere: the reference's words, and each unit's if they were read.
 pub struct Difference {
+    /// With the units of `wanted`.
     pub point: Point,
     pub wanted: Vec<u16>,
     pub held: Vec<Option<Vec<u16>>>,
+    /// Empty where they are not known.
+    pub held_units: Vec<String>,
 }
 
 impl Difference {
+    /// The same number is another setting in other units, unless it is 0.
     pub fn differs_in(&self, column: usize) -> bool {
+        let (ours, theirs) = (&self.point.units, &self.held_units[column]);
+        let has_other_units = !ours.is_empty() && !theirs.is_empty() && ours != theirs;
+        self.has_other_words(column)
+            || has_other_units && self.point.number(&self.wanted) != Some(0.0)
+    }
+
+    pub fn has_other_words(&self, column: usize) -> bool {
         self.held[column].as_ref().is_none_or(|held| !self.point.holds_same(&self.wanted, held))
     }
 }
@@ -30,12 +41,16 @@ pub fn differences(
     for live in units.iter().filter_map(|&key| plant.live(key)) {
         settings = reference.settings_for(&live.profile)?;
     }
-    let held: Vec<HashMap<&str, &Vec<u16>>> =
-        units.iter().map(|&key| last_read(plant, key)).collect();
+    let saved = reference.words_by_name();
+    let columns: Vec<Column> = units.iter().map(|&key| Column::of(plant.live(key))).collect();
     let mut differences = Vec::new();
-    for (point, wanted) in settings {
-        let held = held.iter().map(|unit| unit.get(point.name.as_str()).map(|it| it.to_vec()));
-        let difference = Difference { held: held.collect(), point, wanted };
+    for (mut point, wanted) in settings {
+        let mut meant: Vec<_> = columns.iter().map(|it| it.units_of(&point, &saved)).collect();
+        meant.dedup();
+        let held_units = columns.iter().map(|it| it.units_of(&point, &it.held)).collect();
+        point.units = meant.pop().filter(|_| meant.is_empty()).unwrap_or_default();
+        let held = columns.iter().map(|it| Some(it.held.get(point.name.as_str())?.to_vec()));
+        let difference = Difference { held: held.collect(), held_units, point, wanted };
         if (0..units.len()).any(|column| difference.differs_in(column)) {
             differences.push(difference);
         }
@@ -43,9 +58,34 @@ pub fn differences(
     Ok(differences)
 }
 
-fn last_read(plant: &Plant, key: UnitKey) -> HashMap<&str, &Vec<u16>> {
-    let read = plant.live(key).and_then(|live| live.settings());
-    read.iter().flat_map(|read| &read.settings).map(|it| (it.point.as_str(), &it.words)).collect()
+type WordsByName<'a> = HashMap<&'a str, &'a [u16]>;
+
+/// One of the units that are compared.
+struct Column<'a> {
+    live: Option<&'a Live>,
+    held: WordsByName<'a>,
+}
+
+impl<'a> Column<'a> {
+    fn of(live: Option<&'a Live>) -> Self {
+        let held = live.and_then(Live::settings).map(Backup::words_by_name);
+        Self { live, held: held.unwrap_or_default() }
+    }
+
+    /// The units that `point` has in this unit, given these settings.
+    fn units_of(&self, point: &Point, settings: &WordsByName) -> String {
+        let Some(live) = self.live else { return point.units.clone() };
+        let units = live.profile.units_of(point, |decider| {
+            // A setting that a backup lacks may have been anything when it was made.
+            let name = decider.name.as_str();
+            if self.held.contains_key(name) {
+                settings.get(name).copied()
+            } else {
+                live.words_of(decider)
+            }
+        });
+        units.unwrap_or_default().to_owned()
+    }
 }
 
 /// A running read of all of a unit's settings. Its result becomes the unit's snapshot.
@@ -66,7 +106,8 @@ impl SettingsRead {
     pub fn start_with(plant: &mut Plant, key: UnitKey, known: Vec<Values>) -> Option<Self> {
         plant.live_mut(key)?.snapshot = None;
         let (line, unit, live) = plant.unit(key)?;
-        let mut spans: Vec<_> = live.profile.settings().map(Point::span).collect();
+        let deciders = live.profile.settings().flat_map(|it| live.profile.deciders_of(it));
+        let mut spans: Vec<_> = live.profile.settings().chain(deciders).map(Point::span).collect();
         spans.retain(|&span| !known.iter().any(|values| values.span.contains(span)));
         let job = Job::Snapshot { unit: unit.address, spans, check_identity: true };
         let job = plant.start_job(line.key, job)?;

@@ -1,17 +1,18 @@
 //! Brings one unit's settings to those of a backup, within what was confirmed.
 //!
-//! It reads, writes what differs, and reads again, since one setting can gate or convert another.
-//! Records that it has not touched are read only once, unless a setting with wide effects changed.
+//! It reads, writes what differs, and compares again, since one setting can gate or convert another.
+//! For that it reads again only what its writes may have changed and have not read back.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::compare::{Difference, SettingsRead, differences};
 use crate::device::{Addressee, Point, Profile, WritePlan};
+use crate::modbus::Span;
 use crate::poller::{JobError, JobEvent, JobId, Outcome, Values, WriteReport};
 use crate::project::{Backup, Line, Unit, UnitKey};
-use crate::workbench::Plant;
 use crate::workbench::gate::{Approval, Gate, Refusal};
+use crate::workbench::{Live, Plant};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum RestoreError {
@@ -40,8 +41,8 @@ pub struct Restore {
     sent: BTreeSet<String>,
     /// Refused since the last setting that was taken.
     refused: Vec<String>,
-    /// Blocks of the last read that no write since can have changed.
-    untouched: Vec<Values>,
+    /// Blocks of the last read that still hold, with what has been read back since.
+    known: Vec<Values>,
 }
 
 /// The writes that give `unit` these settings, and a caution for each that its rules forbid.
@@ -51,8 +52,12 @@ pub fn writes_for(
     profile: &Profile,
     mut settings: Vec<(Point, Vec<u16>)>,
 ) -> (Vec<WritePlan>, Vec<String>) {
-    // A setting with wide effects goes first, so that it does not undo the others.
-    settings.sort_by_key(|(point, _)| point.danger.is_none());
+    // A setting with wide effects goes first, so that it does not undo the others. Next come
+    // those that give the rest their units.
+    settings.sort_by_cached_key(|(point, _)| {
+        let governed = profile.index_of(&point.name).map_or(&[][..], |it| profile.governed_by(it));
+        (point.danger.is_none(), governed.is_empty() || point.is_in_record)
+    });
     let (transport, to) = (line.link.medium().transport(), Addressee::Unit(unit.address));
     let (mut writes, mut cautions) = (Vec::new(), Vec::new());
     for (point, words) in settings {
@@ -70,9 +75,9 @@ pub fn writes_for(
 
 impl Restore {
     pub fn start(plant: &mut Plant, approval: Approval, backup: Rc<Backup>, unit: UnitKey) -> Self {
-        let (written, sent, refused, untouched) = Default::default();
+        let (written, sent, refused, known) = Default::default();
         let stage = read(plant, unit, Vec::new());
-        Self { unit, written, stage, approval, backup, sent, refused, untouched }
+        Self { unit, written, stage, approval, backup, sent, refused, known }
     }
 
     pub fn result(&self) -> Option<&Result<(), RestoreError>> {
@@ -105,15 +110,19 @@ impl Restore {
             Stage::Reading(read) if read.job == job => {
                 let is_read = read.take_event(plant, job, event);
                 if is_read {
-                    self.untouched = records_among(plant, self.unit, &read.values);
+                    self.known = std::mem::take(&mut read.values);
+                    self.known.retain(|values| values.words.is_ok());
                     self.stage = self.write_differences(plant, gate);
                 }
             }
             Stage::Writing { job: own, fraction } if *own == job => match event {
                 JobEvent::Progress { fraction: now, .. } => *fraction = *now,
-                JobEvent::Written(report) => self.note(report),
+                JobEvent::Written(report) => {
+                    self.update_known(plant, report);
+                    self.note(report);
+                }
                 JobEvent::Ended(Ok(())) => {
-                    self.stage = read(plant, self.unit, std::mem::take(&mut self.untouched));
+                    self.stage = read(plant, self.unit, std::mem::take(&mut self.known));
                 }
                 JobEvent::Ended(Err(error)) => self.stage = failed(error.clone()),
                 _ => {}
@@ -122,12 +131,24 @@ impl Restore {
         }
     }
 
+    fn update_known(&mut self, plant: &Plant, report: &WriteReport) {
+        let (write, live) = (&report.plan, plant.live(self.unit));
+        let Some(Live { profile, .. }) = live.filter(|_| write.consequences.is_empty()) else {
+            return self.known.clear();
+        };
+        if write.points.iter().any(|point| profile.may_affect_others(point)) {
+            let is_records =
+                |block: Span| profile.points_within(block).all(|(_, it)| it.is_in_record);
+            self.known.retain(|values| is_records(values.span));
+        }
+        self.known.retain_mut(|block| {
+            !block.span.overlaps(write.span) || take_read_back(block, report).is_some()
+        });
+    }
+
     fn note(&mut self, report: &WriteReport) {
         let name = report.plan.label();
         self.sent.insert(name.clone());
-        let has_wide_effects = !report.plan.consequences.is_empty();
-        self.untouched
-            .retain(|values| !has_wide_effects && !values.span.overlaps(report.plan.span));
         match report.outcome {
             Outcome::Refused => self.refused.push(name),
             Outcome::Confirmed | Outcome::Accepted => {
@@ -148,8 +169,8 @@ impl Restore {
             None => None,
         };
         let Some(differing) = differing else { return failed(Refusal::Outdated) };
-        let names: Vec<String> =
-            differing.into_iter().filter(|it| !is_unset(it)).map(|it| it.point.name).collect();
+        let to_write = differing.into_iter().filter(|it| it.has_other_words(0) && !is_unset(it));
+        let names: Vec<String> = to_write.map(|it| it.point.name).collect();
         if names.is_empty() {
             return Stage::Ended(Ok(()));
         }
@@ -170,13 +191,14 @@ fn is_unset(Difference { point, wanted, .. }: &Difference) -> bool {
     reading.value().is_some_and(|it| point.name_of(it).is_some() && point.encode(it).is_err())
 }
 
-fn records_among(plant: &Plant, unit: UnitKey, read: &[Values]) -> Vec<Values> {
-    let Some(live) = plant.live(unit) else { return Vec::new() };
-    let is_record = |values: &&Values| {
-        values.words.is_ok()
-            && live.profile.points_within(values.span).all(|(_, it)| it.is_in_record)
-    };
-    read.iter().filter(is_record).cloned().collect()
+/// Puts what a confirmed write read back into its place in `block`.
+fn take_read_back(block: &mut Values, report: &WriteReport) -> Option<()> {
+    let span = report.plan.span;
+    let held = report.held.as_ref().filter(|_| report.outcome == Outcome::Confirmed)?;
+    let addresses = span.first().0.checked_sub(block.span.first().0)?;
+    let at = usize::from(addresses) * (span.words() / span.count());
+    block.words.as_mut().ok()?.get_mut(at..at + held.len())?.copy_from_slice(held);
+    Some(())
 }
 
 fn read(plant: &mut Plant, unit: UnitKey, known: Vec<Values>) -> Stage {

@@ -8,6 +8,7 @@ mod maps;
 mod random;
 mod settings;
 mod trending;
+mod units;
 mod writing;
 
 use std::path::PathBuf;

@@ -33,7 +33,8 @@ fn a_clone_is_planned_from_fresh_readings_and_writes_exactly_that() {
     desk.poke(0, SPEED_1, 350);
     desk.poke(1, AIRFLOW_UNIT, 1);
     let question = clone_to(&mut desk, &[3]);
-    for expected in ["4 settings", "speed I: 0 → 350", "converts every airflow"] {
+    // Four airflows hold the same number, but in other units.
+    for expected in ["8 settings", "speed I: 0 l/s → 350 m³/h", "converts every airflow"] {
         assert!(question.contains(expected), "{question}");
     }
 
@@ -109,7 +110,10 @@ fn a_restore_stops_at_a_write_that_goes_unanswered_and_says_what_it_wrote() {
     }));
     desk.agree();
     let ending = ending(&mut desk, 3);
-    assert!(ending.contains("Outcome unknown: 600 was sent to Airflow at speed II"), "{ending}");
+    assert!(
+        ending.contains("Outcome unknown: 600 m³/h was sent to Airflow at speed II"),
+        "{ending}"
+    );
     assert_eq!(desk.bench.settings.restores[&desk.key(3)].written, ["Airflow at speed I"]);
     assert_eq!(desk.outcomes(), [Outcome::Confirmed, Outcome::Unknown]);
     assert_eq!(desk.writes().len(), 2);
@@ -200,4 +204,31 @@ fn neither_a_missing_preset_nor_the_status_word_is_polled() {
     desk.apply(UnitAction::ReadOnce(desk.key(7), Span::single(Table::Holding, Address(7002))));
     desk.finish_jobs();
     assert!(has_value(&desk, "Status"));
+}
+
+/// The first register of each read that unit 3 gets from the first write on.
+fn reads_after_writing(golden: &[(u16, u16)]) -> Vec<u16> {
+    let desk = clone_of(golden, |_| {});
+    assert!(matches!(desk.bench.settings.restores[&desk.key(3)].result(), Some(Ok(()))));
+    let (plant, backup) = (&desk.bench.plant, &desk.project().backups[0]);
+    assert!(differences(plant, backup, &[desk.key(3)]).unwrap().is_empty());
+    let wire = desk.bus.wire();
+    let frames = wire.log.iter().flatten().map(|(_, frame)| frame).filter(|it| it.unit.0 == 3);
+    let requests = frames.map(|frame| Request::from_pdu(&frame.pdu).unwrap());
+    let first_of =
+        |request| if let Request::Read(span) = request { Some(span.first().0) } else { None };
+    let reads = requests.skip_while(Request::only_reads).filter_map(first_of);
+    // Alarms and identity are polled meanwhile.
+    reads.filter(|&first| first >= SET_POINT - 5).collect()
+}
+
+#[test]
+fn a_restore_reads_back_what_it_wrote_and_the_rest_only_after_a_side_effect() {
+    let plain = [(SET_POINT, 215), (SPEED_1, 300), (1002, 400)];
+    assert_eq!(reads_after_writing(&plain), [SET_POINT, SPEED_1, 1002]);
+
+    // Humidity as the boost trigger clears register 504.
+    let reads = reads_after_writing(&[(576, 1)]);
+    assert!(reads.contains(&499) && !reads.contains(&999), "{reads:?}");
+    assert!(reads_after_writing(&[(AIRFLOW_UNIT, 1)]).contains(&999));
 }

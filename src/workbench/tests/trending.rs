@@ -182,7 +182,7 @@ fn the_same_point_of_two_units_is_told_apart_also_in_a_recording() {
     desk.apply(TrendAction::OpenRecording(path));
     desk.catch_up();
     let step = desk.latest_step();
-    assert_eq!(step.marker.label(), "South: Supply airflow 280 → 500");
+    assert_eq!(step.marker.label(), "South: Supply airflow 280 → 500 m³/h");
     assert_eq!(step.signal, "South: Supply fan 1 flow");
 }
 
@@ -253,8 +253,8 @@ fn a_crossed_limit_and_a_raised_alarm_are_one_event_each() {
     desk.bus.wire().units[1].memory.set("Alarm word 4", 128.0);
     desk.run_for(ms(20_000));
     let events = desk.events();
-    let above = "North: Supply airflow rose above 400";
-    assert_eq!(events[..3], [above, above, "North: Supply airflow fell below 100"]);
+    let above = "North: Supply airflow rose above 400 m³/h";
+    assert_eq!(events[..3], [above, above, "North: Supply airflow fell below 100 m³/h"]);
     assert!(events.len() == 4 && events[3].starts_with("South: Alarm raised: Fire"), "{events:?}");
 }
 

@@ -8,6 +8,7 @@ mod sampling;
 mod signals;
 mod steps;
 mod tuning;
+mod units;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -19,6 +20,7 @@ pub use tuning::{LoopTest, likeliest_loop};
 
 use super::plant::{Reach, Upset};
 use super::{Notice, Plant, Tone};
+use crate::device::Flag;
 use crate::poller::WriteReport;
 use crate::project::{
     ComputedSignal, Figure, JournalEntry, LineKey, TrendLayout, TrendedPoint, UnitKey,
@@ -69,6 +71,8 @@ pub struct OpenRecording {
 #[derive(Default)]
 pub struct Trending {
     history: History<SignalKey>,
+    /// Of the signals whose units can change.
+    units: BTreeMap<SignalKey, units::SampledUnits>,
     recording: Option<Recording>,
     /// Shown instead of the live signals, which go on being read.
     pub opened: Option<OpenRecording>,
@@ -149,7 +153,7 @@ impl Trending {
             }
             TrendAction::Record(path) => {
                 let signals = self.live_signals(plant);
-                let columns = signals.iter().map(|it| (it.key(), it.heading())).collect();
+                let columns = signals.iter().map(|it| (it.key(), it.heading_now(plant))).collect();
                 self.record(plant, &path, columns);
             }
             TrendAction::RecordEverything(path) => self.record(plant, &path, every_column(plant)),
@@ -298,10 +302,11 @@ fn every_column(plant: &Plant) -> Vec<(SignalKey, Heading)> {
     let mut columns = Vec::new();
     for (line, unit) in plant.project.units() {
         let label = plant.project.unit_label(line, unit);
-        let points = plant.live(unit.key).map_or(&[][..], |live| live.profile.points());
-        for point in points.iter().filter(|point| point.is_trendable()) {
+        let Some(live) = plant.live(unit.key) else { continue };
+        let points = live.profile.points().iter();
+        for point in points.filter(|point| point.is_trendable() && !point.has(Flag::WhenShown)) {
             let source = Source::new(&label, &point.name);
-            let heading = Heading { source, units: point.units.clone() };
+            let heading = Heading { source, units: live.units_of(point).to_owned() };
             columns.push(((Some(unit.key), point.name.clone()), heading));
         }
     }

@@ -1,6 +1,6 @@
 //! A running recording: which signal goes into which column of the file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use super::SignalKey;
@@ -24,6 +24,8 @@ pub struct Recording {
     columns: BTreeMap<SignalKey, usize>,
     /// As in the headings, whatever the units are renamed to meanwhile.
     labels: BTreeMap<UnitKey, String>,
+    /// Columns whose units were not known for the heading, and have not been stated since.
+    pub lacks_units: BTreeSet<SignalKey>,
     has_warned_of_sleep: bool,
 }
 
@@ -34,6 +36,8 @@ impl Recording {
         signals: Vec<(SignalKey, Heading)>,
         labels: BTreeMap<UnitKey, String>,
     ) -> Result<Self, RecordError> {
+        let without_units = signals.iter().filter(|(_, heading)| heading.units.is_empty());
+        let lacks_units = without_units.map(|(signal, _)| signal.clone()).collect();
         let (keys, headings): (Vec<_>, Vec<_>) = signals.into_iter().unzip();
         let runtime = plant.runtime.clone();
         let recorder = Recorder::start(path, &headings, move || runtime.wake_now())?;
@@ -44,6 +48,7 @@ impl Recording {
             recorder,
             columns: keys.into_iter().zip(0..).collect(),
             labels,
+            lacks_units,
             has_warned_of_sleep: false,
         })
     }

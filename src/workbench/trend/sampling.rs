@@ -57,8 +57,15 @@ impl Trending {
             if cell.is_overdue(values.at) && value.is_some() {
                 self.interrupt_at(time + -0.001, |other| *other == signal);
             }
+            let units = live.profile.units_of(point, |decider| {
+                values.of(decider).and_then(Result::ok).or_else(|| live.words_of(decider))
+            });
+            if let Some(units) = units.filter(|_| point.units_from.is_some() && value.is_some()) {
+                self.follow_units(&signal, time, units);
+            }
             if let Some(options) = options {
-                crossed.extend(self.add_sample(&signal, (options, &point.units), time, value));
+                let units = units.unwrap_or_default();
+                crossed.extend(self.add_sample(&signal, (options, units), time, value));
             }
             row.push((signal, value));
         }
@@ -122,7 +129,7 @@ impl Trending {
         self.interrupt_at(plant.now(), is_meant);
     }
 
-    fn interrupt_at(&mut self, time: WallTime, is_meant: impl Fn(&SignalKey) -> bool) {
+    pub(super) fn interrupt_at(&mut self, time: WallTime, is_meant: impl Fn(&SignalKey) -> bool) {
         let mut computed = Vec::new();
         for formula in self.formulas.iter_mut().filter(|formula| formula.reads(&is_meant)) {
             formula.forget_round();
@@ -146,5 +153,6 @@ impl Trending {
         let goes = |signal: &SignalKey| is_meant(signal) || computed.contains(signal);
         self.history.remove(goes);
         self.crossings.retain(|signal, _| !goes(signal));
+        self.units.retain(|signal, _| !goes(signal));
     }
 }

@@ -39,6 +39,13 @@ impl Signal<'_> {
     pub fn heading(&self) -> Heading {
         Heading { source: self.id.clone(), units: self.units.to_owned() }
     }
+
+    /// For the samples that are still to come.
+    pub(super) fn heading_now(&self, plant: &Plant) -> Heading {
+        let Origin::Point(unit, point, _) = self.origin else { return self.heading() };
+        let units = plant.live(unit).map(|live| live.units_of(point).to_owned());
+        Heading { source: self.id.clone(), units: units.unwrap_or_default() }
+    }
 }
 
 impl Trending {
@@ -68,18 +75,20 @@ impl Trending {
         let mut signals = Vec::new();
         for (line, unit) in &units {
             let label = project.unit_label(line, unit);
+            let Some(live) = plant.live(unit.key) else { continue };
             for options in &unit.trended {
-                let found = plant.live(unit.key).and_then(|live| live.point(&options.point));
-                let Some((point, cell)) = found else { continue };
+                let Some((point, cell)) = live.point(&options.point) else { continue };
+                let sampled = self.units.get(&(Some(unit.key), point.name.clone()));
+                let own_units = sampled.map_or(live.units_of(point), |it| &it.label);
                 let id = Source::new(&label, &point.name);
                 let is_alone =
                     units.len() == 1 && project.computed.iter().all(|it| it.name != point.name);
                 let name = if is_alone { point.name.clone() } else { id.to_string() };
                 signals.push(Signal {
                     id,
-                    lane: if point.is_discrete() { name.clone() } else { point.units.clone() },
+                    lane: if point.is_discrete() { name.clone() } else { own_units.to_owned() },
                     name,
-                    units: &point.units,
+                    units: own_units,
                     series: self.series(unit.key, &point.name),
                     options: options.clone(),
                     origin: Origin::Point(unit.key, point, cell),
