@@ -9,7 +9,7 @@ use super::arguments::{self, Common};
 use super::output::{self, Output};
 use super::session::Session;
 use super::{Error, Result};
-use crate::device::{AddressChange, DataType, LineMove, Password, Profile, RecipeError};
+use crate::device::{AddressChange, DataType, LineMove, Password, Profile, RecipeError, Register};
 use crate::modbus::{Address, Baud, LineSettings, Parity, StopBits, UnitId};
 use crate::poller::{AssignEvent, AssignPlan, AssignProblem, AssignStage, JobEvent};
 use crate::workbench::AssignAction;
@@ -107,10 +107,9 @@ fn assign_plan(arguments: &Assign) -> Result<AssignPlan> {
 fn recipe(arguments: &Assign, profile: &Profile) -> Result<AddressChange> {
     let common = &arguments.common;
     if let Some(address) = arguments.register {
+        let order = common.order.unwrap_or_default();
         return Ok(AddressChange {
-            address,
-            data_type: arguments.data_type,
-            order: common.order.unwrap_or_default(),
+            register: Register { address, data_type: arguments.data_type, order, field: None },
             function: common.function,
             write_only: arguments.write_only,
             ..AddressChange::default()

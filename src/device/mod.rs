@@ -29,7 +29,7 @@ pub use profile_file::{
 };
 pub use recipe::{
     AddressChange, Aspect, Coded, Codes, FixedWrite, LineChange, LineMove, Password, RecipeError,
-    code_for,
+    Register, code_for,
 };
 pub use repeats::{Parts, Records};
 pub use units::UnitRules;

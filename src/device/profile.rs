@@ -195,8 +195,12 @@ impl Profile {
     /// What a backup holds. Where nothing is marked, that is every holding register one can set.
     pub fn settings(&self) -> impl Iterator<Item = &Point> {
         let marked = self.marks_settings();
-        let line_settings: Vec<Span> =
-            self.file.line_change.settings().map(|(_, coded)| coded.point().span()).collect();
+        let line_settings: Vec<Span> = self
+            .file
+            .line_change
+            .settings()
+            .map(|(_, coded)| coded.register.point().span())
+            .collect();
         self.points.iter().filter(move |point| {
             let is_setting = if marked {
                 point.has(Flag::NonVolatile) || point.has(Flag::Setting)
@@ -216,7 +220,10 @@ impl Profile {
 
     /// Whether a write to `span` would change the unit's own address.
     pub fn holds_unit_address(&self, span: Span) -> bool {
-        self.file.address_change.as_ref().is_some_and(|recipe| recipe.point().span().overlaps(span))
+        self.file
+            .address_change
+            .as_ref()
+            .is_some_and(|recipe| recipe.register.point().span().overlaps(span))
     }
 }
 

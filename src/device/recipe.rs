@@ -42,17 +42,23 @@ pub enum RecipeError {
     BadPassword(u32),
 }
 
-/// How a unit is given a new address.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct AddressChange {
-    /// A holding register.
+/// Where in the holding registers a recipe finds one setting.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Register {
     pub address: Address,
     #[serde(default, rename = "type", skip_serializing_if = "is_default")]
     pub data_type: DataType,
     #[serde(default, skip_serializing_if = "is_default")]
     pub order: ByteOrder,
     pub field: Option<BitField>,
+}
+
+/// How a unit is given a new address.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AddressChange {
+    #[serde(flatten)]
+    pub register: Register,
     #[serde(default, skip_serializing_if = "is_default")]
     pub function: WriteFunction,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -106,12 +112,8 @@ pub type Codes = BTreeMap<String, u32>;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Coded {
-    pub address: Address,
-    #[serde(default, rename = "type", skip_serializing_if = "is_default")]
-    pub data_type: DataType,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub order: ByteOrder,
-    pub field: Option<BitField>,
+    #[serde(flatten)]
+    pub register: Register,
     pub codes: Codes,
     /// For a device that comes in two makes. What the register holds tells which applies.
     #[serde(default, skip_serializing_if = "is_default")]
@@ -168,23 +170,24 @@ impl Password {
     }
 }
 
-fn setting(
-    address: Address,
-    data_type: DataType,
-    order: ByteOrder,
-    field: Option<BitField>,
-) -> Point {
-    // A value in one byte shares its register with another setting, which a write keeps.
-    let is_one_byte = data_type.integer_bits() == Some(8);
-    let field = field.or(is_one_byte.then_some(BitField { first: 0, count: 8 }));
-    Point { field, ..Point::raw(Table::Holding, address, data_type, order) }
-}
-
-fn check_setting(point: &Point) -> Result<(), RecipeError> {
-    if point.data_type.is_textual() || point.data_type == DataType::Bool {
-        return Err(RecipeError::Type(point.data_type));
+impl Register {
+    pub fn point(self) -> Point {
+        // A value in one byte shares its register with another setting, which a write keeps.
+        let is_one_byte = self.data_type.integer_bits() == Some(8);
+        let field = self.field.or(is_one_byte.then_some(BitField { first: 0, count: 8 }));
+        Point { field, ..Point::raw(Table::Holding, self.address, self.data_type, self.order) }
     }
-    point.check().map_err(|cause| RecipeError::Register(point.address, cause))
+
+    pub fn can_be(data_type: DataType) -> bool {
+        !data_type.is_textual() && data_type != DataType::Bool
+    }
+
+    fn check(self) -> Result<(), RecipeError> {
+        if !Self::can_be(self.data_type) {
+            return Err(RecipeError::Type(self.data_type));
+        }
+        self.point().check().map_err(|cause| RecipeError::Register(self.address, cause))
+    }
 }
 
 fn check_writes(writes: &[FixedWrite]) -> Result<(), RecipeError> {
@@ -204,21 +207,17 @@ fn check_writes(writes: &[FixedWrite]) -> Result<(), RecipeError> {
 
 impl AddressChange {
     pub fn check(&self) -> Result<(), RecipeError> {
-        check_setting(&self.point())?;
+        self.register.check()?;
         if let Some(unit) = self.via_unit.filter(|unit| unit.is_assignable()) {
             return Err(RecipeError::NotGeneral(unit));
         }
         [&self.before, &self.then, &self.after].into_iter().try_for_each(|it| check_writes(it))
     }
 
-    pub fn point(&self) -> Point {
-        setting(self.address, self.data_type, self.order, self.field)
-    }
-
     /// Every register that it names.
     pub fn addresses_mut(&mut self) -> impl Iterator<Item = &mut Address> {
         let writes = self.before.iter_mut().chain(&mut self.then).chain(&mut self.after);
-        writes.map(|write| &mut write.address).chain([&mut self.address])
+        writes.map(|write| &mut write.address).chain([&mut self.register.address])
     }
 }
 
@@ -267,11 +266,7 @@ impl Aspect {
 
 impl Coded {
     /// Names a code that a unit may hold, but is never given.
-    const AUTOMATIC: &str = "auto";
-
-    pub fn point(&self) -> Point {
-        setting(self.address, self.data_type, self.order, self.field)
-    }
+    pub const AUTOMATIC: &str = "auto";
 
     /// The table of the make that holds `code`, if either has it.
     pub fn codes_with(&self, code: f64) -> Option<&Codes> {
@@ -280,8 +275,8 @@ impl Coded {
     }
 
     fn check(&self, aspect: Aspect) -> Result<(), RecipeError> {
-        let point = self.point();
-        check_setting(&point)?;
+        self.register.check()?;
+        let point = self.register.point();
         if self.codes.is_empty() {
             return Err(RecipeError::NoCodes(aspect));
         }
@@ -290,7 +285,7 @@ impl Coded {
                 return Err(RecipeError::Key { aspect, key: key.clone() });
             }
             let encoded = point.encode(&Value::Integer(code.into()));
-            encoded.map_err(|cause| RecipeError::Register(self.address, cause.to_string()))?;
+            encoded.map_err(|cause| RecipeError::Register(point.address, cause.to_string()))?;
         }
         check_writes(&self.then)
     }
@@ -313,12 +308,22 @@ impl LineChange {
         Aspect::ALL.iter().zip(all).filter_map(|(&aspect, coded)| Some((aspect, coded.as_ref()?)))
     }
 
+    pub fn setting_mut(&mut self, aspect: Aspect) -> &mut Option<Coded> {
+        match aspect {
+            Aspect::Baud => &mut self.baud,
+            Aspect::Framing => &mut self.framing,
+            Aspect::Parity => &mut self.parity,
+            Aspect::StopBits => &mut self.stop_bits,
+            Aspect::Line => &mut self.line,
+        }
+    }
+
     /// Every register that it names.
     pub fn addresses_mut(&mut self) -> Vec<&mut Address> {
         let Self { baud, framing, parity, stop_bits, line, before, after, .. } = self;
         let mut all: Vec<_> = before.iter_mut().chain(after).map(|it| &mut it.address).collect();
         for coded in [baud, framing, parity, stop_bits, line].into_iter().flatten() {
-            all.push(&mut coded.address);
+            all.push(&mut coded.register.address);
             all.extend(coded.then.iter_mut().map(|write| &mut write.address));
         }
         all

@@ -271,6 +271,22 @@ fn the_multiload_texts_and_windows_end_where_its_guide_says() {
 }
 
 #[test]
+fn a_recipe_keeps_its_register_among_its_own_keys_and_refuses_a_misspelt_one() {
+    let with =
+        |keys: &str| Profile::from_toml(&format!("format = 2\nid = 'a'\nname = 'A'\n{keys}"));
+    let stored = "[address_change]\naddress = 20\ntype = \"f32\"\nneeds_restart = true\n";
+    assert!(with(stored).unwrap().to_toml().unwrap().contains(stored));
+    for (keys, cause) in [
+        ("address_change = { address = 1, tpye = 'f32' }", "tpye"),
+        ("address_change = { type = 'f32' }", "address"),
+        ("line_change.baud = { address = 1, codes = { 9600 = 1 }, feild = 2 }", "feild"),
+    ] {
+        let error = with(keys).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
 fn text_is_decoded_as_it_was_saved() {
     let utf16: Vec<u8> = "a,°C\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
     let with_mark = [&[0xFF, 0xFE], &utf16[..]].concat();

@@ -18,7 +18,7 @@ impl Memory {
             for register in recipe.addresses_mut().chain(file.line_change.addresses_mut()) {
                 self.cells.entry((Table::Holding, *register)).or_default();
             }
-            self.put(&recipe.point(), address.0.into());
+            self.put(&recipe.register.point(), address.0.into());
         }
         self.put_line(LineSettings::default());
     }
@@ -27,7 +27,7 @@ impl Memory {
         let profile = self.profile.clone();
         for (aspect, coded) in profile.file().line_change.settings() {
             if let Some(&code) = coded.codes.get(&aspect.of(line)) {
-                self.put(&coded.point(), code);
+                self.put(&coded.register.point(), code);
             }
         }
     }
@@ -59,7 +59,7 @@ impl SimUnit {
     fn adopt(&mut self, is_due: impl Fn(&[FixedWrite]) -> bool) {
         let profile = self.memory.profile.clone();
         let recipe = profile.file().address_change.as_ref().filter(|it| is_due(&it.then));
-        if let Some(stored) = recipe.and_then(|recipe| self.memory.read(&recipe.point())) {
+        if let Some(stored) = recipe.and_then(|recipe| self.memory.read(&recipe.register.point())) {
             self.address = UnitId(stored as u8);
         }
         for (aspect, coded) in profile.file().line_change.settings() {
@@ -70,7 +70,7 @@ impl SimUnit {
     }
 
     fn line_by(&self, aspect: Aspect, coded: &Coded) -> Option<LineSettings> {
-        let held = self.memory.read(&coded.point())?;
+        let held = self.memory.read(&coded.register.point())?;
         let (key, _) =
             coded.codes_with(held)?.iter().find(|(_, code)| f64::from(**code) == held)?;
         aspect.set(self.line, key)

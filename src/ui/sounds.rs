@@ -105,3 +105,23 @@ fn a_cue_sounds_once_for_each_thing_that_it_is_about() {
     assert_eq!(file[4..8], (file.len() as u32 - 8).to_le_bytes());
     assert_eq!(file[40..44], (file.len() as u32 - 44).to_le_bytes());
 }
+
+/// The pitch in each 10 ms, to the nearest 50 Hz, from its zero crossings.
+#[cfg(test)]
+fn pitches(cue: Cue) -> Vec<usize> {
+    let file = wave(cue);
+    let samples: Vec<i16> =
+        file[44..].chunks(2).map(|it| i16::from_le_bytes([it[0], it[1]])).collect();
+    let crossings =
+        |slice: &[i16]| slice.windows(2).filter(|it| (it[0] < 0) != (it[1] < 0)).count();
+    samples.chunks_exact(SAMPLES_PER_SECOND as usize / 100).map(|it| crossings(it) * 50).collect()
+}
+
+#[test]
+fn done_rises_attention_pips_and_failed_falls() {
+    let [done, attention, failed] = [Cue::Done, Cue::NeedsAttention, Cue::Failed].map(pitches);
+    assert!(done[done.len() - 2] > done[1] + 300, "{done:?}");
+    assert!(failed[failed.len() - 2] < failed[1] && failed.len() > 2 * done.len(), "{failed:?}");
+    assert!(failed.iter().max() < done.iter().min());
+    assert_eq!(attention.split(|&pitch| pitch == 0).filter(|pip| !pip.is_empty()).count(), 3);
+}

@@ -93,8 +93,8 @@ impl Correction {
             others.push(&mut check.address);
         }
         if let Some(change) = &mut file.address_change {
-            if change.data_type.registers() > 1 {
-                change.order = swapped(change.order, self.swap);
+            if change.register.data_type.registers() > 1 {
+                change.register.order = swapped(change.register.order, self.swap);
             }
             others.extend(change.addresses_mut());
         }

@@ -156,7 +156,8 @@ fn a_float_address_waits_for_its_power_cycle_even_across_a_restart_of_ours() {
 }
 
 fn at_register(address: u16, from: u8, to: u8) -> AssignPlan {
-    let recipe = AddressChange { address: Address(address), ..AddressChange::default() };
+    let mut recipe = AddressChange::default();
+    recipe.register.address = Address(address);
     AssignPlan { profile: Arc::default(), recipe, from: UnitId(from), ..plan("remio", &[to]) }
 }
 
@@ -221,7 +222,7 @@ fn the_other_byte_of_the_register_is_kept() {
         [(ByteOrder::Badc, 0x0102, 0x0902), (ByteOrder::Abcd, 0x0201, 0x0209)]
     {
         let mut plan = at_register(21, 1, 9);
-        (plan.recipe.data_type, plan.recipe.order) = (DataType::U8, order);
+        (plan.recipe.register.data_type, plan.recipe.register.order) = (DataType::U8, order);
         let file = ProfileFile { address_change: Some(plan.recipe.clone()), ..listing([0]) };
         let mut unit = SimUnit::new(checked(file), UnitId(1));
         unit.memory.store(Table::Holding, Address(21), &[before]);

@@ -4,6 +4,7 @@ mod benchmarks;
 mod documents;
 mod importing;
 mod panels;
+mod recipes;
 
 use std::path::Path;
 use std::time::{Duration, Instant};

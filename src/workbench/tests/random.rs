@@ -189,7 +189,10 @@ impl Run {
                 Change::Address(plan, _) => {
                     given.clone_from(&plan.targets);
                     for to in &given {
-                        allow((plan.from.0, plan.recipe.address.0, to.0.into()), Kind::Assignment);
+                        allow(
+                            (plan.from.0, plan.recipe.register.address.0, to.0.into()),
+                            Kind::Assignment,
+                        );
                     }
                 }
                 change => {

@@ -66,7 +66,7 @@ pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), AssignProblem> {
     let register = if plan.recipe.write_only {
         plan.profile.readable_spans().next().unwrap_or(Span::single(Table::Holding, Address(0)))
     } else {
-        plan.recipe.point().span()
+        plan.recipe.register.point().span()
     };
     let mut assigner = Assigner {
         bus: bus.at_line(plan.line.map(|line| line.from)),

@@ -145,8 +145,8 @@ impl AssignPlan {
 
     pub fn span_of(&self, step: RecipeStep) -> Span {
         match step {
-            RecipeStep::Address => self.recipe.point().span(),
-            RecipeStep::Line(_, coded) => coded.point().span(),
+            RecipeStep::Address => self.recipe.register.point().span(),
+            RecipeStep::Line(_, coded) => coded.register.point().span(),
             RecipeStep::Before(write) | RecipeStep::Then(write) | RecipeStep::After(write) => {
                 write.span()
             }

@@ -33,7 +33,7 @@ impl<'a> Assigner<'a> {
             let (values, old) = match step {
                 RecipeStep::Address => {
                     let value = Value::Integer(to.0.into());
-                    (vec![(self.plan.recipe.point(), value)], address_words.clone())
+                    (vec![(self.plan.recipe.register.point(), value)], address_words.clone())
                 }
                 RecipeStep::Line(aspect, coded) => self.line_code(aspect, coded).await?,
                 RecipeStep::Before(write) | RecipeStep::Then(write) | RecipeStep::After(write) => {
@@ -112,14 +112,18 @@ impl<'a> Assigner<'a> {
         if recipe.write_only {
             return Ok((None, (!is_general).then_some(from)));
         }
-        let words = self.read_setting(&recipe.point()).await?;
-        let holds = recipe.point().describe(&words);
+        let words = self.read_setting(&recipe.register.point()).await?;
+        let holds = recipe.register.point().describe(&words);
         // An earlier run may have stored it, and the unit only awaits its restart or commit.
         let may_be_pending = recipe.needs_restart || !recipe.after.is_empty();
         match holds.parse::<UnitId>() {
             Ok(own) if is_general => Ok((Some(words), (own != to && own != from).then_some(own))),
             Ok(own) if own == from || own == to && may_be_pending => Ok((Some(words), Some(from))),
-            _ => Err(AssignProblem::NotItsAddress { unit: from, register: recipe.address, holds }),
+            _ => Err(AssignProblem::NotItsAddress {
+                unit: from,
+                register: recipe.register.address,
+                holds,
+            }),
         }
     }
 
@@ -129,13 +133,13 @@ impl<'a> Assigner<'a> {
         aspect: Aspect,
         coded: &Coded,
     ) -> Result<(Vec<(Point, Value)>, Option<Vec<u16>>), AssignProblem> {
-        let point = coded.point();
+        let point = coded.register.point();
         let (mut codes, mut old) = (&coded.codes, None);
         if self.plan.shows_line_settings() {
             let words = self.read_setting(&point).await?;
             codes =
                 point.number(&words).and_then(|code| coded.codes_with(code)).ok_or_else(|| {
-                    let (register, holds) = (coded.address, point.describe(&words));
+                    let (register, holds) = (coded.register.address, point.describe(&words));
                     AssignProblem::UnknownCode { aspect, register, holds }
                 })?;
             old = Some(words);

@@ -211,7 +211,8 @@ impl Assigner<'_> {
         if self.plan.recipe.write_only {
             return self.answers(bus, unit).await.then(|| unit.to_string());
         }
-        let (point, words) = (self.plan.recipe.point(), bus.read(unit, self.register).await.words);
+        let (point, words) =
+            (self.plan.recipe.register.point(), bus.read(unit, self.register).await.words);
         Some(point.describe(self.register.slice(&words.ok()?, point.span())?))
     }
 

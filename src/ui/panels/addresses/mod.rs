@@ -22,7 +22,7 @@ use crate::workbench::{AssignAction, Banner, planned_move};
 pub struct View {
     shows_speed: bool,
     new_speed: Option<LineSettings>,
-    profile_name: String,
+    draft: recipe::Draft,
 }
 
 pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
@@ -121,7 +121,7 @@ fn device_form(
     }
     if file.address_change.is_none() {
         ui.separator();
-        recipe::form(ui, state, plan, &mut view.profile_name, out);
+        recipe::form(ui, state, plan, &mut view.draft, out);
     }
 }
 

@@ -5,25 +5,29 @@ use std::sync::Arc;
 use eframe::egui::{self, Ui};
 
 use crate::device::{
-    AddressChange, Aspect, BitField, Coded, Codes, DataType, FixedWrite, Password, Profile,
-    ProfileFile, WriteFunction,
+    AddressChange, Aspect, BitField, ByteOrder, Coded, Codes, DataType, FixedWrite, LineChange,
+    Password, Profile, ProfileFile, Register, WriteFunction,
 };
-use crate::modbus::{Address, LineSettings};
+use crate::modbus::{Address, LineSettings, UnitId};
 use crate::project::Assignment;
 use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, choice, form_row, named, quiet};
 use crate::workbench::{AssignAction, ProfileAction};
 
-const TYPES: [DataType; 5] =
-    [DataType::U16, DataType::U8, DataType::U32, DataType::F32, DataType::Bcd16];
+const BY_SWITCHES: &str = "Switches on the unit set its address.";
+
+/// What a saved profile has beyond the recipe.
+#[derive(Default)]
+pub struct Draft {
+    name: String,
+    note: String,
+    /// The profile then has the line settings alone.
+    is_set_by_switches: bool,
+}
 
 pub fn recipe_rows(ui: &mut Ui, recipe: &mut AddressChange) {
-    form_row(ui, "Register", |ui| {
-        widgets::number(ui, "Address register", &mut recipe.address.0, 0..=u16::MAX);
-        ui.label(quiet("holding, from 0").small());
-    });
-    form_row(ui, "Type", |ui| layout(ui, "Register", &mut recipe.data_type, &mut recipe.field));
+    register_rows(ui, "Address", &mut recipe.register);
     form_row(ui, "Function", |ui| {
         choice(ui, ("Write function", 90.0), &mut recipe.function, named(WriteFunction::ALL))
     });
@@ -31,11 +35,31 @@ pub fn recipe_rows(ui: &mut Ui, recipe: &mut AddressChange) {
     form_row(ui, "", |ui| ui.checkbox(&mut recipe.write_only, "Cannot be read back"));
 }
 
-fn layout(ui: &mut Ui, name: &str, data_type: &mut DataType, field: &mut Option<BitField>) {
-    choice(ui, (&format!("{name} type"), 74.0), data_type, named(&TYPES));
-    let byte = |first| Some(BitField { first, count: 8 });
-    let parts = [(None, "Whole"), (byte(8), "High byte"), (byte(0), "Low byte")];
-    choice(ui, (&format!("{name} part"), 104.0), field, parts.map(|(it, name)| (it, name.into())));
+fn register_rows(ui: &mut Ui, name: &str, register: &mut Register) {
+    form_row(ui, "Register", |ui| {
+        widgets::number(ui, &format!("{name} register"), &mut register.address.0, 0..=u16::MAX);
+        ui.label(quiet("holding, from 0").small());
+    });
+    form_row(ui, "Type", |ui| {
+        let types = named(DataType::ALL).filter(|(it, _)| Register::can_be(*it));
+        choice(ui, (&format!("{name} type"), 80.0), &mut register.data_type, types);
+        choice(ui, (&format!("{name} order"), 80.0), &mut register.order, named(ByteOrder::ALL));
+    });
+    let bits = |first, count| Some(BitField { first, count });
+    let mut parts = vec![(None, "Whole"), (bits(8, 8), "High byte"), (bits(0, 8), "Low byte")];
+    let is_other = parts.iter().all(|(part, _)| *part != register.field);
+    parts.push((if is_other { register.field } else { bits(0, 4) }, "Other bits"));
+    form_row(ui, "Part", |ui| {
+        let parts = parts.into_iter().map(|(part, name)| (part, name.to_owned()));
+        choice(ui, (&format!("{name} part"), 110.0), &mut register.field, parts)
+    });
+    if let Some(field) = &mut register.field {
+        form_row(ui, "Bits", |ui| {
+            widgets::number(ui, &format!("{name} bit count"), &mut field.count, 1..=64);
+            ui.label(quiet("from"));
+            widgets::number(ui, &format!("{name} first bit"), &mut field.first, 0..=63);
+        });
+    }
 }
 
 pub fn password_row(ui: &mut Ui, state: &State, out: &mut Actions) {
@@ -51,39 +75,60 @@ pub fn form(
     ui: &mut Ui,
     state: &State,
     plan: &mut Assignment,
-    profile_name: &mut String,
+    draft: &mut Draft,
     out: &mut Actions,
 ) {
     widgets::section(ui, "How it takes an address");
-    widgets::form(ui, "recipe", |ui| recipe_rows(ui, &mut plan.recipe));
-    ui.collapsing("Unlock and commit", |ui| {
+    widgets::form(ui, "recipe", |ui| {
+        recipe_rows(ui, &mut plan.recipe);
+        form_row(ui, "Alone at", |ui| {
+            let general =
+                |text: &str| widgets::whole(text).map(UnitId).filter(|it| !it.is_assignable());
+            widgets::optional(
+                ui,
+                ("Its general address", "none"),
+                &mut plan.recipe.via_unit,
+                general,
+            );
+            ui.label(quiet("0, or 248 to 255").small());
+        });
+    });
+    ui.collapsing("Unlock, mailbox and commit", |ui| {
         fixed_writes(ui, "Before", &mut plan.recipe.before);
+        fixed_writes(ui, "With the address", &mut plan.recipe.then);
         fixed_writes(ui, "After", &mut plan.recipe.after);
     });
-    ui.collapsing("Line settings", |ui| {
-        coded(ui, Aspect::Baud, "9600=2, 19200=3", &mut plan.line_change.baud);
-        coded(ui, Aspect::Framing, "8N1=0, 8E1=1", &mut plan.line_change.framing);
-    });
-    ui.horizontal(|ui| {
-        widgets::hinted_field(ui, "Name of the profile", "Device name", profile_name, 130.0);
-        let is_named = !profile_name.trim().is_empty();
+    ui.collapsing("Line settings", |ui| line_change(ui, &mut plan.line_change));
+    if let Err(problem) = plan.recipe.check().and(plan.line_change.check()) {
+        widgets::message(ui, Tone::Warning, &format!("Not usable yet: {problem}."));
+    }
+    ui.collapsing("Keep it as a profile", |ui| {
+        widgets::hinted_field(ui, "Name of the profile", "Device name", &mut draft.name, 250.0);
+        let hint = "What to know before addressing it";
+        widgets::hinted_field(ui, "Note on addressing", hint, &mut draft.note, 250.0);
+        ui.checkbox(&mut draft.is_set_by_switches, "Switches set the address");
         let save = |ui: &mut Ui| widgets::button(ui, Icon::Save, "Save as a profile");
-        if widgets::enabled(ui, is_named, save).clicked() {
-            save_as_profile(state, plan, profile_name.trim(), out);
+        if widgets::enabled(ui, !draft.name.trim().is_empty(), save).clicked() {
+            save_as_profile(state, plan, draft, out);
         }
     });
 }
 
 /// The new profile has the points of the chosen one, if any, and takes its place in the plan.
-fn save_as_profile(state: &State, plan: &mut Assignment, name: &str, out: &mut Actions) {
-    let named = ProfileFile::named(name);
+fn save_as_profile(state: &State, plan: &mut Assignment, draft: &Draft, out: &mut Actions) {
+    let named = ProfileFile::named(draft.name.trim());
     let chosen = plan.profile.as_ref().and_then(|id| state.catalog().get(id));
+    let note = match draft.note.trim() {
+        "" if draft.is_set_by_switches => BY_SWITCHES,
+        typed => typed,
+    };
     let mut file = ProfileFile {
         id: state.catalog().unused_id(&named.id),
-        name: name.to_owned(),
+        name: named.name.clone(),
         factory_unit: Some(plan.factory_address),
         factory_line: plan.arrives_as,
-        address_change: Some(plan.recipe.clone()),
+        address_change: (!draft.is_set_by_switches).then(|| plan.recipe.clone()),
+        address_note: note.to_owned(),
         ..chosen.map_or(named, |profile| profile.file().clone())
     };
     if file.line_change.settings().next().is_none() {
@@ -144,31 +189,43 @@ fn fixed_writes(ui: &mut Ui, when: &str, writes: &mut Vec<FixedWrite>) {
     }
 }
 
-fn coded(ui: &mut Ui, aspect: Aspect, example: &str, setting: &mut Option<Coded>) {
+fn line_change(ui: &mut Ui, change: &mut LineChange) {
+    for &aspect in Aspect::ALL {
+        coded(ui, aspect, change.setting_mut(aspect));
+    }
+    ui.checkbox(&mut change.needs_restart, "They need a power cycle");
+    fixed_writes(ui, "Before a line change", &mut change.before);
+    fixed_writes(ui, "After a line change", &mut change.after);
+}
+
+fn coded(ui: &mut Ui, aspect: Aspect, setting: &mut Option<Coded>) {
+    let (name, example) = match aspect {
+        Aspect::Baud => ("baud rate", "9600=2, 19200=3"),
+        Aspect::Framing => ("framing", "8N1=0, 8E1=1"),
+        Aspect::Parity => ("parity", "none=0, even=1"),
+        Aspect::StopBits => ("stop bits", "1=0, 2=1"),
+        Aspect::Line => ("rate and framing", "9600 8N1=2, 9600 8E1=6"),
+    };
     let mut is_known = setting.is_some();
-    if ui.checkbox(&mut is_known, format!("A register sets the {aspect}")).changed() {
+    if ui.checkbox(&mut is_known, format!("A register sets the {name}")).changed() {
         *setting = is_known.then(Coded::default);
     }
     let Some(coded) = setting else { return };
-    widgets::form(ui, aspect.name(), |ui| {
-        form_row(ui, "Register", |ui| {
-            widgets::number(
-                ui,
-                &format!("Register of the {aspect}"),
-                &mut coded.address.0,
-                0..=u16::MAX,
-            )
-        });
-        form_row(ui, "Type", |ui| {
-            layout(ui, aspect.name(), &mut coded.data_type, &mut coded.field)
-        });
-        form_row(ui, "Codes", |ui| {
-            let field = (&*format!("Codes of the {aspect}"), example, 180.0);
-            widgets::parsed_field(ui, field, &mut coded.codes, show_codes, |text| {
-                parse_codes(aspect, text)
-            })
-        });
+    widgets::form(ui, name, |ui| {
+        register_rows(ui, &format!("The {name}"), &mut coded.register);
+        for (label, hint, codes) in [
+            ("Codes", example, &mut coded.codes),
+            ("Other codes", "If another make differs", &mut coded.other_codes),
+        ] {
+            form_row(ui, label, |ui| {
+                let field = (&*format!("{label} of the {name}"), hint, 170.0);
+                widgets::parsed_field(ui, field, codes, show_codes, |text| {
+                    parse_codes(aspect, text)
+                })
+            });
+        }
     });
+    fixed_writes(ui, &format!("With the {name}"), &mut coded.then);
 }
 
 fn show_codes(codes: &Codes) -> String {
@@ -176,12 +233,14 @@ fn show_codes(codes: &Codes) -> String {
 }
 
 fn parse_codes(aspect: Aspect, text: &str) -> Option<Codes> {
+    let is_key = |key: &String| {
+        key == Coded::AUTOMATIC || aspect.set(LineSettings::default(), key).is_some()
+    };
     let mut codes = Codes::new();
     for pair in text.split(',').filter(|pair| !pair.trim().is_empty()) {
         let (key, code) = pair.split_once('=')?;
-        let key = key.trim().to_uppercase();
-        aspect.set(LineSettings::default(), &key)?;
-        codes.insert(key, widgets::whole(code)?);
+        let spellings = [key.trim().to_lowercase(), key.trim().to_uppercase()];
+        codes.insert(spellings.into_iter().find(is_key)?, widgets::whole(code)?);
     }
     Some(codes)
 }

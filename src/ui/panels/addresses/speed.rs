@@ -25,9 +25,11 @@ pub fn line_fields(ui: &mut Ui, name: &str, line: &mut LineSettings) -> bool {
 }
 
 fn has_password(profile: &Profile) -> bool {
-    let file = profile.file();
-    let shared = file.address_change.iter().flat_map(|recipe| &recipe.before);
-    shared.chain(&file.line_change.before).any(|write| write.password.is_some())
+    let (recipe, change) = (&profile.file().address_change, &profile.file().line_change);
+    let shared = recipe.iter().flat_map(|recipe| [&recipe.before, &recipe.after]);
+    let own =
+        change.settings().map(|(_, coded)| &coded.then).chain([&change.before, &change.after]);
+    shared.chain(own).flatten().any(|write| write.password.is_some())
 }
 
 pub fn form(ui: &mut Ui, state: &State, chosen: &mut Option<LineSettings>, out: &mut Actions) {
