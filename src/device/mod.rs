@@ -1,6 +1,7 @@
 //! What a device is, as data: profiles, points, values, the read planner and the write rules.
 
 mod catalog;
+mod checks;
 mod encoding;
 mod live_scale;
 mod notation;
@@ -19,6 +20,7 @@ mod value;
 mod write;
 
 pub use catalog::{Catalog, save_profile};
+pub use checks::{PlannedCheck, Test};
 pub use encoding::{ByteOrder, DataType, Raw};
 pub use notation::Notation;
 pub use planner::{Block, Learned, ReadRules, runs};

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::point::is_default;
-use super::{AddressChange, ByteOrder, LineChange, Parts, Point, Records, UnitRules};
+use super::{AddressChange, ByteOrder, LineChange, Parts, PlannedCheck, Point, Records, UnitRules};
 use crate::modbus::{
     Address, Function, LineSettings, MAX_READ_BITS, MAX_READ_REGISTERS, MAX_WRITE_REGISTERS, Table,
     UnitId,
@@ -84,6 +84,9 @@ pub struct ProfileFile {
     pub watchdog: Option<Watchdog>,
     pub extended_services: Option<ExtendedServices>,
     pub parts: Option<Parts>,
+    /// The list that a checkout of this device starts from.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub checks: Vec<PlannedCheck>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub records: Vec<Records>,
     #[serde(default, skip_serializing_if = "is_default")]

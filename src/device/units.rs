@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::point::is_default;
 use super::{Point, Profile, Records};
+use crate::modbus::Span;
 
 const MOST_CASES: usize = 16;
 const MOST_CONDITIONS: usize = 8;
@@ -74,6 +75,11 @@ impl Profile {
     /// The points on which the units of `point` depend.
     pub fn deciders_of<'a>(&'a self, point: &'a Point) -> impl Iterator<Item = &'a Point> {
         self.decider_names(point).into_iter().filter_map(|name| self.decider(point, name))
+    }
+
+    /// What must be read to know the value of `point` with its units.
+    pub fn spans_to_show(&self, point: &Point) -> Vec<Span> {
+        self.deciders_of(point).chain([point]).map(Point::span).collect()
     }
 
     fn decider_names<'a>(&'a self, point: &'a Point) -> Vec<&'a String> {

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Assignment, Backup, ComputedSignal, Figure, JournalEntry, Line, LineKey, MAX_COMPUTED, Unit,
-    UnitKey,
+    Assignment, Backup, ComputedSignal, Figure, JournalEntry, Line, LineKey, MAX_CHECKS,
+    MAX_COMPUTED, Override, Unit, UnitKey,
 };
 use crate::device::{Catalog, Notation, Profile, ProfileFile, ProfileId, is_default};
 use crate::files::text_file::{self, FileError, PathError};
@@ -17,6 +17,7 @@ use crate::poller::Endpoint;
 
 const PROJECT_FORMAT: u32 = 2;
 pub const PROJECT_EXTENSION: &str = "multidrop";
+pub const MAX_SITE_COLUMNS: usize = 12;
 
 /// Which of a unit's journal entries and backups are meant.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,6 +55,12 @@ pub struct Project {
     pub computed: Vec<ComputedSignal>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub assignment: Assignment,
+    /// The points that the site view shows for every unit that has them.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub site_columns: Vec<String>,
+    /// The oldest first.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub overrides: Vec<Override>,
     /// Never empty.
     pub lines: Vec<Line>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -103,6 +110,8 @@ impl Default for Project {
             trend: TrendLayout::default(),
             computed: Vec::new(),
             assignment: Assignment::default(),
+            site_columns: Vec::new(),
+            overrides: Vec::new(),
             lines: Vec::new(),
             journal: Vec::new(),
             backups: Vec::new(),
@@ -144,7 +153,22 @@ impl Project {
         key
     }
 
-    /// Keys that the journal or a backup still uses are never given again.
+    pub fn reference_of(&self, unit: &Unit) -> Option<&Backup> {
+        self.backups.get(unit.reference?)
+    }
+
+    /// Those who refer to a later backup keep it.
+    pub fn remove_backup(&mut self, index: usize) {
+        let shifted = |other: usize| (other != index).then(|| other - usize::from(other > index));
+        self.backups.remove(index);
+        self.assignment.backup = self.assignment.backup.and_then(shifted);
+        for unit in self.lines.iter_mut().flat_map(|line| &mut line.units) {
+            unit.reference = unit.reference.and_then(shifted);
+            unit.last_seen.comparison.take_if(|_| unit.reference.is_none());
+        }
+    }
+
+    /// Keys that the journal, a backup or an override still uses are never given again.
     fn highest_unit_key(&self) -> u32 {
         let journal = self.journal.iter().filter_map(|entry| entry.unit_key);
         let backups = self.backups.iter().filter_map(|backup| backup.unit_key);
@@ -152,6 +176,7 @@ impl Project {
             .map(|(_, unit)| unit.key)
             .chain(journal)
             .chain(backups)
+            .chain(self.overrides.iter().filter_map(|it| it.unit_key))
             .max()
             .map_or(0, |it| it.0)
     }
@@ -170,16 +195,23 @@ impl Project {
     pub fn has_history(&self, key: UnitKey) -> bool {
         self.journal.iter().any(|entry| entry.unit_key == Some(key))
             || self.backups.iter().any(|backup| backup.unit_key == Some(key))
+            || self.unit(key).is_some_and(|(_, it)| it.checks.iter().any(|it| it.result.is_some()))
     }
 
     /// The key now stands for another device. What was recorded stays, but is not that device's.
     pub fn detach_history(&mut self, key: UnitKey, past: Past) {
         let entries = self.journal.iter_mut().map(|entry| (&mut entry.unit_key, entry.simulated));
         let backups = self.backups.iter_mut().map(|it| (&mut it.unit_key, it.simulated));
-        for (owner, is_simulated) in entries.chain(backups) {
+        // What the simulator holds needs no putting back.
+        self.overrides.retain(|it| !(it.unit_key == Some(key) && it.simulated));
+        let overrides = self.overrides.iter_mut().map(|it| (&mut it.unit_key, it.simulated));
+        for (owner, is_simulated) in entries.chain(backups).chain(overrides) {
             if *owner == Some(key) && (past == Past::All || is_simulated) {
                 *owner = None;
             }
+        }
+        for check in self.unit_mut(key).into_iter().flat_map(|unit| &mut unit.checks) {
+            check.result.take_if(|result| past == Past::All || result.simulated);
         }
     }
 
@@ -238,6 +270,10 @@ impl Project {
                 format!("computed signals need different names, and the limit is {MAX_COMPUTED}");
             return Err(FileError::at_text(text, "[[computed]]", cause));
         }
+        if self.site_columns.len() > MAX_SITE_COLUMNS {
+            let cause = format!("the limit is {MAX_SITE_COLUMNS} site columns");
+            return Err(FileError::at_text(text, "site_columns", cause));
+        }
         let mut highest = self.highest_unit_key();
         let mut keys = BTreeSet::from([UnitKey::default()]);
         for (line, key) in self.lines.iter_mut().zip(1..) {
@@ -254,6 +290,12 @@ impl Project {
                         "{} has another unit at address {}",
                         line.name, unit.address
                     )));
+                }
+                if unit.checks.len() > MAX_CHECKS {
+                    return Err(fail(format!("the limit is {MAX_CHECKS} checks")));
+                }
+                if unit.reference.is_some_and(|index| index >= self.backups.len()) {
+                    return Err(fail("its reference is no backup of the project".into()));
                 }
                 unit.effective_profile(catalog).map_err(|error| fail(error.to_string()))?;
                 if !keys.insert(unit.key) {

@@ -47,7 +47,7 @@ pub struct JournalEntry {
 }
 
 /// Fractions of a second would only clutter the file.
-pub(super) fn this_second() -> Timestamp {
+pub fn this_second() -> Timestamp {
     let now = Timestamp::now();
     Timestamp::from_second(now.as_second()).unwrap_or(now)
 }

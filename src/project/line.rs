@@ -7,6 +7,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::{Check, Comparison};
 use crate::device::{
     ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileError, ProfileId,
     RAW_GROUP_PREFIX, WriteFunction, is_default,
@@ -90,6 +91,10 @@ pub struct Unit {
     pub ranges: Vec<RawRange>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub trended: Vec<TrendedPoint>,
+    /// The backup that it was last compared with or cloned from, by position in the project.
+    pub reference: Option<usize>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub checks: Vec<Check>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub learned: Learned,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -106,6 +111,11 @@ pub struct LastSeen {
     /// `None` if its alarm points were not all read.
     pub alarms: Option<Vec<String>>,
     pub health: UnitHealth,
+    /// It did not answer when it was last asked.
+    #[serde(skip_serializing_if = "is_default")]
+    pub is_missing: bool,
+    /// With its reference. `None` if it was not compared, or has changed in unknown ways since.
+    pub comparison: Option<Comparison>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -196,6 +206,8 @@ impl Unit {
             intervals_ms: BTreeMap::new(),
             ranges: Vec::new(),
             trended: Vec::new(),
+            reference: None,
+            checks: Vec::new(),
             learned: Learned::default(),
             last_seen: LastSeen::default(),
         }

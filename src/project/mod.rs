@@ -2,6 +2,8 @@
 
 mod assignment;
 mod backup;
+mod checkout;
+mod comparison;
 mod computed;
 mod figure;
 mod file;
@@ -13,9 +15,13 @@ mod tests;
 
 pub use assignment::{Assignment, ListError, PlannedUnit};
 pub use backup::{Backup, BackupError};
+pub use checkout::{Check, CheckResult, MAX_CHECKS, Override, Tally, Verdict};
+pub use comparison::{Comparison, Deviation};
 pub use computed::{ComputedSignal, MAX_COMPUTED};
 pub use figure::{Figure, FigureMarker, FigureSignal};
-pub use file::{LaneScale, PROJECT_EXTENSION, Past, PlaceError, Project, TrendLayout};
-pub use journal::{EntryKind, JournalEntry, local_time};
+pub use file::{
+    LaneScale, MAX_SITE_COLUMNS, PROJECT_EXTENSION, Past, PlaceError, Project, TrendLayout,
+};
+pub use journal::{EntryKind, JournalEntry, local_time, this_second};
 pub use line::{Line, LineKey, RawRange, TrendedPoint, Unit, UnitKey};
 pub use places::Places;

@@ -39,6 +39,27 @@ fn a_project_of_format_2_opens_whole_and_survives_saving() {
 }
 
 #[test]
+fn a_checkout_of_format_2_opens_whole_and_survives_saving() {
+    let text = include_str!("../../tests/samples/project-format-2-checkout.multidrop");
+    let (project, catalog) = open(text).unwrap();
+    let unit = &project.lines[0].units[0];
+    assert_eq!(Tally::of(&unit.checks), Tally { passed: 1, failed: 0, not_applicable: 1, open: 1 });
+    assert_eq!(project.reference_of(unit).unwrap().unit, "AHU north");
+    assert_eq!(unit.last_seen.comparison.as_ref().unwrap().deviations.len(), 1);
+    let warning = "AHU 10: Bypass override is overridden to Open. It was Automatic.";
+    assert_eq!(project.override_warnings(), [warning]);
+    assert_eq!(open(&project.clone().into_toml(&catalog).unwrap()).unwrap().0, project);
+
+    for (good, bad, cause) in [
+        ("reference = 0", "reference = 1", "no backup"),
+        ("{ drive = \"Open\" }", "{ drive = \"Open\", tolerance = 1 }", "a test is"),
+    ] {
+        let error = open(&text.replace(good, bad)).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
 fn a_backup_of_format_1_opens_and_fits_only_its_own_kind() {
     let (backup, catalog) = (Backup::from_toml(BACKUP).unwrap(), Catalog::default());
     let settings = backup.settings_for(&catalog.resolve("remio").unwrap()).unwrap();

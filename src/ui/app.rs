@@ -3,7 +3,7 @@
 use eframe::egui::{self, Frame, Margin, Panel, ViewportCommand};
 
 use super::panels::{self, Views};
-use super::state::{Action, Actions, FileAction, State};
+use super::state::{Action, Actions, FileAction, State, Tab};
 use super::theme::{self, palette};
 use super::{commands, dialogs};
 use crate::project::Places;
@@ -86,16 +86,25 @@ impl eframe::App for App {
         Panel::bottom("status bar")
             .frame(bar(12, 0))
             .show(ui, |ui| panels::status_bar(ui, state, out));
+        let tabs = bar(8, 0).inner_margin(Margin { left: 8, right: 8, top: 2, bottom: 0 });
+        Panel::top("tabs").frame(tabs).show(ui, |ui| panels::tabs(ui, state, out));
+        panels::overrides_bar(ui, state, out);
+        // The site table lists the units itself, and needs the room.
+        let lists_units = state.tab != Tab::Site;
         let units =
             Panel::left("units").frame(bar(8, 8)).default_size(216.0).size_range(170.0..=360.0);
-        units.show(ui, |ui| panels::unit_list(ui, state, out));
-        views.points_on_screen.clear();
+        if lists_units {
+            units.show(ui, |ui| panels::unit_list(ui, state, out));
+        }
+        views.on_screen = Default::default();
         let canvas = egui::CentralPanel::no_frame().frame(Frame::new().fill(palette.canvas));
         canvas.show(ui, |ui| panels::workspace(ui, state, views, out));
         panels::notices(&context, state, out);
         dialogs::show(&context, &mut self.state, &mut actions);
 
-        self.state.bench.plant.show_points(self.state.selected_unit, &self.views.points_on_screen);
+        let (plant, on_screen) = (&mut self.state.bench.plant, &self.views.on_screen);
+        plant.show_points(self.state.selected_unit.filter(|_| lists_units), &on_screen.points);
+        plant.show_across(&on_screen.across);
         if actions.0.iter().any(Action::needs_repaint) {
             context.request_repaint();
         }

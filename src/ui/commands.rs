@@ -7,7 +7,8 @@ use super::state::{Action, FileAction, FileKind, FileUse, PathRequest, State, Ta
 use super::widgets::Icon;
 use crate::project::TrendLayout;
 use crate::workbench::{
-    CheckAction, DocumentAction, LinkAction, SettingsAction, Subject, TrendAction, WriteAction,
+    CheckAction, CheckoutAction, DocumentAction, LinkAction, SettingsAction, Subject, TrendAction,
+    WriteAction,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,27 +56,59 @@ fn always(action: impl Into<Action>) -> Option<Action> {
     Some(action.into())
 }
 
-pub const TABS: [(Tab, Icon, &str, Key); 9] = [
-    (Tab::Scan, Icon::Radar, "Scan", Key::Num1),
-    (Tab::Registers, Icon::Table2, "Registers", Key::Num2),
-    (Tab::Trend, Icon::ChartLine, "Trend", Key::Num3),
-    (Tab::Addresses, Icon::Hash, "Addresses", Key::Num4),
-    (Tab::Settings, Icon::GitCompareArrows, "Settings", Key::Num5),
-    (Tab::Traffic, Icon::ArrowLeftRight, "Traffic", Key::Num6),
-    (Tab::Console, Icon::Terminal, "Console", Key::Num7),
-    (Tab::Journal, Icon::ScrollText, "Journal", Key::Num8),
-    (Tab::Report, Icon::FileText, "Report", Key::Num9),
+pub struct TabEntry {
+    pub tab: Tab,
+    pub icon: Icon,
+    pub label: &'static str,
+    pub shortcut: Option<KeyboardShortcut>,
+}
+
+const fn tab(
+    tab: Tab,
+    icon: Icon,
+    label: &'static str,
+    shortcut: Option<KeyboardShortcut>,
+) -> TabEntry {
+    TabEntry { tab, icon, label, shortcut }
+}
+
+/// In the order of the job.
+pub static JOB_TABS: [TabEntry; 8] = [
+    tab(Tab::Scan, Icon::Radar, "Scan", ctrl(Key::Num1)),
+    tab(Tab::Addresses, Icon::Hash, "Addresses", ctrl(Key::Num2)),
+    tab(Tab::Site, Icon::LayoutList, "Site", ctrl(Key::Num3)),
+    tab(Tab::Registers, Icon::Table2, "Registers", ctrl(Key::Num4)),
+    tab(Tab::Settings, Icon::GitCompareArrows, "Settings", ctrl(Key::Num5)),
+    tab(Tab::Checkout, Icon::ListChecks, "Checkout", ctrl(Key::Num6)),
+    tab(Tab::Trend, Icon::ChartLine, "Trend", ctrl(Key::Num7)),
+    tab(Tab::Report, Icon::FileText, "Report", ctrl(Key::Num8)),
 ];
 
+pub static TOOL_TABS: [TabEntry; 3] = [
+    tab(Tab::Traffic, Icon::ArrowLeftRight, "Traffic", ctrl(Key::Num9)),
+    tab(Tab::Console, Icon::Terminal, "Console", None),
+    tab(Tab::Journal, Icon::ScrollText, "Journal", ctrl(Key::J)),
+];
+
+pub fn tabs() -> impl Iterator<Item = &'static TabEntry> {
+    JOB_TABS.iter().chain(&TOOL_TABS)
+}
+
 /// Keys that belong to one panel, which handles them itself.
-pub const PANEL_KEYS: [(&str, &str); 9] = [
+pub const PANEL_KEYS: [(&str, &str); 15] = [
     ("Ctrl+1 to Ctrl+9", "Go to a tab"),
-    ("↑ ↓ PgUp PgDn Home End", "Move in the grid"),
+    ("Ctrl+J", "Go to the journal"),
+    ("↑ ↓ PgUp PgDn Home End", "Move in a table"),
     ("Enter or F2", "Edit the value"),
     ("Space", "Add the point to the trend, or take it off"),
     ("F", "Mark the point as a favourite"),
-    ("Ctrl+F", "Filter the grid"),
-    ("Ctrl+C", "Copy the grid as a table"),
+    ("Ctrl+F", "Filter the grid or the site"),
+    ("Ctrl+C", "Copy the grid or the site"),
+    ("Space, Ctrl+A", "Site: select the unit, or all"),
+    ("A number, Enter", "Checkout: compare with your reading"),
+    ("Enter, B", "Checkout: drive the output, put it back"),
+    ("P, F, N", "Checkout: passed, failed, not applicable"),
+    ("T, O, ← →", "Checkout: note, open again, other unit"),
     ("L", "Return the trend to live"),
     ("Drag, wheel", "Pan and zoom the trend"),
 ];
@@ -101,9 +134,9 @@ fn toggle_docked_trend(state: &State) -> Option<Action> {
 }
 
 #[rustfmt::skip]
-pub static COMMANDS: [Command; 34] = {
+pub static COMMANDS: &[Command] = {
     use Menu::{Device, File, Help, View};
-    [
+    &[
         command((File, 0), "New project", ctrl(Key::N), |_| always(FileAction::New)),
         command((File, 0), "Open project…", ctrl(Key::O), |_| always(FileAction::Open)),
         command((File, 1), "Open the demo site", None, |_| always(DocumentAction::Demo)),
@@ -117,6 +150,7 @@ pub static COMMANDS: [Command; 34] = {
         command((Device, 0), "Connect or disconnect", plain(Key::F5), |state| always(toggle_connection(state))),
         command((Device, 0), "Lock or unlock writes", ctrl(Key::L), |state| always(WriteAction::SetUnlocked(!state.bench.gate.is_unlocked()))),
         command((Device, 0), "Undo the last write…", ctrl_shift(Key::U), |state| always(WriteAction::Undo(state.project().journal.iter().rposition(|it| it.can_be_undone())?))),
+        command((Device, 0), "Put all overrides back…", ctrl_shift(Key::B), |state| state.project().overrides.first().and_then(|_| always(CheckoutAction::PutAllBack))),
         command((Device, 1), "Add a unit…", ctrl(Key::U), |state| always(Dialog::add_unit(state.line()))),
         command((Device, 1), "Add a line", None, |_| always(LinkAction::Add)),
         command((Device, 2), "Unit settings…", None, |state| always(Dialog::edit_unit(state.selected_unit()?.0))),
@@ -146,12 +180,12 @@ pub fn pressed(context: &egui::Context, state: &State) -> Option<Action> {
     let consume = |shortcut: Option<KeyboardShortcut>| {
         shortcut.is_some_and(|it| context.input_mut(|input| input.consume_shortcut(&it)))
     };
-    if let Some((tab, ..)) = TABS.iter().find(|tab| consume(ctrl(tab.3))) {
-        return always(WindowAction::Show(*tab));
+    if let Some(entry) = tabs().find(|entry| consume(entry.shortcut)) {
+        return always(WindowAction::Show(entry.tab));
     }
     // Those with Shift first, since a shortcut also matches with Shift held.
     let has_shift = |it: &&Command| it.shortcut.is_some_and(|it| it.modifiers.shift);
     let command =
-        COMMANDS.iter().filter(has_shift).chain(&COMMANDS).find(|it| consume(it.shortcut))?;
+        COMMANDS.iter().filter(has_shift).chain(COMMANDS).find(|it| consume(it.shortcut))?;
     (command.action)(state)
 }

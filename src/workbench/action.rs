@@ -1,9 +1,9 @@
 //! Everything that a face can ask of the workbench.
 
 use super::{
-    AssignAction, CheckAction, ConsoleAction, DocumentAction, HostAction, ImportAction,
-    LibraryAction, LinkAction, Notice, Plant, PreviewAction, ProfileAction, ScanAction,
-    SettingsAction, TrafficAction, TrendAction, UnitAction, WriteAction,
+    AssignAction, CheckAction, CheckoutAction, ConsoleAction, DocumentAction, HostAction,
+    ImportAction, LibraryAction, LinkAction, Notice, Plant, PreviewAction, ProfileAction,
+    ScanAction, SettingsAction, SiteAction, TrafficAction, TrendAction, UnitAction, WriteAction,
 };
 use crate::device::Notation;
 
@@ -26,6 +26,7 @@ macro_rules! actions {
 actions! {
     Assign(AssignAction),
     Check(CheckAction),
+    Checkout(CheckoutAction),
     Console(ConsoleAction),
     Document(DocumentAction),
     Host(HostAction),
@@ -37,6 +38,7 @@ actions! {
     Project(ProjectAction),
     Scan(ScanAction),
     Settings(SettingsAction),
+    Site(SiteAction),
     Tell(Notice),
     Traffic(TrafficAction),
     Trend(TrendAction),

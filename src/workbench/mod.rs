@@ -5,8 +5,11 @@
 
 mod action;
 mod assign;
+mod batch;
+mod checkout;
 mod console;
 mod document;
+mod fresh;
 mod gate;
 mod hosts;
 mod maps;
@@ -16,6 +19,7 @@ mod preview;
 mod runtime;
 mod scan;
 mod settings;
+mod site;
 #[cfg(test)]
 mod tests;
 mod traffic;
@@ -24,6 +28,7 @@ mod writing;
 
 pub use action::{Action, ProjectAction};
 pub use assign::{AssignAction, Banner, Cue, Standing, planned_move, speed_preview};
+pub use checkout::{CheckKey, CheckoutAction};
 pub use console::{Answer, ConsoleAction, Message};
 pub use document::{DocumentAction, Leaving};
 pub use gate::{Plan, Source};
@@ -37,6 +42,7 @@ pub use preview::PreviewAction;
 pub use runtime::{Background, Runtime};
 pub use scan::{ScanAction, ScanRequest};
 pub use settings::{Reference, Scope, SettingsAction, differences};
+pub use site::{Norm, SiteAction};
 pub use traffic::{TrafficAction, TrafficEntry};
 pub use trend::{
     ComputedError, LoopTest, Origin, Signal, Step, TrendAction, check_computed, latest_step,
@@ -45,7 +51,7 @@ pub use trend::{
 pub use writing::WriteAction;
 
 use crate::device::Catalog;
-use crate::poller::{Event, JobEvent, JobId};
+use crate::poller::{Event, JobEvent, JobId, LinkState};
 use crate::project::{LineKey, Places, Project};
 use assign::AssignRequest;
 use document::{Document, Opened};
@@ -68,13 +74,16 @@ pub struct Workbench {
     pub plant: Plant,
     pub gate: Gate,
     writing: writing::Writing,
+    batches: batch::Batches,
     pub assign: assign::Assigning,
+    pub checkout: checkout::Checkout,
     pub console: console::Console,
     pub hosts: Hosts,
     pub maps: maps::Maps,
     pub preview: preview::Preview,
     pub scan: scan::Scanning,
     pub settings: settings::Settings,
+    pub site: site::Site,
     pub traffic: traffic::Traffic,
     pub trend: trend::Trending,
 }
@@ -107,13 +116,16 @@ impl Workbench {
             plant,
             gate: Gate::default(),
             writing: Default::default(),
+            batches: Default::default(),
             assign: Default::default(),
+            checkout: Default::default(),
             console: Default::default(),
             hosts: Default::default(),
             maps: Default::default(),
             preview: Default::default(),
             scan: Default::default(),
             settings: Default::default(),
+            site: Default::default(),
             traffic: Default::default(),
             trend: Default::default(),
         }
@@ -124,6 +136,7 @@ impl Workbench {
         match action.into() {
             Action::Assign(action) => self.assign.apply(action, plant, gate, &self.scan),
             Action::Check(action) => self.apply_check(action),
+            Action::Checkout(action) => self.checkout.apply(action, plant, gate),
             Action::Console(action) => self.console.apply(action, plant, gate, &mut self.writing),
             Action::Document(action) => self.apply_document(action),
             Action::Host(action) => self.hosts.apply(action, plant, gate),
@@ -135,6 +148,7 @@ impl Workbench {
             Action::Project(action) => action.apply(plant),
             Action::Scan(action) => self.scan.apply(action, plant, self.assign.is_running()),
             Action::Settings(action) => self.settings.apply(action, plant, gate),
+            Action::Site(action) => self.site.apply(action, plant, gate),
             Action::Traffic(action) => self.traffic.apply(action, plant),
             Action::Trend(action) => self.trend.apply(action, plant),
             Action::Unit(action) => plant.apply_unit(action),
@@ -204,6 +218,9 @@ impl Workbench {
             }
             other => self.plant.take_event(line, other, &mut self.gate),
         }
+        if let Event::Link(LinkState::Open(_)) = event {
+            self.checkout.link_opened(&mut self.plant, &mut self.gate, line);
+        }
         if self.face == Face::Script && !is_own {
             self.plant.report(News::Heard(event));
         }
@@ -219,6 +236,9 @@ impl Workbench {
         self.writing.take_event(plant, gate, job, event);
         self.assign.take_event(plant, gate, &mut self.scan, job, event);
         self.settings.take_event(plant, gate, job, event);
+        self.batches.take_event(plant, job, event);
+        self.checkout.take_event(plant, gate, (line, job), event);
+        self.site.take_event(plant, gate, job, event);
         self.console.take_event(job, event);
         self.maps.take_event(plant, job, event);
         self.preview.take_event(job, event);
@@ -241,6 +261,8 @@ impl Workbench {
         self.gate.follow(&mut self.plant, upset);
         self.assign.follow(&mut self.plant, &mut self.gate, upset);
         self.settings.follow(&mut self.plant, &mut self.gate, upset);
+        self.checkout.follow(&mut self.plant, upset);
+        self.site.follow(&mut self.plant, upset);
         self.maps.follow(&mut self.plant, upset);
         self.scan.follow(upset);
         self.traffic.follow(upset);
@@ -252,6 +274,8 @@ impl Workbench {
         let Self { plant, gate, .. } = self;
         match approval.plan().purpose.clone() {
             Purpose::Set => self.writing.begin(plant, gate, approval),
+            Purpose::Batch => self.batches.begin(plant, gate, approval),
+            Purpose::Override(_) => self.checkout.begin(plant, gate, approval),
             Purpose::Console => self.console.begin(plant, gate, approval),
             Purpose::Restore(backup) => self.settings.begin(plant, approval, &backup),
             Purpose::Speed => self.assign.begin_speed(plant, gate, &self.scan, approval),
@@ -275,12 +299,15 @@ impl Workbench {
         self.gate.lock(&mut self.plant);
         self.plant.replace_project(project, catalog);
         self.writing = Default::default();
+        self.batches = Default::default();
         self.assign = Default::default();
+        self.checkout = checkout::Checkout::recalled(&self.plant);
         self.console = Default::default();
         self.maps.forget_project();
         self.preview = Default::default();
         self.scan = Default::default();
         self.settings = Default::default();
+        self.site = Default::default();
         self.traffic = Default::default();
         self.trend = Default::default();
         self.gate.forget_project();

@@ -36,6 +36,8 @@ pub enum News {
         copy: PathBuf,
         origin: Option<PathBuf>,
         time: jiff::Timestamp,
+        /// A sentence for each output that was left overridden.
+        overrides: Vec<String>,
     },
     ProjectReplaced,
     /// The project was opened from this file, or saved to it.

@@ -218,7 +218,7 @@ impl Order {
     }
 }
 
-fn tell_outcome(plant: &mut Plant, report: &WriteReport) {
+pub fn tell_outcome(plant: &mut Plant, report: &WriteReport) {
     let tone = match report.outcome {
         outcome if outcome.is_success() => Tone::Good,
         Outcome::NotSent => Tone::Warning,

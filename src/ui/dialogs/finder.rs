@@ -95,7 +95,7 @@ impl Finder {
     }
 }
 
-fn row(ui: &mut Ui, title: &str, remark: &str, is_chosen: bool) -> egui::Response {
+pub(super) fn row(ui: &mut Ui, title: &str, remark: &str, is_chosen: bool) -> egui::Response {
     let button =
         egui::Button::selectable(is_chosen, title).right_text(quiet(remark).small()).truncate();
     ui.add_sized([ui.available_width(), ROW_HEIGHT], button).accessible_name(title)

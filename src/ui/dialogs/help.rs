@@ -5,7 +5,7 @@ use std::path::Path;
 use eframe::egui::{self, Key, Modifiers, RichText, Ui};
 
 use super::{Dialog, Then, accept, close_button, first_field};
-use crate::ui::commands::{COMMANDS, PANEL_KEYS, TABS};
+use crate::ui::commands::{COMMANDS, PANEL_KEYS, tabs};
 use crate::ui::state::{Action, Actions, State, WindowAction};
 use crate::ui::widgets::{self, Icon, quiet};
 
@@ -64,12 +64,9 @@ impl Search {
                 (it.action)(state)?,
             ))
         });
-        let tabs = TABS.iter().map(|it| {
-            (
-                format!("Go to {}", it.2),
-                format!("Ctrl+{}", it.3.name()),
-                WindowAction::Show(it.0).into(),
-            )
+        let tabs = tabs().map(|it| {
+            let keys = it.shortcut.map(|keys| ui.ctx().format_shortcut(&keys)).unwrap_or_default();
+            (format!("Go to {}", it.label), keys, WindowAction::Show(it.tab).into())
         });
         let units = state.project().units().map(|(_, it)| {
             (format!("Show {}", it.title()), String::new(), WindowAction::SelectUnit(it.key).into())

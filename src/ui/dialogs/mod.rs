@@ -1,12 +1,15 @@
 //! Modal dialogs. Each holds its own draft and hands over an action when it is accepted.
 
 mod check;
+mod checks;
 mod finder;
 mod help;
 mod import;
 mod point_form;
+mod point_picker;
 mod profile_editor;
 mod profiles;
+mod site;
 mod unit;
 
 use std::path::PathBuf;
@@ -38,6 +41,7 @@ pub enum Dialog {
         copy: PathBuf,
         origin: Option<PathBuf>,
         time: jiff::Timestamp,
+        overrides: Vec<String>,
     },
     TypedPath(Option<PathRequest>, String),
     RenameLine(LineKey, String),
@@ -46,6 +50,10 @@ pub enum Dialog {
     MoveUnit(UnitKey, String),
     AddRange(UnitKey, RawRange),
     NamePoint(UnitKey, Point),
+    AddColumn(point_picker::PointPicker),
+    SetOnAll(site::SetOnAll),
+    Checks(Box<checks::Draft>),
+    Overrides,
     Profiles,
     EditProfile(Box<profile_editor::Editor>),
     Import(import::View),
@@ -118,7 +126,8 @@ impl Dialog {
         match self {
             Self::Import(_) | Self::EditProfile(_) => 1120.0,
             Self::Check(_) => 1040.0,
-            Self::Unit(Some(_), ..) => 860.0,
+            Self::Checks(_) => 940.0,
+            Self::Unit(Some(_), ..) | Self::Overrides => 860.0,
             Self::Profiles | Self::Shortcuts | Self::Log(..) => 760.0,
             _ => 460.0,
         }
@@ -138,8 +147,8 @@ impl Dialog {
                 text_under(ui, title, lines);
                 close_button(ui)
             }
-            Self::Recover { copy, origin, time } => {
-                recover(ui, (copy, origin.as_ref(), *time), out)
+            Self::Recover { copy, origin, time, overrides } => {
+                recover(ui, (copy, origin.as_ref(), *time), overrides, out)
             }
             Self::TypedPath(request, path) => typed_path(ui, request, path, out),
             Self::RenameLine(line, name) => {
@@ -157,6 +166,17 @@ impl Dialog {
             Self::MoveUnit(key, to) => unit::move_to(ui, state, *key, to, out),
             Self::AddRange(key, range) => unit::add_range(ui, *key, range, out),
             Self::NamePoint(key, point) => profiles::name_point(ui, state, *key, point, out),
+            Self::AddColumn(picker) => site::add_column(ui, picker, out),
+            Self::SetOnAll(draft) => draft.show(ui, state, out),
+            Self::Checks(draft) => draft.show(ui, state, out),
+            Self::Overrides if state.project().overrides.is_empty() => Then::Close,
+            Self::Overrides => {
+                ui.heading("Overrides in force");
+                ui.allocate_ui([ui.available_width(), 400.0].into(), |ui| {
+                    super::panels::overrides_list(ui, state, out);
+                });
+                close_button(ui)
+            }
             Self::Profiles => profiles::list(ui, state, out),
             Self::EditProfile(editor) => editor.show(ui, state, out),
             Self::Import(draft) => draft.show(ui, state, out),
@@ -271,6 +291,7 @@ fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<Leaving>, out: &mut Act
 fn recover(
     ui: &mut Ui,
     (copy, origin, time): (&PathBuf, Option<&PathBuf>, jiff::Timestamp),
+    overrides: &[String],
     out: &mut Actions,
 ) -> Then {
     let what =
@@ -279,7 +300,9 @@ fn recover(
         "Multidrop did not close properly. Your work up to {} was kept, with its journal. It belongs to {what}.",
         local_time(time)
     );
-    text_under(ui, "Recover unsaved work?", &[text]);
+    let offer = "Recover to put these outputs back. Discarding loses their old values.";
+    let lines = overrides.first().map(|_| offer.to_owned()).into_iter().chain([text]);
+    warnings_under(ui, "Recover unsaved work?", overrides, &lines.collect::<Vec<_>>());
     button_row(ui, |ui| {
         let recovers = widgets::primary(ui, Icon::RotateCcw, "Recover").clicked();
         let (waits, discards) =

@@ -1,16 +1,20 @@
 //! One module for each part of the window.
 
 mod addresses;
+mod checkout;
 mod console;
 mod grid;
 mod hosts;
 mod journal;
 mod notices;
+mod overrides;
 mod records;
 mod report;
 mod scan;
 mod settings;
+mod site;
 mod status_bar;
+mod tabs;
 mod top_bar;
 mod traffic;
 mod trend;
@@ -18,20 +22,34 @@ mod unit_list;
 mod value;
 mod welcome;
 
-use eframe::egui::{self, Frame, Margin, RichText, Ui};
+use std::collections::BTreeMap;
+
+use eframe::egui::{self, Frame, Margin, Ui};
 
 pub use addresses::{password_row, recipe_rows};
 pub use notices::show as notices;
+pub use overrides::{bar as overrides_bar, list as overrides_list};
 pub use status_bar::show as status_bar;
+pub use tabs::show as tabs;
 pub use top_bar::show as top_bar;
 pub use unit_list::show as unit_list;
 
-use super::commands::{TABS, toggle_connection};
+use super::commands::toggle_connection;
+use super::dialogs::Dialog;
 use super::state::{Actions, State, Tab, WindowAction};
 use super::theme::{Tone, palette};
 use super::widgets::{self, Icon};
 use crate::device::PointIndex;
+use crate::project::UnitKey;
 use crate::workbench::Connection;
+
+/// The points that the panels have drawn in this frame, and that are therefore polled.
+#[derive(Default)]
+pub struct OnScreen {
+    /// Of the selected unit.
+    pub points: Vec<PointIndex>,
+    pub across: BTreeMap<UnitKey, Vec<PointIndex>>,
+}
 
 /// What the panels remember between frames: typed text, selection, scroll and zoom.
 #[derive(Default)]
@@ -44,12 +62,12 @@ pub struct Views {
     settings: settings::View,
     traffic: traffic::View,
     console: console::View,
-    pub points_on_screen: Vec<PointIndex>,
+    site: site::View,
+    checkout: checkout::View,
+    pub on_screen: OnScreen,
 }
 
 pub fn workspace(ui: &mut Ui, state: &State, views: &mut Views, out: &mut Actions) {
-    let frame = Frame::new().inner_margin(Margin { left: 8, right: 8, top: 4, bottom: 0 });
-    egui::Panel::top("tabs").frame(frame).show(ui, |ui| tabs(ui, state, out));
     if let Connection::Lost(problem) | Connection::Failed(problem) =
         state.links().connection(state.line().key)
     {
@@ -71,11 +89,13 @@ pub fn workspace(ui: &mut Ui, state: &State, views: &mut Views, out: &mut Action
         Tab::Scan => scan::show(ui, state, &mut views.scan, out),
         Tab::Registers => {
             trend::show_docked(ui, state, &mut views.trend, out);
-            let on_screen = &mut views.points_on_screen;
+            let on_screen = &mut views.on_screen.points;
             if !records::show(ui, state, &mut views.records, on_screen, out) {
                 grid::show(ui, state, &mut views.grid, on_screen, out);
             }
         }
+        Tab::Site => site::show(ui, state, &mut views.site, &mut views.on_screen, out),
+        Tab::Checkout => checkout::show(ui, state, &mut views.checkout, &mut views.on_screen, out),
         Tab::Trend => trend::show(ui, state, &mut views.trend, out),
         Tab::Addresses => addresses::show(ui, state, &mut views.addresses, out),
         Tab::Settings => settings::show(ui, state, &mut views.settings, out),
@@ -86,41 +106,13 @@ pub fn workspace(ui: &mut Ui, state: &State, views: &mut Views, out: &mut Action
     }
 }
 
-fn tabs(ui: &mut Ui, state: &State, out: &mut Actions) {
-    let palette = palette(ui);
-    let has_advice =
-        state.links().get(state.line().key).is_some_and(|it| !it.health.hints.is_empty());
-    let has_room_for_icons = ui.available_width() > 900.0;
-    ui.horizontal(|ui| {
-        ui.spacing_mut().item_spacing.x = 2.0;
-        ui.spacing_mut().button_padding = egui::vec2(10.0, 8.0);
-        for (tab, icon, label, _) in TABS {
-            let warns = tab == Tab::Traffic && has_advice;
-            let text = match (warns, has_room_for_icons) {
-                (true, _) => widgets::with_icon(Icon::TriangleAlert, label),
-                (_, true) => widgets::with_icon(icon, label),
-                _ => label.to_owned(),
-            };
-            let colour = if warns {
-                palette.warning
-            } else if tab == state.tab {
-                palette.text
-            } else {
-                palette.quiet
-            };
-            let button = egui::Button::new(RichText::new(text).color(colour))
-                .frame_when_inactive(false)
-                .stroke(egui::Stroke::NONE);
-            let response = ui.add(button).accessible_name(format!("{label} tab"));
-            if tab == state.tab {
-                ui.painter().hline(
-                    response.rect.x_range().shrink(6.0),
-                    response.rect.bottom() - 1.0,
-                    (2.0, palette.accent),
-                );
-            }
-            out.on_click(&response, || WindowAction::Show(tab));
-        }
+fn no_unit_yet(ui: &mut Ui, state: &State, icon: Icon, out: &mut Actions) {
+    let text = "Scan the line to find its units, or add one by its address.";
+    widgets::empty(ui, icon, "No unit yet", text, |ui| {
+        let scan = widgets::button(ui, Icon::Radar, "Go to the scan");
+        out.on_click(&scan, || WindowAction::Show(Tab::Scan));
+        let add = widgets::button(ui, Icon::Plus, "Add a unit");
+        out.on_click(&add, || Dialog::add_unit(state.line()));
     });
 }
 

@@ -111,15 +111,7 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             "Add a unit whose profile has settings, then back it up, compare it or clone it here.";
         return widgets::empty(ui, Icon::GitCompareArrows, "No settings to compare", text, |_| {});
     };
-    let backups = state
-        .project()
-        .backups
-        .iter()
-        .enumerate()
-        .rev()
-        .map(|(index, it)| (Reference::Backup(index), format!("Backup of {}", it.title())));
-    let references = backups
-        .chain(units().map(|it| (Reference::Unit(it.key), format!("{} as it is now", it.title()))));
+    let references = Reference::choices(state.plant());
     ui.horizontal(|ui| {
         ui.label(quiet("Compare with"));
         if widgets::choice(ui, ("Reference", 380.0), &mut reference, references) {

@@ -4,9 +4,9 @@ use eframe::egui::{self, Align2, FontId, Sense, Ui, vec2};
 
 use crate::device::Point;
 use crate::poller::Presence;
-use crate::project::{Line, Unit};
+use crate::project::{Line, Tally, Unit};
 use crate::ui::dialogs::Dialog;
-use crate::ui::state::{Actions, State, WindowAction};
+use crate::ui::state::{Actions, State, Tab, WindowAction};
 use crate::ui::theme::{self, RADIUS, Tone, palette};
 use crate::ui::widgets::{self, Icon, glyph};
 use crate::workbench::{CheckAction, LinkAction, Live, SettingsAction, Subject, UnitAction};
@@ -150,11 +150,15 @@ fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
             state.project().lines.len() > 1 && !connection.has_poller(),
             egui::Button::new("Remove…"),
         );
-        let text = format!(
-            "It leaves the project with its {}.",
-            widgets::counted(line.units.len(), "unit")
-        );
         out.on_click(&remove, || {
+            let mut text = format!(
+                "It leaves the project with its {}.",
+                widgets::counted(line.units.len(), "unit")
+            );
+            for warning in line.units.iter().flat_map(|it| state.plant().stranded_overrides(it.key))
+            {
+                text += &format!("\n\n{warning}");
+            }
             Dialog::warning(
                 &format!("Remove {}?", line.name),
                 text,
@@ -189,19 +193,19 @@ fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Acti
         ui.separator();
         out.on_click(&ui.button("Remove…"), || {
             let watchdog = state.plant().watchdog_warning(unit.key).map(|it| format!("\n\n{it}")).unwrap_or_default();
-            let text = format!("It is no longer polled, and its trend is lost. Its journal entries and backups stay.{watchdog}");
+            let overrides: String = state.plant().stranded_overrides(unit.key).iter().map(|it| format!("\n\n{it}")).collect();
+            let text = format!("It is no longer polled, and its trend and checks are lost. Its journal entries and backups stay.{watchdog}{overrides}");
             Dialog::warning(&format!("Remove {}?", unit.title()), text, "Remove", UnitAction::Remove(unit.key))
         });
     };
     let is_selected = state.selected_unit == Some(unit.key);
-    let response = two_lines(
-        ui,
-        is_selected,
-        (tone, icon),
-        [&unit.name, &format!("{} · {word}", unit.address)],
-        menu,
-        out,
-    );
+    let mut detail = format!("{} · {word}", unit.address);
+    if state.project().overrides_of(unit.key).next().is_some() {
+        detail += " · Override";
+    } else if state.tab == Tab::Checkout && !unit.checks.is_empty() {
+        detail += &format!(" · {} of {}", Tally::of(&unit.checks).done(), unit.checks.len());
+    }
+    let response = two_lines(ui, is_selected, (tone, icon), [&unit.name, &detail], menu, out);
     out.on_click(&response, || WindowAction::SelectUnit(unit.key));
     if response.double_clicked() {
         out.push(Dialog::edit_unit(unit));

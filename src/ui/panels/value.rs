@@ -7,7 +7,7 @@ use crate::project::UnitKey;
 use crate::ui::state::{Actions, WindowAction};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, glyph, with_icon};
-use crate::workbench::{Cell, Shown, WriteAction};
+use crate::workbench::{Cell, Live, Shown, WriteAction};
 
 /// The one value of a panel that is being typed.
 #[derive(Default)]
@@ -42,6 +42,36 @@ pub fn text(ui: &Ui, point: &Point, cell: &Cell) -> RichText {
             RichText::new(with_icon(Icon::CircleX, failure.word())).color(palette.danger)
         }
     }
+}
+
+/// The same, for the clipboard.
+pub fn plain_text(point: &Point, cell: &Cell) -> String {
+    match cell.shown() {
+        Shown::Nothing => String::new(),
+        Shown::Fresh(value) => point.format(value),
+        Shown::Stale(value) => format!("{} (stale)", point.format(value)),
+        Shown::NoValue(why) | Shown::Fault(why) => why.to_owned(),
+        Shown::Failed(failure) => failure.word().to_owned(),
+    }
+}
+
+/// Empty unless a number is shown.
+pub fn units<'a>(live: &'a Live, point: &'a Point, cell: &Cell) -> &'a str {
+    match cell.shown() {
+        Shown::Fresh(value) | Shown::Stale(value) if point.name_of(value).is_none() => {
+            live.units_of(point)
+        }
+        _ => "",
+    }
+}
+
+/// Fills a right-to-left layout.
+pub fn show_with_units(ui: &mut Ui, live: &Live, point: &Point, cell: &Cell) {
+    let units = units(live, point, cell);
+    if !units.is_empty() {
+        ui.label(widgets::quiet(units));
+    }
+    ui.add(Label::new(text(ui, point, cell)).truncate());
 }
 
 /// The choices of a point that takes only a few values.

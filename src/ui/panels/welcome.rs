@@ -31,7 +31,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             way_in(open, Icon::FolderOpen, "Open a project", "Carry on with a saved job, or with a ModbusScope project.", |ui| {
                 out.on_click(&widgets::button(ui, Icon::FolderOpen, "Open…"), || FileAction::Open);
             });
-            way_in(demo, Icon::FlaskConical, "Try the demo site", "Three simulated units. No adapter is needed.", |ui| {
+            way_in(demo, Icon::FlaskConical, "Try the demo site", "Four simulated units. No adapter is needed.", |ui| {
                 out.on_click(&widgets::button(ui, Icon::Play, "Start the demo"), || DocumentAction::Demo);
             });
         });

@@ -7,9 +7,10 @@ use crate::link::PortInfo;
 use crate::project::{LineKey, UnitKey};
 use crate::ui::dialogs::Dialog;
 use crate::workbench::{
-    self, AssignAction, CheckAction, ConsoleAction, DocumentAction, HostAction, ImportAction,
-    LibraryAction, LinkAction, Notice, PreviewAction, ProfileAction, ProjectAction, ScanAction,
-    SettingsAction, Tone, TrafficAction, TrendAction, UnitAction, WriteAction,
+    self, AssignAction, CheckAction, CheckoutAction, ConsoleAction, DocumentAction, HostAction,
+    ImportAction, LibraryAction, LinkAction, Notice, PreviewAction, ProfileAction, ProjectAction,
+    ScanAction, SettingsAction, SiteAction, Tone, TrafficAction, TrendAction, UnitAction,
+    WriteAction,
 };
 
 pub enum Action {
@@ -49,7 +50,8 @@ becomes!(Window: WindowAction);
 becomes!(File: FileAction);
 becomes!(Bench: workbench::Action, AssignAction, ConsoleAction, DocumentAction, HostAction, LinkAction, Notice,
     PreviewAction, ProfileAction, ProjectAction, ScanAction, SettingsAction, TrafficAction,
-    TrendAction, UnitAction, WriteAction, CheckAction, ImportAction, LibraryAction);
+    TrendAction, UnitAction, WriteAction, CheckAction, ImportAction, LibraryAction,
+    CheckoutAction, SiteAction);
 
 impl From<Dialog> for Action {
     fn from(dialog: Dialog) -> Self {

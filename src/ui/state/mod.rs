@@ -27,6 +27,8 @@ pub enum Tab {
     #[default]
     Welcome,
     Scan,
+    Site,
+    Checkout,
     Registers,
     Trend,
     Addresses,
@@ -185,7 +187,7 @@ impl State {
     /// Selects it, and leaves a tab that says nothing about single units.
     fn show_unit(&mut self, key: UnitKey) {
         self.select_unit(key);
-        if matches!(self.tab, Tab::Welcome | Tab::Scan | Tab::Journal | Tab::Report) {
+        if matches!(self.tab, Tab::Welcome | Tab::Scan | Tab::Site | Tab::Journal | Tab::Report) {
             self.tab = Tab::Registers;
         }
     }

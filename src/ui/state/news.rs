@@ -29,8 +29,8 @@ impl State {
             News::Question(question) => self.ask(Dialog::from(question)),
             News::UnsavedChanges(leaving) => self.ask(Dialog::Unsaved(Some(leaving))),
             News::Message { title, lines } => self.dialogs.push(Dialog::Message { title, lines }),
-            News::Recoverable { copy, origin, time } => {
-                self.dialogs.push(Dialog::Recover { copy, origin, time });
+            News::Recoverable { copy, origin, time, overrides } => {
+                self.dialogs.push(Dialog::Recover { copy, origin, time, overrides });
             }
             News::ProjectReplaced => self.show_new_project(),
             News::ProjectFile(path) => self.remember(path),

@@ -64,6 +64,21 @@ fn large_projects() {
     }
 }
 
+#[test]
+#[ignore = "a benchmark"]
+fn the_site_view_of_247_units() {
+    let home = home();
+    let (mut window, _) = open_site(home.path(), 247, 200, 0);
+    for address in 0..4 {
+        window.apply(crate::workbench::SiteAction::AddColumn(format!("holding {address}")));
+    }
+    window.click("Site tab");
+    let [frame] = frame_times([&mut window]);
+    let began = Instant::now();
+    window.enter("Filter the units", "unit 1");
+    println!("site view: frame {frame:.1?}, filtered in {:.0?}", began.elapsed());
+}
+
 /// A trend with eight hours of 32 signals in view, and the megabytes that their samples took.
 fn long_trend(home: &Path, samples: u32) -> (Window, u64) {
     let (mut window, _) = open_site(home, 1, 32, 32);

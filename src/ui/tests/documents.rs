@@ -96,7 +96,7 @@ fn a_dead_poller_is_reported_and_the_project_still_saves() {
 fn an_idle_disconnected_window_asks_for_no_repaint() {
     let home = home();
     let mut window = Window::new(home.path());
-    for (tab, ..) in crate::ui::commands::TABS {
+    for tab in crate::ui::commands::tabs().map(|entry| entry.tab) {
         window.apply(WindowAction::Show(tab));
         window.until("rest", |window| !window.0.ctx.has_requested_repaint());
         assert!(!window.0.ctx.has_requested_repaint(), "{tab:?}");

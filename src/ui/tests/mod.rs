@@ -5,6 +5,7 @@ mod documents;
 mod importing;
 mod panels;
 mod recipes;
+mod site;
 
 use std::path::Path;
 use std::time::{Duration, Instant};

@@ -1,6 +1,7 @@
 //! The few controls that every panel is made of. Each takes the name a screen reader says.
 
 mod fields;
+mod keys;
 mod tables;
 mod wording;
 
@@ -11,6 +12,7 @@ use eframe::egui::{
     Ui, vec2,
 };
 pub use fields::*;
+pub use keys::*;
 pub use lucide_icons::Icon;
 pub use tables::*;
 pub use wording::*;

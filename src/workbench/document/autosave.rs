@@ -1,7 +1,8 @@
 //! Keeps a copy of unsaved work beside the app's own data, and finds it again after a crash.
 //!
 //! Beside each copy are `.origin`, with the path of the project that it stands for, `.stamp`, which
-//! tells whether that file has changed since, and `.lock`, held while the program runs.
+//! tells whether that file has changed since, `.overrides`, which lists those in force, and
+//! `.lock`, held while the program runs.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -73,6 +74,8 @@ impl Autosave {
             let _ =
                 std::fs::write(copy.with_extension("origin"), origin.to_string_lossy().as_bytes());
             let _ = std::fs::write(copy.with_extension("stamp"), stamp.get().to_string());
+            let overrides = project.override_warnings().join("\n");
+            let _ = std::fs::write(copy.with_extension("overrides"), overrides);
             DocumentAction::Autosaved(revision, project.save(&copy, &catalog)).into()
         });
     }
@@ -130,7 +133,14 @@ impl Autosave {
             let modified = copy.metadata().and_then(|it| it.modified()).ok();
             match modified.and_then(|time| time.try_into().ok()) {
                 Some(time) => {
-                    found.push(News::Recoverable { origin: origin_of(&copy), copy, time })
+                    let listed = std::fs::read_to_string(copy.with_extension("overrides"));
+                    let overrides = listed.unwrap_or_default().lines().map(Into::into).collect();
+                    found.push(News::Recoverable {
+                        origin: origin_of(&copy),
+                        copy,
+                        time,
+                        overrides,
+                    });
                 }
                 None => remove(&copy),
             }
@@ -140,7 +150,7 @@ impl Autosave {
 }
 
 pub fn remove(copy: &Path) {
-    for extension in [PROJECT_EXTENSION, "origin", "stamp", "lock"] {
+    for extension in [PROJECT_EXTENSION, "origin", "stamp", "overrides", "lock"] {
         let _ = std::fs::remove_file(copy.with_extension(extension));
     }
 }

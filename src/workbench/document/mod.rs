@@ -14,7 +14,7 @@ use super::gate::Gate;
 use super::{Action, LinkAction, News, Notice, Plant, Question, Tone};
 use crate::device::{Catalog, Profile, ProfileError, save_profile};
 use crate::files::text_file::PathError;
-use crate::project::{Places, Project};
+use crate::project::{Override, Places, Project};
 use autosave::Autosave;
 use opening::{Destination, Origin};
 use saving::Saved;
@@ -167,6 +167,12 @@ impl Document {
         let lines = plant.project.lines.iter();
         let mut warnings: Vec<_> =
             lines.flat_map(|it| plant.disconnect_warnings(it.key, gate)).collect();
+        let overrides = &plant.project.overrides;
+        let is_stranded = |it: &&Override| it.unit_key.is_none_or(|key| plant.live(key).is_none());
+        warnings.extend(overrides.iter().filter(is_stranded).map(Override::sentence));
+        if !overrides.is_empty() {
+            warnings.push("Nothing is put back. Save the project to keep the old values.".into());
+        }
         if is_recording {
             warnings.push("The recording stops.".into());
         }

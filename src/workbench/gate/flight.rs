@@ -7,9 +7,11 @@ use crate::link::Permission;
 use crate::modbus::{Exception, UnitId, hex};
 use crate::poller::{
     AssignEvent, AssignPlan, Job, JobError, JobEvent, JobId, Outcome, RecipeStep, WriteKey,
+    WriteReport,
 };
 use crate::project::{EntryKind, JournalEntry, Line};
 use crate::workbench::Plant;
+use crate::workbench::settings::reference;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
@@ -153,7 +155,9 @@ impl Flight {
 
     pub fn take_event(&mut self, plant: &mut Plant, event: &JobEvent) {
         let (outcome, detail) = match event {
-            JobEvent::Written(report) => return self.close(plant, |entry| entry.reported(report)),
+            JobEvent::Written(report) => {
+                return self.close(plant, Some(report), |entry| entry.reported(report));
+            }
             JobEvent::Answered(Ok(answer)) if answer.pdu.is_empty() => {
                 (Outcome::Broadcast, String::new())
             }
@@ -180,7 +184,7 @@ impl Flight {
             }
             _ => return,
         };
-        self.close(plant, |entry| entry.ended(outcome, detail));
+        self.close(plant, None, |entry| entry.ended(outcome, detail));
     }
 
     fn drop_unsent_steps(&mut self) {
@@ -197,18 +201,23 @@ impl Flight {
         let is_of_note = outcome != Outcome::NotSent
             || !matches!(self.step.change, Change::Settings(_) | Change::Address(..));
         while is_of_note && !self.entries.is_empty() {
-            self.close(plant, |entry| entry.ended(outcome, detail.clone()));
+            self.close(plant, None, |entry| entry.ended(outcome, detail.clone()));
         }
         plant.edit();
     }
 
-    fn close(&mut self, plant: &mut Plant, finish: impl FnOnce(JournalEntry) -> JournalEntry) {
+    fn close(
+        &mut self,
+        plant: &mut Plant,
+        report: Option<&WriteReport>,
+        finish: impl FnOnce(JournalEntry) -> JournalEntry,
+    ) {
         let Some(mut entry) = self.entries.pop_front().map(finish) else { return };
         // The unit may have been pointed at another device while this was on the wire.
         let address_of = |key| plant.project.unit(key).map(|(_, unit)| unit.address);
         entry.unit_key = entry.unit_key.filter(|&key| address_of(key) == Some(entry.address));
         if entry.changed_something() {
-            plant.outdate_snapshots(self.step.line, entry.address);
+            reference::follow_write(plant, self.step.line, entry.address, report);
         }
         plant.edit().journal.push(entry);
     }

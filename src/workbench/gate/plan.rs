@@ -6,7 +6,7 @@ use std::rc::Rc;
 use crate::device::{Addressee, ProfileId, WritePlan};
 use crate::modbus::{Request, Span, UnitId, hex};
 use crate::poller::AssignPlan;
-use crate::project::{Backup, LineKey, UnitKey};
+use crate::project::{Backup, LineKey, Override, UnitKey};
 use crate::workbench::{AssignRequest, Plant};
 
 pub struct Plan {
@@ -27,6 +27,8 @@ pub struct Plan {
 #[derive(Clone)]
 pub enum Purpose {
     Set,
+    Batch,
+    Override(Rc<Override>),
     Console,
     Restore(Rc<Backup>),
     Assign(Rc<AssignRequest>),
@@ -42,6 +44,8 @@ pub enum Source {
     Console,
     /// A journal entry's old value.
     Undo,
+    /// Many single writes, with a line for each that shows its change.
+    Listed(Vec<String>),
     /// A backup, or a unit that was just read.
     Settings { title: String, is_simulated: bool },
 }
@@ -99,8 +103,12 @@ impl Plan {
     /// The source and each value, where the title cannot hold them. One paragraph for each step.
     pub fn details(&self, plant: &Plant) -> Vec<String> {
         let mut paragraphs = Vec::new();
-        if let Source::Settings { title, .. } = &self.source {
-            paragraphs.push(format!("The settings are those of {title}."));
+        match &self.source {
+            Source::Settings { title, .. } => {
+                paragraphs.push(format!("The settings are those of {title}."));
+            }
+            Source::Listed(changes) => paragraphs.push(changes.join("\n")),
+            Source::Typed | Source::Console | Source::Undo => {}
         }
         paragraphs.extend(self.steps.iter().filter_map(|step| step.details(plant)));
         paragraphs

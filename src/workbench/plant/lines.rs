@@ -7,7 +7,7 @@ use super::{Connection, Plant, Reach, Upset};
 use crate::link::{Connector, LinkError};
 use crate::modbus::LineSettings;
 use crate::poller::{Command, Endpoint, Event, JobError, LinkOptions, LinkState, Poller};
-use crate::project::{Line, LineKey, Past, UnitKey};
+use crate::project::{Line, LineKey, Override, Past, UnitKey};
 use crate::sim::demo_site;
 use crate::workbench::gate::Gate;
 use crate::workbench::{News, Question, Tone};
@@ -212,6 +212,7 @@ impl Plant {
         let Some(line) = self.project.line(key) else { return Vec::new() };
         let mut warnings: Vec<_> =
             line.units.iter().filter_map(|unit| self.watchdog_warning(unit.key)).collect();
+        warnings.extend(self.project.overrides_on(key).map(Override::sentence));
         if gate.is_writing_on(key) {
             warnings.push(format!("A job that writes is still running on {}.", line.name));
         }

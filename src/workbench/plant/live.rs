@@ -98,6 +98,7 @@ pub struct Live {
     /// One for each of the profile's points.
     pub cells: Vec<Cell>,
     pub alarm_points: Vec<PointIndex>,
+    pub identity_points: Vec<PointIndex>,
     pub presence: Presence,
     /// Its period, while it is armed.
     pub watchdog: Option<Duration>,
@@ -112,10 +113,14 @@ pub struct Live {
 impl Live {
     /// Of a device about which nothing is known.
     pub(super) fn new(profile: Arc<Profile>) -> Self {
-        let points = profile.points().iter().enumerate();
-        let alarms = points.filter(|(_, point)| point.has(Flag::Alarm) && point.is_readable());
+        let flagged = |flag| {
+            let points = profile.points().iter().enumerate();
+            let found = points.filter(|(_, point)| point.has(flag) && point.is_readable());
+            found.map(|(index, _)| index).collect()
+        };
         Self {
-            alarm_points: alarms.map(|(index, _)| index).collect(),
+            alarm_points: flagged(Flag::Alarm),
+            identity_points: flagged(Flag::Identity),
             cells: vec![Cell::default(); profile.points().len()],
             profile,
             presence: Presence::Unknown,
@@ -163,17 +168,16 @@ impl Live {
     pub(super) fn store_in(&self, unit: &mut Unit, timeline: Timeline) {
         unit.learned = self.learned.clone();
         unit.table_confirmed = self.is_table_confirmed;
+        match self.presence {
+            Presence::Unknown => {}
+            Presence::Offline(_) => unit.last_seen.is_missing = true,
+            Presence::Online | Presence::Faulty(_) => unit.last_seen.is_missing = false,
+        }
         let Some(at) = self.last_answer else { return };
         let seen = &mut unit.last_seen;
         seen.time = jiff::Timestamp::from_second(timeline.wall(at).0 as i64).ok();
-        let mut identity = Vec::new();
-        for (point, cell) in self.profile.points().iter().zip(&self.cells) {
-            if point.has(Flag::Identity) && cell.reading.is_some() {
-                identity.push((point.name.clone(), point.describe(&cell.words)));
-            }
-        }
-        if !identity.is_empty() {
-            seen.identity = identity.into_iter().filter(|(_, text)| !text.is_empty()).collect();
+        if let Some(identity) = self.identity() {
+            seen.identity = identity;
         }
         let are_all_read = self.alarm_points.iter().all(|&it| self.cells[it].value().is_some());
         if !self.alarm_points.is_empty() && are_all_read {
@@ -181,9 +185,23 @@ impl Live {
         }
     }
 
+    /// Point names with their values. `None` until one of them has been read.
+    pub fn identity(&self) -> Option<Vec<(String, String)>> {
+        let mut identity = Vec::new();
+        for &index in &self.identity_points {
+            let (point, cell) = (&self.profile.points()[index], &self.cells[index]);
+            if cell.reading.is_some() {
+                identity.push((point.name.clone(), point.describe(&cell.words)));
+            }
+        }
+        let is_read = !identity.is_empty();
+        identity.retain(|(_, text)| !text.is_empty());
+        is_read.then_some(identity)
+    }
+
     /// For the same device. Keeps the readings of points that are described exactly as before.
     pub(super) fn take_profile(&mut self, profile: Arc<Profile>) {
-        let Self { profile, mut cells, alarm_points, .. } = Self::new(profile);
+        let Self { profile, mut cells, alarm_points, identity_points, .. } = Self::new(profile);
         for (point, cell) in profile.points().iter().zip(&mut cells) {
             if let Some((_, before)) = self.point(&point.name).filter(|(old, _)| *old == point) {
                 cell.clone_from(before);
@@ -195,6 +213,7 @@ impl Live {
         self.profile = profile;
         self.cells = cells;
         self.alarm_points = alarm_points;
+        self.identity_points = identity_points;
     }
 
     pub(super) fn take_values(&mut self, values: &Values) {
@@ -240,6 +259,14 @@ impl Live {
     pub fn point(&self, name: &str) -> Option<(&Point, &Cell)> {
         let index = self.profile.index_of(name)?;
         Some((&self.profile.points()[index], &self.cells[index]))
+    }
+
+    /// As `Profile::point_or_bit`, with the cell as that point reads it.
+    pub fn point_or_bit(&self, name: &str) -> Option<(PointIndex, Point, Cell)> {
+        let (index, point) = self.profile.point_or_bit(name)?;
+        let whole = &self.cells[index];
+        let reading = whole.reading.as_ref().map(|_| point.reading(&whole.words));
+        Some((index, point, Cell { reading, ..whole.clone() }))
     }
 
     /// As last read.

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::{Live, Plant, Upset};
-use crate::device::{ByteOrder, DataType, Profile};
+use crate::device::{
+    Addressee, ByteOrder, DataType, Point, Profile, Value, WritePlan, WriteRefusal,
+};
 use crate::modbus::{Address, Table, UnitId};
 use crate::poller::{Command, Event, UnitSetup, Values};
-use crate::project::{LineKey, Past, PlaceError, RawRange, Unit, UnitKey};
+use crate::project::{LineKey, Override, Past, PlaceError, RawRange, Unit, UnitKey};
 use crate::workbench::{News, Question, Tone};
 
 /// So that a unit without a profile has something to show, and to tell that it is there.
@@ -110,11 +112,14 @@ impl Plant {
             if self.project.has_history(new.key) {
                 warnings.push(format!(
                     "The device at address {} is taken to be another one. The writes and backups \
-                     so far are kept, but no longer as this unit's, and cannot be undone. To move \
-                     the device itself, use Change address.",
+                     so far are kept, but no longer as this unit's, and cannot be undone. Its \
+                     checks are open again. To move the device itself, use Change address.",
                     new.address
                 ));
             }
+        }
+        if (new.address, &new.profile) != (unit.address, &unit.profile) {
+            warnings.extend(self.stranded_overrides(new.key));
         }
         let (title, configure) =
             (format!("Change {}?", unit.title()), UnitAction::ConfigureNow(new));
@@ -122,6 +127,26 @@ impl Plant {
             return self.apply_unit(configure);
         }
         self.ask(Question::warning(&title, warnings, "Change anyway", configure));
+    }
+
+    /// For a change after which the unit's overrides cannot be put back.
+    pub fn stranded_overrides(&self, key: UnitKey) -> Vec<String> {
+        let warn =
+            |it: &Override| format!("{} Multidrop can no longer put it back.", it.sentence());
+        self.project.overrides_of(key).map(warn).collect()
+    }
+
+    /// The write of one value to a unit, and the line that it goes to.
+    pub(in crate::workbench) fn write_plan(
+        &self,
+        key: UnitKey,
+        point: Point,
+        value: Value,
+    ) -> Option<(LineKey, Result<WritePlan, WriteRefusal>)> {
+        let (line, unit, live) = self.unit(key)?;
+        let (transport, to) = (line.link.medium().transport(), Addressee::Unit(unit.address));
+        let values = [(point, value)];
+        Some((line.key, WritePlan::new(&live.profile, transport, unit.write_function, to, &values)))
     }
 
     /// What would happen to the unit if we stopped talking to it.
@@ -180,6 +205,10 @@ impl Plant {
         change(&mut unit);
         let (is_elsewhere, is_other_kind) =
             (unit.address != before.address, unit.profile != before.profile);
+        if is_other_kind {
+            unit.reference = None;
+            unit.last_seen.comparison = None;
+        }
         if !self.replace_unit(unit) {
             return;
         }
@@ -259,17 +288,6 @@ impl Plant {
     pub(super) fn bar_undo(&mut self, key: UnitKey) {
         for entry in self.edit().journal.iter_mut().filter(|entry| entry.unit_key == Some(key)) {
             entry.old_words = None;
-        }
-    }
-
-    /// After a write to that address, which may be the broadcast one.
-    pub(in crate::workbench) fn outdate_snapshots(&mut self, line: LineKey, address: UnitId) {
-        for unit in self.project.line(line).into_iter().flat_map(|line| &line.units) {
-            if [unit.address, UnitId::BROADCAST].contains(&address)
-                && let Some(live) = self.live.get_mut(&unit.key)
-            {
-                live.snapshot = None;
-            }
         }
     }
 

@@ -1,6 +1,6 @@
 //! Decides what is polled and how often: what is trended or on screen comes first.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::Plant;
@@ -10,6 +10,8 @@ use crate::poller::{Command, Interest, Want};
 use crate::project::UnitKey;
 
 const ON_SCREEN: Duration = Duration::from_millis(500);
+/// A screenful of units takes a request each.
+const ACROSS_UNITS: Duration = Duration::from_secs(2);
 /// A table of records takes a request for each, and seldom changes.
 const RECORDS: Duration = Duration::from_secs(10);
 const ALARMS: Duration = Duration::from_secs(3);
@@ -36,6 +38,8 @@ pub struct Watching {
     polling: Polling,
     shown_unit: Option<UnitKey>,
     shown_points: Vec<PointIndex>,
+    /// The points on screen in a table of many units.
+    shown_across: BTreeMap<UnitKey, Vec<PointIndex>>,
     /// Units whose poller has not heard of the latest change.
     outdated: BTreeSet<UnitKey>,
     not_before: Time,
@@ -43,8 +47,8 @@ pub struct Watching {
 
 impl Watching {
     pub fn new(polling: Polling) -> Self {
-        let (shown_points, outdated) = Default::default();
-        Self { polling, shown_unit: None, shown_points, outdated, not_before: Time::START }
+        let (shown_unit, shown_points, shown_across, outdated) = Default::default();
+        Self { polling, shown_unit, shown_points, shown_across, outdated, not_before: Time::START }
     }
 }
 
@@ -66,6 +70,17 @@ impl Plant {
             watching.outdated.extend(watching.shown_unit.into_iter().chain(unit));
             watching.shown_unit = unit;
             watching.shown_points = points.to_vec();
+            self.update_watches();
+        }
+    }
+
+    /// The points that are on screen in a table of many units.
+    pub fn show_across(&mut self, shown: &BTreeMap<UnitKey, Vec<PointIndex>>) {
+        let Watching { shown_across, outdated, .. } = &mut self.watching;
+        if shown_across != shown {
+            let units = shown.keys().chain(shown_across.keys());
+            outdated.extend(units.filter(|unit| shown.get(unit) != shown_across.get(unit)));
+            shown_across.clone_from(shown);
             self.update_watches();
         }
     }
@@ -107,10 +122,12 @@ impl Plant {
         let mut lacks_heartbeat = live.alarm_points.is_empty();
         let heartbeat = live.watchdog.map_or(ALARMS, |period| ALARMS.min(period / 3));
         let inputs = self.project.computed_inputs(key);
+        let across = watching.shown_across.get(&key).map(Vec::as_slice).unwrap_or_default();
         let is_watched = |&index: &PointIndex| {
             let name = &live.profile.points()[index].name;
             unit.is_trended(name)
                 || inputs.contains(name)
+                || across.contains(&index)
                 || is_selected && watching.shown_points.contains(&index)
         };
         let mut wants = Vec::new();
@@ -128,6 +145,8 @@ impl Plant {
                 Some((Interest::OnScreen, RECORDS))
             } else if is_selected && watching.shown_points.contains(&index) {
                 Some((Interest::OnScreen, ON_SCREEN))
+            } else if across.contains(&index) {
+                Some((Interest::OnScreen, ACROSS_UNITS))
             } else if live.profile.governed_by(index).iter().any(is_watched) {
                 Some((Interest::Background, if point.is_in_record { RECORDS } else { UNITS }))
             } else if !unit.has_fitted(point) || point.has(Flag::WhenShown) && own.is_none() {

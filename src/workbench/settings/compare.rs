@@ -125,6 +125,7 @@ impl SettingsRead {
                 if let Some(live) = plant.live_mut(self.unit) {
                     live.snapshot = snapshot;
                 }
+                super::reference::compare(plant, self.unit);
                 return true;
             }
             _ => {}

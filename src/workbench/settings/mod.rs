@@ -1,6 +1,7 @@
 //! Backing up, comparing and cloning units' settings.
 
 mod compare;
+pub(super) mod reference;
 mod restore;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -39,6 +40,8 @@ pub enum SettingsAction {
     Choose(Reference),
     /// Reads these units, and the reference if it is one.
     Compare(Vec<UnitKey>),
+    /// Reads these units, and compares each with its own reference.
+    CompareWithOwn(Vec<UnitKey>),
     BackUp(UnitKey),
     Load(PathBuf),
     /// From a file: its profile joins the catalog if need be.
@@ -51,7 +54,7 @@ pub enum SettingsAction {
     Cancel,
 }
 
-/// A restore that is waiting for fresh readings to plan from.
+/// A comparison or a restore that is waiting for fresh readings.
 struct Preparing {
     reference: Reference,
     targets: Vec<UnitKey>,
@@ -63,12 +66,23 @@ pub struct Settings {
     reads: Vec<SettingsRead>,
     /// Units whose running read becomes a backup.
     to_keep: BTreeSet<UnitKey>,
+    /// Units that take the chosen settings as their reference once all are read.
+    compared: Option<Preparing>,
     preparing: Option<Preparing>,
     /// Running, or ended since the last comparison.
     pub restores: BTreeMap<UnitKey, Restore>,
 }
 
 impl Reference {
+    /// All that there are, each with its label: the backups, newest first, and then the units.
+    pub fn choices(plant: &Plant) -> impl Iterator<Item = (Self, String)> {
+        let backups = plant.project.backups.iter().enumerate().rev();
+        let units = plant.project.units().filter(|(_, unit)| plant.has_settings(unit));
+        backups.map(|(index, it)| (Self::Backup(index), format!("Backup of {}", it.title()))).chain(
+            units.map(|(_, it)| (Self::Unit(it.key), format!("{} as it is now", it.title()))),
+        )
+    }
+
     pub fn kind(self, plant: &Plant) -> Option<&ProfileId> {
         match self {
             Self::Backup(index) => plant.project.backups.get(index).map(|backup| &backup.profile),
@@ -111,17 +125,35 @@ impl Settings {
         (!all.is_empty()).then(|| all.iter().sum::<f32>() / all.len() as f32)
     }
 
+    /// What is being done with this unit's settings, in a word.
+    pub fn activity(&self, unit: UnitKey) -> Option<&'static str> {
+        let is_restoring = self.restores.get(&unit).is_some_and(|it| it.result().is_none());
+        let is_reading = self.reads.iter().any(|read| read.unit == unit);
+        is_restoring.then_some("Cloning").or(is_reading.then_some("Reading"))
+    }
+
     pub(super) fn apply(&mut self, action: SettingsAction, plant: &mut Plant, gate: &mut Gate) {
         match action {
             SettingsAction::Choose(reference) => self.chosen = Some(reference),
             SettingsAction::Compare(_)
+            | SettingsAction::CompareWithOwn(_)
             | SettingsAction::Restore(..)
             | SettingsAction::BackUp(_)
                 if self.restores.values().any(|restore| restore.result().is_none()) =>
             {
                 plant.refuse("Settings are being written. Wait for that, or cancel it.");
             }
-            SettingsAction::Compare(units) => self.compare(plant, &units),
+            SettingsAction::Compare(targets) => {
+                self.compare(plant, &targets);
+                let reference = self.chosen.filter(|_| !self.reads.is_empty());
+                self.compared = reference.map(|reference| Preparing { reference, targets });
+            }
+            SettingsAction::CompareWithOwn(units) => {
+                self.restores.clear();
+                for unit in units {
+                    self.read(plant, unit);
+                }
+            }
             SettingsAction::BackUp(unit) => {
                 if self.read(plant, unit) {
                     self.to_keep.insert(unit);
@@ -144,7 +176,7 @@ impl Settings {
                     (!self.reads.is_empty()).then_some(Preparing { reference, targets });
             }
             SettingsAction::Cancel => {
-                self.preparing = None;
+                self.stop_waiting();
                 for read in &self.reads {
                     plant.links.cancel(read.job);
                 }
@@ -196,13 +228,16 @@ impl Settings {
             return;
         }
         let shifted = |other: usize| (other != index).then(|| other - usize::from(other > index));
-        let project = plant.edit();
-        project.backups.remove(index);
-        project.assignment.backup = project.assignment.backup.and_then(shifted);
+        plant.edit().remove_backup(index);
         if let Some(Reference::Backup(chosen)) = self.chosen {
             self.chosen = shifted(chosen).map(Reference::Backup);
         }
+        self.stop_waiting();
+    }
+
+    fn stop_waiting(&mut self) {
         self.preparing = None;
+        self.compared = None;
     }
 
     pub(super) fn begin(&mut self, plant: &mut Plant, approval: Approval, backup: &Rc<Backup>) {
@@ -224,6 +259,7 @@ impl Settings {
         for read in self.reads.extract_if(.., |read| read.unit == unit) {
             plant.links.cancel(read.job);
             self.preparing = None;
+            self.compared = None;
         }
         self.to_keep.remove(&unit);
         match self.restores.get_mut(&unit) {
@@ -250,9 +286,16 @@ impl Settings {
         if self.to_keep.remove(&unit) {
             self.keep(plant, unit);
         }
-        if self.reads.is_empty()
-            && let Some(Preparing { reference, targets }) = self.preparing.take()
-        {
+        if !self.reads.is_empty() {
+            return;
+        }
+        for Preparing { reference, targets } in self.compared.take().iter().chain(&self.preparing) {
+            let Some(backup) = reference.settings(plant).cloned() else { continue };
+            for &unit in targets {
+                reference::set(plant, unit, &backup);
+            }
+        }
+        if let Some(Preparing { reference, targets }) = self.preparing.take() {
             propose(plant, gate, reference, &targets, Scope::Differences);
         }
     }

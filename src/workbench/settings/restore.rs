@@ -76,6 +76,7 @@ pub fn writes_for(
 impl Restore {
     pub fn start(plant: &mut Plant, approval: Approval, backup: Rc<Backup>, unit: UnitKey) -> Self {
         let (written, sent, refused, known) = Default::default();
+        super::reference::set(plant, unit, &backup);
         let stage = read(plant, unit, Vec::new());
         Self { unit, written, stage, approval, backup, sent, refused, known }
     }

@@ -1,12 +1,14 @@
 //! The workbench without a window, against simulated lines on a virtual clock.
 
 mod assigning;
+mod checkout;
 mod devices;
 mod documents;
 mod handover;
 mod maps;
 mod random;
 mod settings;
+mod site;
 mod trending;
 mod units;
 mod writing;
@@ -173,7 +175,13 @@ impl Desk {
                 News::Question(question) => self.questions.push(question),
                 News::UnsavedChanges(leaving) => self.unsaved = Some(leaving),
                 News::Notice(Notice { text, .. }) | News::Refused(text) => self.told.push(text),
-                News::Recoverable { copy, .. } => self.recoverable.push(copy),
+                News::Message { title, lines } => {
+                    self.told.push(format!("{title}\n{}", lines.join("\n")))
+                }
+                News::Recoverable { copy, overrides, .. } => {
+                    self.recoverable.push(copy);
+                    self.told.extend(overrides);
+                }
                 News::ProjectReplaced => self.projects_opened += 1,
                 News::MayQuit => self.may_quit = true,
                 _ => {}

@@ -7,18 +7,18 @@ mod table;
 
 use eframe::egui::{self, Key, Modifiers, Ui};
 
-use super::has_free_keyboard;
 use super::unit_list::condition;
-use super::value::Editor;
+use super::value::{self, Editor};
+use super::{has_free_keyboard, no_unit_yet};
 use crate::device::{Notation, PointIndex};
 use crate::files::spreadsheet;
 use crate::poller::Presence;
 use crate::project::{Unit, UnitKey};
 use crate::ui::dialogs::Dialog;
-use crate::ui::state::{Actions, State, Tab, WindowAction};
+use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, quiet};
-use crate::workbench::{Live, ProjectAction, Shown, TrendAction, UnitAction};
+use crate::workbench::{Live, ProjectAction, TrendAction, UnitAction};
 
 #[derive(Default)]
 pub struct View {
@@ -40,20 +40,7 @@ pub fn show(
     out: &mut Actions,
 ) {
     let Some((unit, live)) = state.selected_unit() else {
-        return widgets::empty(
-            ui,
-            Icon::Table2,
-            "No unit yet",
-            "Scan the line to find its units, or add one by its address.",
-            |ui| {
-                out.on_click(&widgets::button(ui, Icon::Radar, "Go to the scan"), || {
-                    WindowAction::Show(Tab::Scan)
-                });
-                out.on_click(&widgets::button(ui, Icon::Plus, "Add a unit"), || {
-                    Dialog::add_unit(state.line())
-                });
-            },
-        );
+        return no_unit_yet(ui, state, Icon::Table2, out);
     };
     if view.unit != Some(unit.key) {
         *view = View { unit: Some(unit.key), ..View::default() };
@@ -169,28 +156,12 @@ fn keys(
     (unit, live): (&Unit, &Live),
     out: &mut Actions,
 ) {
-    let pressed = |key| {
-        ui.input_mut(|input| input.consume_key(Modifiers::NONE, key) && !input.modifiers.any())
-    };
+    let pressed = |key| widgets::is_pressed(ui, key);
     let selected = view.selected.as_ref().and_then(|name| live.profile.index_of(name));
-    let moves = [
-        (Key::ArrowUp, -1),
-        (Key::ArrowDown, 1),
-        (Key::PageUp, -12),
-        (Key::PageDown, 12),
-        (Key::Home, isize::MIN),
-        (Key::End, isize::MAX),
-    ];
-    if let Some((_, step)) = moves.into_iter().find(|it| pressed(it.0)) {
-        let points: Vec<PointIndex> = view.rows.points().collect();
-        let from = points.iter().position(|&it| Some(it) == selected);
-        let to = from.map_or(if step == isize::MAX { usize::MAX } else { 0 }, |from| {
-            from.saturating_add_signed(step)
-        });
-        view.selected = points
-            .get(to)
-            .or(points.last())
-            .map(|&index| live.profile.points()[index].name.clone());
+    let from = view.rows.points().position(|index| Some(index) == selected);
+    if let Some(row) = widgets::row_by_keys(ui, from, view.rows.points().count()) {
+        let index = view.rows.points().nth(row);
+        view.selected = index.map(|index| live.profile.points()[index].name.clone());
         view.scrolls_to_selection = true;
     }
     if let Some((point, cell)) =
@@ -203,7 +174,7 @@ fn keys(
         if point.is_trendable() && pressed(Key::Space) {
             out.push(TrendAction::Toggle(unit.key, point.name.clone()));
         }
-        if ui.input(|input| input.modifiers.is_none()) && pressed(Key::F) {
+        if pressed(Key::F) {
             out.push(UnitAction::ToggleFavourite(unit.key, point.name.clone()));
         }
     }
@@ -215,13 +186,7 @@ fn keys(
 fn copy(ui: &Ui, state: &State, view: &View, live: &Live, out: &mut Actions) {
     let row = |index: PointIndex| {
         let (point, cell) = (&live.profile.points()[index], &live.cells[index]);
-        let value = match cell.shown() {
-            Shown::Nothing => String::new(),
-            Shown::Fresh(value) => point.format(value),
-            Shown::Stale(value) => format!("{} (stale)", point.format(value)),
-            Shown::NoValue(why) | Shown::Fault(why) => why.to_owned(),
-            Shown::Failed(failure) => failure.word().to_owned(),
-        };
+        let value = value::plain_text(point, cell);
         let address = state.project().notation.format(point.table, point.address);
         vec![
             point.name.clone(),

@@ -132,6 +132,14 @@ fn point_row(
             ui.label(widgets::toned(ui, Tone::Warning, widgets::glyph(Icon::TriangleAlert)))
                 .accessible_name("Dangerous");
         }
+        let is_its_own =
+            |name: &str| live.profile.point_or_bit(name).is_some_and(|it| it.0 == index);
+        if let Some(record) =
+            state.project().overrides_of(unit.key).find(|it| is_its_own(&it.point))
+        {
+            let mark = ui.label(widgets::toned(ui, Tone::Warning, widgets::glyph(Icon::Hand)));
+            mark.accessible_name("Overridden").on_hover_text(record.sentence());
+        }
         ui.add(Label::new(&point.name).truncate());
     });
     row.col(|ui| {

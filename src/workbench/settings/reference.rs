@@ -1,0 +1,114 @@
+//! Each unit's reference backup, and keeping the stored comparison with it true.
+
+use super::compare::differences;
+use crate::device::{Addressee, Flag, Point};
+use crate::modbus::UnitId;
+use crate::poller::WriteReport;
+use crate::project::{Backup, Comparison, Deviation, LineKey, UnitKey};
+use crate::workbench::Plant;
+
+/// Settings that were read from a unit join the project as a backup, so that they can be named.
+pub fn set(plant: &mut Plant, key: UnitKey, backup: &Backup) {
+    if plant
+        .project
+        .unit(key)
+        .is_none_or(|(_, unit)| unit.profile.as_ref() != Some(&backup.profile))
+    {
+        return;
+    }
+    let backups = &plant.project.backups;
+    let is_same = |kept: &Backup| {
+        (&kept.profile, kept.unit_key, &kept.settings)
+            == (&backup.profile, backup.unit_key, &backup.settings)
+    };
+    let kept = backups.iter().position(|kept| kept == backup);
+    let index = kept.or_else(|| backups.iter().rposition(is_same)).unwrap_or_else(|| {
+        plant.edit().backups.push(backup.clone());
+        plant.project.backups.len() - 1
+    });
+    point_at(plant, key, index);
+    // The unit that the others are measured by is in order for as long as it stays as it was.
+    if let Some((_, model)) = backup.unit_key.and_then(|model| plant.project.unit(model))
+        && model.reference.is_none()
+    {
+        point_at(plant, model.key, index);
+    }
+}
+
+fn point_at(plant: &mut Plant, key: UnitKey, index: usize) {
+    if let Some(unit) = plant.edit().unit_mut(key)
+        && unit.reference.replace(index) != Some(index)
+    {
+        unit.last_seen.comparison = None;
+    }
+    compare(plant, key);
+}
+
+/// Compares the unit's snapshot, if it has one, with its reference.
+pub fn compare(plant: &mut Plant, key: UnitKey) {
+    let Some((_, unit, live)) = plant.unit(key) else { return };
+    let (Some(reference), Some(read)) = (plant.project.reference_of(unit), live.settings()) else {
+        return;
+    };
+    let comparison = differences(plant, reference, &[key]).ok().map(|found| Comparison {
+        time: read.time,
+        deviations: (found.into_iter())
+            .map(|it| Deviation {
+                wanted: it.point.describe(&it.wanted),
+                held: it.held[0]
+                    .as_ref()
+                    .map(|words| it.point.with_units(&it.held_units[0]).describe(words)),
+                point: it.point.name,
+            })
+            .collect(),
+    });
+    if let Some(unit) = plant.edit().unit_mut(key) {
+        unit.last_seen.comparison = comparison;
+    }
+}
+
+/// After a change at that address, which may be the broadcast one. A comparison outlasts it only
+/// if `report` says all that has changed.
+pub fn follow_write(
+    plant: &mut Plant,
+    line: LineKey,
+    address: UnitId,
+    report: Option<&WriteReport>,
+) {
+    let units = plant.project.line(line).into_iter().flat_map(|line| &line.units);
+    let reached = units.filter(|unit| [unit.address, UnitId::BROADCAST].contains(&address));
+    for key in reached.map(|unit| unit.key).collect::<Vec<_>>() {
+        let comparison = report.and_then(|report| after(plant, key, report));
+        if let Some(live) = plant.live_mut(key) {
+            live.snapshot = None;
+        }
+        if let Some(unit) = plant.edit().unit_mut(key) {
+            unit.last_seen.comparison = comparison;
+        }
+    }
+}
+
+fn after(plant: &Plant, key: UnitKey, report: &WriteReport) -> Option<Comparison> {
+    let (_, unit, live) = plant.unit(key)?;
+    let (mut comparison, write) = (unit.last_seen.comparison.clone()?, &report.plan);
+    let has_side_effects = write.has(Flag::AffectsOthers) || !write.consequences.is_empty();
+    let is_plain = !has_side_effects && write.addressee != Addressee::Everyone;
+    let held = report.held.as_ref().filter(|_| is_plain && report.outcome.is_success())?;
+    for (point, wanted) in plant.project.reference_of(unit)?.settings_for(&live.profile).ok()? {
+        if !point.span().overlaps(write.span) {
+            continue;
+        }
+        let differs = |it: &Point| comparison.deviations.iter().any(|known| known.point == it.name);
+        if live.profile.may_affect_others(&point) || live.profile.deciders_of(&point).any(differs) {
+            return None;
+        }
+        let point = point.with_units(live.units_of(&point));
+        let held = write.span.slice(held, point.span())?;
+        comparison.deviations.retain(|known| known.point != point.name);
+        if !point.holds_same(&wanted, held) {
+            let (wanted, held) = (point.describe(&wanted), Some(point.describe(held)));
+            comparison.deviations.push(Deviation { point: point.name, wanted, held });
+        }
+    }
+    Some(comparison)
+}
