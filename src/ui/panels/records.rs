@@ -135,7 +135,10 @@ fn summary(
         on_screen.push(index);
         let is_first = job.text.is_empty();
         let name = quiet(format!("{}{field} ", if is_first { "" } else { "\n" })).small();
-        for text in [name, value::text(ui, point, cell)] {
+        // Fixed units are the same in every cell, and would only crowd the table.
+        let units = if point.units_from.is_some() { live.units_of(point) } else { "" };
+        let units = quiet(format!(" {units}").trim_end()).small();
+        for text in [name, value::text(ui, point, cell), units] {
             text.append_to(&mut job, ui.style(), egui::FontSelection::Default, egui::Align::Center);
         }
         // A special value of the first field, such as "Unused", says all.

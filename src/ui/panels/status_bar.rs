@@ -54,7 +54,9 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             );
         }
         if bench.assign.is_running() {
-            link_to(ui, Tab::Addresses, Tone::Warning, "Assigning addresses".into());
+            let is_speed = bench.assign.speed.is_running();
+            let text = if is_speed { "Changing the line's speed" } else { "Assigning addresses" };
+            link_to(ui, Tab::Addresses, Tone::Warning, text.into());
         }
         widgets::right(ui, |ui| {
             ui.label(quiet(

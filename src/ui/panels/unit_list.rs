@@ -9,7 +9,9 @@ use crate::ui::dialogs::Dialog;
 use crate::ui::state::{Actions, State, Tab, WindowAction};
 use crate::ui::theme::{self, RADIUS, Tone, palette};
 use crate::ui::widgets::{self, Icon, glyph};
-use crate::workbench::{CheckAction, LinkAction, Live, SettingsAction, Subject, UnitAction};
+use crate::workbench::{
+    CheckAction, LinkAction, Live, SettingsAction, Standing, Subject, UnitAction,
+};
 
 const ROW_HEIGHT: f32 = 40.0;
 
@@ -179,7 +181,12 @@ fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
 
 fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Actions) {
     let Some(live) = state.live(unit.key) else { return };
-    let (tone, icon, word) = condition(state, line, live);
+    let (tone, icon, word) = match state.bench.assign.speed.standings.get(&unit.key) {
+        Some(Standing::Moved) if matches!(live.presence, Presence::Offline(_)) => {
+            (Tone::Warning, Icon::Gauge, "At the new speed")
+        }
+        _ => condition(state, line, live),
+    };
     let menu = |ui: &mut Ui, out: &mut Actions| {
         out.on_click(&ui.button("Rename or set up…"), || Dialog::edit_unit(unit));
         out.on_click(&ui.button("Change address…"), || Dialog::move_unit(unit, String::new()));

@@ -344,6 +344,9 @@ impl Assigning {
                 self.taken.retain(|(on, _)| *on != line);
                 self.conflicts.retain(|(on, _)| *on != line);
                 self.banner = None;
+                if !self.speed.is_running() {
+                    self.speed = speed::SpeedChange::default();
+                }
             }
             Upset::UnitMoved(_) | Upset::LinkDown(_) => {}
         }

@@ -2,13 +2,15 @@
 //!
 //! A unit that is found at the new settings counts as moved, so starting again resumes.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::Assigning;
 use super::request::{NotStarted, WAIT_FOR_KNOWN_UNIT};
 use crate::device::{LineMove, Password, RecipeError};
 use crate::modbus::LineSettings;
-use crate::poller::{AssignEvent, AssignPlan, AssignStage, JobError, JobEvent, JobId};
+use crate::poller::{
+    AssignEvent, AssignPlan, AssignProblem, AssignStage, JobError, JobEvent, JobId,
+};
 use crate::project::{LineKey, UnitKey};
 use crate::workbench::gate::{Approval, Change, Gate, Plan, Purpose, Source, Step};
 use crate::workbench::scan::Scanning;
@@ -25,7 +27,6 @@ pub enum Unmovable {
 /// Where a run has left a unit.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Standing {
-    Moving,
     Moved,
     /// Nothing was written to it.
     Untouched(String),
@@ -44,10 +45,33 @@ pub struct SpeedChange {
     /// What `standings` are about.
     pub line: Option<LineMove>,
     pub standings: BTreeMap<UnitKey, Standing>,
+    /// Units that lack their model code. The next question asks the user to vouch for them.
+    unidentified: BTreeSet<UnitKey>,
     run: Option<Run>,
 }
 
 impl SpeedChange {
+    pub fn is_moving(&self, unit: UnitKey) -> bool {
+        self.run.as_ref().is_some_and(|run| run.unit == unit)
+    }
+
+    /// After a turn that wrote nothing, which leaves the unit where an earlier one put it.
+    fn note_untouched(&mut self, unit: UnitKey, problem: &AssignProblem) {
+        let is_interruption =
+            matches!(problem, AssignProblem::Cancelled | AssignProblem::NotWritten(_));
+        let mut why = problem.to_string();
+        if let AssignProblem::Unidentified(..) = problem {
+            self.unidentified.insert(unit);
+            why += " Start again to confirm that it is one.";
+        }
+        let standing = match self.standings.remove(&unit) {
+            None | Some(Standing::Untouched(_)) => Standing::Untouched(why),
+            Some(earlier) if is_interruption => earlier,
+            Some(_) => Standing::Doubtful(format!("It may be at either speed. {why}")),
+        };
+        self.standings.insert(unit, standing);
+    }
+
     pub fn is_running(&self) -> bool {
         self.run.is_some()
     }
@@ -106,7 +130,8 @@ impl Assigning {
         let mut steps = Vec::new();
         for (key, verdict) in speed_preview(plant, line, to, &self.password) {
             match (verdict, plant.project.unit(key)) {
-                (Ok(plan), Some((_, unit))) => {
+                (Ok(mut plan), Some((_, unit))) => {
+                    plan.is_vouched_for = self.speed.unidentified.contains(&key);
                     let names = [(unit.address, unit.name.clone())].into();
                     let change = Change::Address(Box::new(plan), names);
                     steps.push(Step { line, unit: Some(key), change });
@@ -157,7 +182,6 @@ impl Assigning {
         match gate.send_step_of(plant, &approval, unit) {
             Ok(job) => {
                 self.show(Tone::Accent, format!("Moving {}", title_of(plant, unit)), "");
-                self.speed.standings.insert(unit, Standing::Moving);
                 self.speed.run = Some(Run { approval, unit, job, waiting });
             }
             Err(_) => self.sum_up(&approval),
@@ -187,24 +211,27 @@ impl Assigning {
         else {
             return;
         };
-        let standing = match event {
+        let result = match event {
             JobEvent::Assign(AssignEvent::Stage(AssignStage::NeedsPowerCycle, _)) => {
                 let headline = format!("Switch {} off and on", title_of(plant, unit));
                 return self.show(Tone::Warning, headline, "It moves when it restarts.");
             }
-            JobEvent::Ended(Ok(())) => Standing::Moved,
-            JobEvent::Ended(Err(JobError::Assign(problem))) if !problem.was_written() => {
-                Standing::Untouched(problem.to_string())
-            }
-            JobEvent::Ended(Err(error)) => Standing::Doubtful(error.to_string()),
+            JobEvent::Ended(result) => result,
             _ => return,
         };
         let Some(Run { approval, mut waiting, .. }) = self.speed.run.take() else { return };
-        // One unit astray is enough to look into.
-        if matches!(standing, Standing::Doubtful(_)) {
-            waiting.clear();
+        match result {
+            Ok(()) => _ = self.speed.standings.insert(unit, Standing::Moved),
+            Err(JobError::Cancelled) => self.speed.note_untouched(unit, &AssignProblem::Cancelled),
+            Err(JobError::Assign(problem)) if !problem.was_written() => {
+                self.speed.note_untouched(unit, problem);
+            }
+            Err(error) => {
+                self.speed.standings.insert(unit, Standing::Doubtful(error.to_string()));
+                // One unit astray is enough to look into.
+                waiting.clear();
+            }
         }
-        self.speed.standings.insert(unit, standing);
         self.move_next(plant, gate, approval, waiting);
     }
 }

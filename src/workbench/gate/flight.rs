@@ -177,10 +177,20 @@ impl Flight {
             }
             JobEvent::Assign(AssignEvent::Failed(_)) => return self.drop_unsent_steps(),
             JobEvent::Assign(AssignEvent::Verified(to)) => {
+                let has_unsent_steps = self.entries.len() > 1;
                 self.drop_unsent_steps();
                 self.aim_at(plant, *to);
                 self.approval.0.given.borrow_mut().insert(*to);
-                (Outcome::Confirmed, "Verified at the new address.".into())
+                let (outcome, detail) = match &self.step.change {
+                    Change::Address(plan, _) if plan.keeps_address() && has_unsent_steps => {
+                        (Outcome::Unchanged, "Found at the new settings already.")
+                    }
+                    Change::Address(plan, _) if plan.keeps_address() => {
+                        (Outcome::Confirmed, "Verified at the new settings.")
+                    }
+                    _ => (Outcome::Confirmed, "Verified at the new address."),
+                };
+                (outcome, detail.into())
             }
             _ => return,
         };

@@ -77,8 +77,9 @@ fn add_recipe_dangers(plan: &mut Plan, assignment: &AssignPlan) {
         add(&mut plan.dangers, &danger);
     }
     if assignment.is_vouched_for {
-        let name = assignment.profile.name();
-        let danger = format!("The unit shows no model code. Go on only if its label says {name}.");
+        let (unit, name) = (assignment.from, assignment.profile.name());
+        let danger =
+            format!("Unit {unit} shows no model code. Go on only if its label says {name}.");
         add(&mut plan.dangers, &danger);
     }
     for write in assignment.steps().unwrap_or_default().iter().filter_map(|step| step.fixed()) {

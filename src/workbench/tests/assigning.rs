@@ -170,6 +170,17 @@ fn a_change_of_speed_moves_those_that_can_be_moved_and_resumes() {
     desk.finish_jobs();
     assert_eq!((desk.writes(), headline(&desk)), (vec![(3, 6, 2)], "1 of 2 units moved"));
 
+    // A pulled adapter tells nothing new about where a unit is.
+    desk.apply(AssignAction::ChangeSpeed(desk.line(), faster));
+    desk.agree();
+    desk.run_for(ms(300));
+    desk.bus.wire().unplugged = true;
+    desk.finish_jobs();
+    assert_eq!(desk.bench.assign.speed.standings[&desk.key(3)], Standing::Moved);
+    assert_eq!(headline(&desk), "1 of 2 units moved");
+    desk.bus.wire().unplugged = false;
+    desk.run_for(ms(5000));
+
     desk.apply(AssignAction::ChangeSpeed(desk.line(), faster));
     desk.agree();
     desk.finish_jobs();
@@ -177,6 +188,36 @@ fn a_change_of_speed_moves_those_that_can_be_moved_and_resumes() {
         (desk.writes(), headline(&desk)),
         (vec![(3, 6, 2), (4, 6, 2)], "2 of 2 units moved")
     );
+    let moves = desk.journal().iter().filter(|entry| entry.point == "Line settings");
+    let moves: Vec<_> = moves.map(|entry| (entry.address.0, entry.outcome)).collect();
+    assert_eq!(moves, [(3, Outcome::Confirmed), (3, Outcome::Unchanged), (4, Outcome::Confirmed)]);
+}
+
+#[test]
+fn a_meter_without_its_code_changes_speed_once_vouched_for_while_the_others_are_polled() {
+    let mut devices = vec![device("sdm120", 11, &[(0xFC02, 0)])];
+    devices.extend((2..8).map(|address| device("tac6", address, &[])));
+    let units: Vec<_> = (2..8).map(|address| (address, "tac6")).chain([(11, "sdm120")]).collect();
+    let mut desk = Desk::new(devices, &units);
+    let slower = LineSettings { baud: 4800.try_into().unwrap(), ..LineSettings::default() };
+    desk.apply(AssignAction::ChangeSpeed(desk.line(), slower));
+    desk.agree();
+    desk.finish_jobs();
+    assert_eq!((desk.writes(), headline(&desk)), (vec![], "0 of 1 unit moved"));
+
+    desk.apply(AssignAction::ChangeSpeed(desk.line(), slower));
+    assert!(desk.question().contains("Unit 11 shows no model code"));
+    desk.agree();
+    desk.run_until("power cycle", |desk| headline(desk).ends_with("off and on"));
+    desk.run_for(ms(10_000));
+    for position in 1..7 {
+        desk.bus.wire().units[position].memory.set("Alarm word 4", 128.0);
+    }
+    desk.run_for(ms(5000));
+    assert!((2..8).all(|address| desk.live(address).alarms() == ["Fire"]));
+    desk.bus.wire().units[0].restart();
+    desk.finish_jobs();
+    assert_eq!((desk.bus.wire().units[0].line, headline(&desk)), (slower, "1 of 1 unit moved"));
 }
 
 #[test]

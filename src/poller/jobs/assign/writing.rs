@@ -13,6 +13,9 @@ use crate::poller::{JobEvent, Outcome};
 
 /// How long a moved unit may take to turn up without a power cycle.
 const TURN_UP_WITHIN: Duration = Duration::from_secs(5);
+const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
+/// A look can hold the line for a second, and a power cycle can be minutes away.
+const POLLING_BETWEEN_LOOKS: Duration = Duration::from_secs(1);
 const LOOKS_BETWEEN_STEPS: u32 = 3;
 
 /// How far a recipe has come.
@@ -246,7 +249,7 @@ impl Assigner<'_> {
             if bus.is_cancelled() || bus.now() > deadline {
                 return Err(AssignProblem::Unverified(to));
             }
-            bus.sleep(Duration::from_millis(50)).await;
+            bus.sleep(if asked_for_restart { POLLING_BETWEEN_LOOKS } else { BETWEEN_LOOKS }).await;
             let there = self.at_destination();
             let _line = there.bus.take_line().await;
             // It may have restarted in the middle of a frame.

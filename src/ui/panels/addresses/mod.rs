@@ -223,8 +223,10 @@ fn banner(ui: &mut Ui, banner: &Banner) {
 
 fn controls(ui: &mut Ui, state: &State, pending: &[PlannedUnit], out: &mut Actions) {
     let assign = &state.bench.assign;
-    let is_chosen = state.project().assignment.profile.is_some()
-        || state.project().assignment.recipe != AddressChange::default();
+    // An untouched form would write the address to register 0.
+    let planned = planned_move(state.plant(), state.line().key);
+    let is_chosen = planned.profile.file().address_change.is_some()
+        || planned.recipe != AddressChange::default();
     if assign.is_running() {
         out.on_click(&widgets::button(ui, Icon::Square, "Stop"), || AssignAction::Stop);
     } else if offer_to_connect(ui, state, out) {
@@ -238,7 +240,7 @@ fn controls(ui: &mut Ui, state: &State, pending: &[PlannedUnit], out: &mut Actio
         });
         out.on_click(&start, || AssignAction::Start(state.line().key));
         if !is_chosen {
-            ui.label(quiet("Choose the device first."));
+            ui.label(quiet("Choose the device first, or say how it takes an address."));
         }
     }
     if let Some(next) = pending.first().filter(|_| is_chosen && assign.can_skip()) {

@@ -74,8 +74,11 @@ pub fn show(ui: &mut Ui, state: &State, chosen: Option<LineSettings>, out: &mut 
             return offer_power_cycle(ui, state, out);
         }
         if moved < movable && offer_to_connect(ui, state, out) {
-            let start =
-                widgets::primary(ui, Icon::Play, &format!("Move {}", counted(movable, "unit")));
+            let label = match moved {
+                0 => format!("Move {}", counted(movable, "unit")),
+                _ => format!("Move the other {}", movable - moved),
+            };
+            let start = widgets::primary(ui, Icon::Play, &label);
             out.on_click(&start, || AssignAction::ChangeSpeed(line.key, to));
         }
         if moved > 0 && !line.is_simulated() {
@@ -86,9 +89,11 @@ pub fn show(ui: &mut Ui, state: &State, chosen: Option<LineSettings>, out: &mut 
     });
     for (key, verdict) in &preview {
         let (tone, text) = match (standing(*key), verdict) {
+            _ if assign.speed.is_moving(*key) => (Tone::Accent, "Being moved.".into()),
             (Some(Standing::Moved), _) => (Tone::Good, format!("Verified at {to}.")),
-            (Some(Standing::Moving), _) => (Tone::Accent, "Being moved.".into()),
-            (Some(Standing::Untouched(why)), _) => (Tone::Warning, format!("Not moved. {why}")),
+            (Some(Standing::Untouched(why)), _) => {
+                (Tone::Warning, format!("Left as it was. {why}"))
+            }
             (Some(Standing::Doubtful(why)), _) => (Tone::Danger, why.clone()),
             (None, Err(why)) => (Tone::Warning, format!("Stays at {from}: {why}.")),
             (None, Ok(plan)) if plan.needs_restart() => {
