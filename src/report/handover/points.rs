@@ -127,7 +127,11 @@ fn cautions(profile: &Profile, point: &Point) -> String {
     ] {
         cautions.extend(applies.then(|| caution.to_owned()));
     }
-    cautions.extend(point.units_from.iter().map(|source| format!("Units as set in \"{source}\".")));
+    let deciders: Vec<_> =
+        profile.deciders_of(point).map(|it| format!("\"{}\"", it.name)).collect();
+    if !deciders.is_empty() {
+        cautions.push(format!("Its units depend on {}.", deciders.join(", ")));
+    }
     cautions.extend(point.first_coil.map(|coil| format!("Write its bits as coils, from {coil}.")));
     cautions.join(" ")
 }
