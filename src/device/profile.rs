@@ -218,6 +218,24 @@ impl Profile {
         })
     }
 
+    /// `facts` are identity points with their values.
+    pub fn identity_in_short(&self, facts: &[(String, String)]) -> String {
+        if self.file.identity_text.is_empty() {
+            let needs_name = |value: &str| value.parse::<f64>().is_ok();
+            let named = facts.iter().map(|(name, value)| {
+                if needs_name(value) { format!("{name} {value}") } else { value.clone() }
+            });
+            return named.collect::<Vec<_>>().join(", ");
+        }
+        let mut pieces = self.file.identity_text.split('{');
+        let mut text = pieces.next().unwrap_or_default().to_owned();
+        for (name, after) in pieces.filter_map(|piece| piece.split_once('}')) {
+            text += facts.iter().find(|fact| fact.0 == name).map_or("", |fact| &fact.1);
+            text += after;
+        }
+        text.trim().to_owned()
+    }
+
     /// Whether a write to `span` would change the unit's own address.
     pub fn holds_unit_address(&self, span: Span) -> bool {
         self.file

@@ -75,6 +75,9 @@ pub struct ProfileFile {
     pub exceptions: BTreeMap<u8, String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub identity: Vec<IdentityCheck>,
+    /// The identity points in one short line, each as `{its name}`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub identity_text: String,
     pub address_change: Option<AddressChange>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub line_change: LineChange,

@@ -95,8 +95,9 @@ pub fn tabs() -> impl Iterator<Item = &'static TabEntry> {
 }
 
 /// Keys that belong to one panel, which handles them itself.
-pub const PANEL_KEYS: [(&str, &str); 15] = [
+pub const PANEL_KEYS: [(&str, &str); 16] = [
     ("Ctrl+1 to Ctrl+9", "Go to a tab"),
+    ("Ctrl+Enter, Esc", "Say yes or no to a question"),
     ("Ctrl+J", "Go to the journal"),
     ("↑ ↓ PgUp PgDn Home End", "Move in a table"),
     ("Enter or F2", "Edit the value"),

@@ -71,7 +71,7 @@ impl Draft {
         ui.horizontal_top(|ui| {
             ui.vertical(|ui| {
                 ui.set_width(PICKER_WIDTH);
-                ui.label(quiet("Choose a point to add its check"));
+                ui.label(quiet("Find a point, and click it to add its check"));
                 let picked = self.picker.show(ui, LIST_HEIGHT - 34.0);
                 if let Some((_, point)) = picked.and_then(|name| live.profile.point_or_bit(&name)) {
                     let test = Test::usual_for(&live.profile, &point);

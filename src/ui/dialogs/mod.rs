@@ -138,8 +138,11 @@ impl Dialog {
             Self::Confirm { tone, title, warnings, paragraphs, verb, then } => {
                 warnings_under(ui, title, warnings, paragraphs);
                 let icon = if *tone == Tone::Danger { Icon::TriangleAlert } else { Icon::Check };
+                // Not Enter alone, which is the key that has just raised the question.
+                let is_keyed = ui.input(|input| input.events.iter().any(is_ctrl_enter));
                 footer(ui, |ui| {
-                    accept(widgets::filled(ui, *tone, icon, verb).clicked(), out, || then.take())
+                    let yes = widgets::filled(ui, *tone, icon, verb).on_hover_text("Ctrl+Enter");
+                    accept(yes.clicked() || is_keyed, out, || then.take())
                 })
             }
             Self::Unsaved(then) => unsaved(ui, state, then, out),
@@ -213,6 +216,10 @@ pub fn show(context: &egui::Context, state: &mut State, out: &mut Actions) {
         _ => {}
     }
     context.request_repaint();
+}
+
+fn is_ctrl_enter(event: &egui::Event) -> bool {
+    matches!(event, egui::Event::Key { key: egui::Key::Enter, pressed: true, repeat: false, modifiers, .. } if modifiers.command)
 }
 
 fn text_under(ui: &mut Ui, title: &str, lines: &[String]) {

@@ -12,8 +12,9 @@ pub fn show(context: &egui::Context, state: &State, out: &mut Actions) {
     if state.notices.shown.is_empty() {
         return;
     }
+    let bars = if state.project().overrides.is_empty() { 34.0 } else { 68.0 };
     let area =
-        egui::Area::new(egui::Id::unique("notices")).anchor(Align2::LEFT_BOTTOM, [8.0, -34.0]);
+        egui::Area::new(egui::Id::unique("notices")).anchor(Align2::LEFT_BOTTOM, [8.0, -bars]);
     area.order(egui::Order::Tooltip).show(context, |ui| {
         for notice in &state.notices.shown {
             let frame = Frame::popup(ui.style())

@@ -44,7 +44,7 @@ pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) {
         ("Point", REST),
         ("Now ", 90.0),
         ("Was ", 90.0),
-        ("Since", 136.0),
+        ("Since", 150.0),
         ("", 150.0),
     ];
     widgets::table(ui, "overrides", &headings, overrides.len(), |index, row| {

@@ -4,7 +4,7 @@ use eframe::egui::{self, Align2, FontId, Sense, Ui, vec2};
 
 use crate::device::Point;
 use crate::poller::Presence;
-use crate::project::{Line, Tally, Unit};
+use crate::project::{Line, Tally, Unit, UnitKey};
 use crate::ui::dialogs::Dialog;
 use crate::ui::state::{Actions, State, Tab, WindowAction};
 use crate::ui::theme::{self, RADIUS, Tone, palette};
@@ -29,39 +29,56 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
         rows.push(Row::Add(line));
     }
     ui.spacing_mut().item_spacing.y = 0.0;
-    egui::ScrollArea::vertical().auto_shrink(false).show_rows(
-        ui,
-        ROW_HEIGHT,
-        rows.len(),
-        |ui, range| {
-            for row in &rows[range] {
-                match *row {
-                    Row::Line(line) => line_row(ui, state, line, out),
-                    Row::Unit(line, unit) => unit_row(ui, state, line, unit, out),
-                    Row::Add(line) => {
-                        let size = vec2(ui.available_width(), ROW_HEIGHT);
-                        ui.allocate_ui_with_layout(
-                            size,
-                            egui::Layout::left_to_right(egui::Align::Center),
-                            |ui| {
-                                ui.set_min_height(ROW_HEIGHT);
-                                let button = egui::Button::new(widgets::quiet(widgets::with_icon(
-                                    Icon::Plus,
-                                    "Add unit",
-                                )))
-                                .frame_when_inactive(false);
-                                out.on_click(
-                                    &ui.add(button)
-                                        .accessible_name(format!("Add unit to {}", line.name)),
-                                    || Dialog::add_unit(line),
-                                );
-                            },
-                        );
-                    }
+    let list = egui::ScrollArea::vertical().auto_shrink(false);
+    let list = match offset_to_selection(ui, state, &rows) {
+        Some(offset) => list.vertical_scroll_offset(offset),
+        None => list,
+    };
+    let shown = list.show_rows(ui, ROW_HEIGHT, rows.len(), |ui, range| {
+        for row in &rows[range] {
+            match *row {
+                Row::Line(line) => line_row(ui, state, line, out),
+                Row::Unit(line, unit) => unit_row(ui, state, line, unit, out),
+                Row::Add(line) => {
+                    let size = vec2(ui.available_width(), ROW_HEIGHT);
+                    ui.allocate_ui_with_layout(
+                        size,
+                        egui::Layout::left_to_right(egui::Align::Center),
+                        |ui| {
+                            ui.set_min_height(ROW_HEIGHT);
+                            let button = egui::Button::new(widgets::quiet(widgets::with_icon(
+                                Icon::Plus,
+                                "Add unit",
+                            )))
+                            .frame_when_inactive(false);
+                            out.on_click(
+                                &ui.add(button)
+                                    .accessible_name(format!("Add unit to {}", line.name)),
+                                || Dialog::add_unit(line),
+                            );
+                        },
+                    );
                 }
             }
-        },
-    );
+        }
+    });
+    let place = (state.selected_unit, shown.state.clamped_offset().y);
+    ui.data_mut(|data| data.insert_temp(place_id(), place));
+}
+
+/// Holds the selected unit and the scroll offset of the last frame.
+fn place_id() -> egui::Id {
+    egui::Id::unique("unit list place")
+}
+
+/// Where to scroll to, if a unit that is out of view has just been selected.
+fn offset_to_selection(ui: &Ui, state: &State, rows: &[Row<'_>]) -> Option<f32> {
+    let (before, offset): (Option<UnitKey>, f32) = ui.data(|data| data.get_temp(place_id()))?;
+    let selected = state.selected_unit.filter(|&unit| Some(unit) != before)?;
+    let row =
+        rows.iter().position(|row| matches!(row, Row::Unit(_, unit) if unit.key == selected))?;
+    let top = row as f32 * ROW_HEIGHT;
+    Some(offset.max(top + ROW_HEIGHT - ui.available_height()).min(top))
 }
 
 pub fn condition(state: &State, line: &Line, live: &Live) -> (Tone, Icon, &'static str) {

@@ -69,6 +69,7 @@ fn the_site_is_filtered_sorted_and_shows_the_odd_one_out() {
     window.click("Sort by Name");
     assert_eq!(window.listed_units(), ["AHU 1 (20)", "AHU 2 (21)", "AHU 3 (23)", "AHU 10 (22)"]);
 
+    window.see("v0.0.0");
     window.click("Add a point");
     window.pick("T2 extract air");
     window.see("AHU 10 (22) is the odd one out in T2 extract air");
@@ -152,7 +153,10 @@ fn an_override_shows_on_every_tab_warns_and_is_put_back_on_request() {
     window.click("Give the list to 1 unit");
     window.key(Key::ArrowDown);
     window.key(Key::Enter);
-    window.answer("Drive Port 1: Bit 1 on Heater I/O (50) from Off to On?");
+    window.see("Drive Port 1: Bit 1 on Heater I/O (50) from Off to On?");
+    window.key(Key::Enter);
+    assert_eq!(window.state().dialogs.len(), 1);
+    window.press(Modifiers::COMMAND, Key::Enter);
     window.see("Port 1: Bit 1 is now On");
     window.key(Key::P);
     window.wait("the pass", |it| verdicts(it, 50)[1] == Some(Verdict::Passed));

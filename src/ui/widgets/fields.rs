@@ -19,7 +19,9 @@ pub fn hinted_field(
     width: f32,
 ) -> Response {
     let edit = egui::TextEdit::singleline(text).hint_text(hint.to_owned()).char_limit(4000);
-    ui.add(edit.desired_width(width).margin(Margin::symmetric(6, 5))).accessible_name(name)
+    let is_in_table = ui.spacing().interact_size.y < CONTROL_HEIGHT;
+    let margin = Margin::symmetric(6, if is_in_table { 2 } else { 5 });
+    ui.add(edit.desired_width(width).margin(margin)).accessible_name(name)
 }
 
 pub fn was_entered(ui: &Ui, field: &Response) -> bool {

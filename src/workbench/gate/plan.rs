@@ -9,6 +9,8 @@ use crate::poller::AssignPlan;
 use crate::project::{Backup, LineKey, Override, UnitKey};
 use crate::workbench::{AssignRequest, Plant};
 
+const MOST_UNITS_NAMED: usize = 3;
+
 pub struct Plan {
     /// As a question: `Write 450 to Supply airflow on AHU north (2)?`
     pub title: String,
@@ -117,12 +119,19 @@ impl Plan {
     pub(super) fn table_paragraphs(&self, plant: &Plant) -> Vec<String> {
         let mut by_doubt: BTreeMap<&str, Vec<String>> = BTreeMap::new();
         for question in &self.table_questions {
-            by_doubt.entry(&question.doubt).or_default().push(title_of(plant, question.unit));
+            let units = by_doubt.entry(&question.doubt).or_default();
+            let title = title_of(plant, question.unit);
+            if !units.contains(&title) {
+                units.push(title);
+            }
         }
         let paragraph = |(doubt, units): (&str, Vec<String>)| {
+            let whose = match units.len() {
+                0..=MOST_UNITS_NAMED => units.join(" and of "),
+                count => format!("each of these {count} units"),
+            };
             format!(
-                "{doubt} Go on only if you have compared this profile with the register table of {}.",
-                units.join(" and of ")
+                "{doubt} Go on only if you have compared this profile with the register table of {whose}."
             )
         };
         by_doubt.into_iter().map(paragraph).collect()

@@ -148,7 +148,7 @@ impl Plant {
             } else if across.contains(&index) {
                 Some((Interest::OnScreen, ACROSS_UNITS))
             } else if live.profile.governed_by(index).iter().any(is_watched) {
-                Some((Interest::Background, if point.is_in_record { RECORDS } else { UNITS }))
+                Some((Interest::OnScreen, if point.is_in_record { RECORDS } else { UNITS }))
             } else if !unit.has_fitted(point) || point.has(Flag::WhenShown) && own.is_none() {
                 None
             } else if point.has(Flag::Alarm) || lacks_heartbeat || own.is_some() {

@@ -351,3 +351,46 @@ fn an_airflow_is_not_put_back_in_other_units() {
     desk.carry_out(CheckoutAction::PutAllBack);
     assert_eq!((desk.writes().len(), desk.overrides().len()), (1, 1));
 }
+
+/// Whatever goes wrong, an output that is not at its first value is listed with that value.
+#[test]
+fn no_override_is_lost_on_a_faulty_line() {
+    const FIRST: [(u16, u16); 2] = [(11, 10), (12, 20)];
+    let faults = [Fault::Lost, Fault::FlippedBit, Fault::Busy, Fault::Late(ms(1300))];
+    let mut driven = 0;
+    for seed in 0..20 {
+        let names = ["TPO 1 duty cycle 1", "TPO 1 duty cycle 2"];
+        let list = names.iter().flat_map(|name| [output(name, "100"), output(name, "200")]);
+        let mut desk = desk_with("remio", &FIRST, list.collect());
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut dice = random.fork();
+        desk.bus.wire().faults =
+            Some(Box::new(move |_| dice.choice(faults).filter(|_| dice.u8(..8) == 0)));
+        for _ in 0..60 {
+            match random.u8(..12) {
+                0..5 => desk.apply(CheckoutAction::Drive(desk.check(random.usize(..4)))),
+                5..7 => desk.apply(CheckoutAction::PutBack(random.usize(..2))),
+                7 => desk.apply(CheckoutAction::PutAllBack),
+                8 => desk.apply(WriteAction::SetUnlocked(random.bool())),
+                9 if random.bool() => desk.apply(LinkAction::DisconnectNow(desk.line())),
+                _ => desk.apply(LinkAction::Connect(desk.line())),
+            }
+            for _ in 0..random.u8(..40) {
+                desk.turn();
+                desk.catch_up();
+                if random.u8(..8) == 0 && !desk.questions.is_empty() {
+                    let question = desk.questions.remove(random.usize(..desk.questions.len()));
+                    desk.apply(question.yes);
+                }
+                for (name, (_, first)) in names.iter().zip(FIRST) {
+                    if desk.bus.wire().units[0].memory.get(name) != f64::from(first) {
+                        let listed = desk.project().overrides.iter().find(|it| it.point == *name);
+                        assert_eq!(listed.map(|it| it.old_words[0]), Some(first), "seed {seed}");
+                        driven += 1;
+                    }
+                }
+            }
+        }
+    }
+    assert!(driven > 1000, "{driven}");
+}

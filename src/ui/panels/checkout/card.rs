@@ -4,7 +4,7 @@ use eframe::egui::{self, Button, Label, Response, RichText, Ui};
 
 use super::{Entry, View, look_of, override_of};
 use crate::device::{Point, Test};
-use crate::project::{Check, Unit, Verdict, local_time};
+use crate::project::{Check, Tally, Unit, Verdict, local_time};
 use crate::ui::dialogs::Dialog;
 use crate::ui::panels::{OnScreen, offer_to_connect, value};
 use crate::ui::state::{Actions, State};
@@ -54,6 +54,11 @@ pub fn show(
     view.wants_focus = None;
     ui.add_space(GAP / 2.0);
     outcome(ui, state, (key, check), out);
+    if Tally::of(&unit.checks).open == 0 {
+        widgets::message(ui, Tone::Accent, "No check of this unit is open. → goes to the next.");
+    } else {
+        ui.label(quiet("↑ ↓ choose a check, and ← → a unit.").small());
+    }
 }
 
 /// A button across its column, with the key that does the same.
@@ -86,7 +91,7 @@ fn input(
 ) {
     let text = if point.is_amount() {
         format!(
-            "Type your own reading. It passes within {}.",
+            "Type your own reading.\nIt passes within {}.",
             format!("± {tolerance} {units}").trim_end()
         )
     } else if point.is_enumeration() {
@@ -110,6 +115,7 @@ fn input(
             out.push(CheckoutAction::Compare(key, typed.clone()));
         }
         view.reference = typed;
+        view.is_typing = field.has_focus();
     });
 }
 
@@ -167,5 +173,4 @@ fn outcome(ui: &mut Ui, state: &State, (key, check): (CheckKey, &Check), out: &m
             ));
         }
     });
-    ui.label(quiet("↑ ↓ choose a check, and ← → a unit.").small());
 }

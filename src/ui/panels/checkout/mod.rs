@@ -26,6 +26,7 @@ pub struct View {
     /// What the current check's result was when it became the current one.
     found: Option<CheckResult>,
     reference: String,
+    is_typing: bool,
     wants_focus: Option<Entry>,
     scrolls: bool,
 }
@@ -53,7 +54,10 @@ impl View {
             && check.result.as_ref().is_some_and(|result| result.verdict != Verdict::Failed);
         if has_ended_well && override_of(state, unit.key, check).is_none() {
             let next = CheckKey(unit.key, first_open(key.1).unwrap_or(key.1));
+            // Digits typed while the unit was being read are the start of the next reading.
+            let typed_ahead = self.is_typing.then(|| self.reference.clone());
             self.go_to(state, next);
+            self.reference = typed_ahead.unwrap_or_default();
             return next;
         }
         key
@@ -156,7 +160,7 @@ fn keys(
     }
     let check = &unit.checks[key.1];
     let is_input = matches!(check.test, Test::Input { .. });
-    if widgets::is_pressed(ui, Key::Enter) {
+    if widgets::is_struck(ui, Key::Enter) {
         if is_input {
             view.wants_focus = Some(Entry::Reference);
         } else {
@@ -166,16 +170,16 @@ fn keys(
     for (letter, verdict) in
         [(Key::P, Verdict::Passed), (Key::F, Verdict::Failed), (Key::N, Verdict::NotApplicable)]
     {
-        if widgets::is_pressed(ui, letter) {
+        if widgets::is_struck(ui, letter) {
             out.push(CheckoutAction::Judge(key, verdict));
         }
     }
-    if widgets::is_pressed(ui, Key::B) {
+    if widgets::is_struck(ui, Key::B) {
         out.0.extend(
             override_of(state, unit.key, check).map(|it| CheckoutAction::PutBack(it).into()),
         );
     }
-    if widgets::is_pressed(ui, Key::O) {
+    if widgets::is_struck(ui, Key::O) {
         out.push(CheckoutAction::Reopen(key));
     }
     if widgets::is_pressed(ui, Key::T) {

@@ -108,11 +108,11 @@ impl Field {
         match self {
             Self::Name => (96.0, 3.0),
             Self::Line => (56.0, 0.5),
-            Self::Address => (58.0, 0.0),
-            Self::Device => (92.0, 1.5),
+            Self::Address => (68.0, 0.0),
+            Self::Device => (92.0, 3.0),
             Self::Identity => (64.0, 3.0),
             Self::State => (84.0, 1.0),
-            Self::Reply | Self::Errors => (50.0, 0.0),
+            Self::Reply | Self::Errors => (56.0, 0.0),
             Self::Alarms => (76.0, 3.0),
             Self::Settings => (100.0, 0.5),
             Self::Checkout => (88.0, 0.5),
@@ -174,9 +174,8 @@ fn identity(unit: &Unit, live: &Live) -> Entry {
     if known.is_empty() {
         return Entry::quiet("–");
     }
-    let values: Vec<&str> = known.iter().map(|(_, value)| value.as_str()).collect();
     let hint = listed(known.iter().map(|(name, value)| format!("{name}: {value}")));
-    Entry { hint, ..Entry::plain(values.join(" · ")) }
+    Entry { hint, ..Entry::plain(live.profile.identity_in_short(&known)) }
 }
 
 fn alarms(live: &Live) -> Entry {

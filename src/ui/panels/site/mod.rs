@@ -114,6 +114,10 @@ pub fn show(
             return widgets::empty(ui, Icon::SearchX, "No unit matches", text, |_| {});
         }
         table::show(ui, state, view, &fields, on_screen, out);
+        // A screenful of columns would take half the line from a comparison or a clone.
+        if state.bench.settings.progress().is_some() {
+            on_screen.across.clear();
+        }
     });
 }
 

@@ -72,7 +72,7 @@ pub fn list(state: &State, query: &Query, fields: &[Field], norms: &Norms) -> Ve
         let worded = fields.iter().filter(|field| !field.is_number() || **field == Field::Address);
         let texts: Vec<String> = worded.map(|field| field.entry(state, subject).text).collect();
         let text = texts.join(" ").to_lowercase();
-        words.iter().all(|word| text.contains(word))
+        words.iter().all(|word| has_word(&text, word))
     };
     let kept = subjects(state)
         .filter(|&subject| words.is_empty() || has_words(subject))
@@ -95,6 +95,13 @@ pub fn list(state: &State, query: &Query, fields: &[Field], norms: &Norms) -> Ve
         })
     });
     rows.into_iter().map(|(_, _, key)| key).collect()
+}
+
+/// A number counts only from its first digit, so that `AHU 1` does not find address 21.
+fn has_word(text: &str, word: &str) -> bool {
+    let is_digit = |letter: char| letter.is_ascii_digit();
+    let mut places = text.match_indices(word);
+    places.any(|(at, _)| !(word.starts_with(is_digit) && text[..at].ends_with(is_digit)))
 }
 
 /// So that `AHU 2` sorts before `AHU 10`.

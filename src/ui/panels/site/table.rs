@@ -70,6 +70,8 @@ fn headings(mut header: TableRow<'_, '_>, view: &mut View, fields: &[Field], out
                 let label = format!("Remove the column {name}");
                 let remove = widgets::row_icon(ui, Icon::X, &label, palette(ui).quiet);
                 out.on_click(&remove, || SiteAction::RemoveColumn(name.clone()));
+            } else if field.is_number() {
+                ui.add_space(GAP);
             }
             let button =
                 Button::new(quiet(format!("{arrow}{title}")).small()).frame(false).truncate();
@@ -131,9 +133,10 @@ fn unit_row(
             Field::Point(name) => {
                 widgets::right(ui, |ui| point_cell(ui, view, subject, name, on_screen))
             }
-            _ if field.is_number() => {
-                widgets::right(ui, |ui| entry_cell(ui, &field.entry(state, subject)))
-            }
+            _ if field.is_number() => widgets::right(ui, |ui| {
+                ui.add_space(GAP);
+                entry_cell(ui, &field.entry(state, subject));
+            }),
             _ => entry_cell(ui, &field.entry(state, subject)),
         });
     }
