@@ -6,6 +6,7 @@
 mod files;
 mod layers;
 mod links;
+mod units;
 
 use std::process::Command;
 
