@@ -32,6 +32,7 @@ pub enum Column {
     Type,
     Registers,
     Bits,
+    Enron,
     Order,
     Scale,
     ScaleRegister,
@@ -57,6 +58,7 @@ named_variants!(Column, "column", {
     Type => "Type",
     Registers => "Length",
     Bits => "Bits",
+    Enron => "Enron",
     Order => "Order",
     Scale => "Scale",
     ScaleRegister => "Scale register",
@@ -72,9 +74,9 @@ named_variants!(Column, "column", {
 });
 
 #[rustfmt::skip]
-const KEYS_WITH_COLUMNS: [&str; 15] = [
+const KEYS_WITH_COLUMNS: [&str; 16] = [
     "name", "table", "address", "type", "length", "field", "order", "scale", "scale_register",
-    "offset", "units", "access", "min", "max", "note",
+    "offset", "units", "access", "min", "max", "note", "enron",
 ];
 
 pub fn point_keys(point: &Point) -> Result<String, FileError> {

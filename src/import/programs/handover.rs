@@ -41,6 +41,12 @@ pub fn is_without_points(sheet: &Worksheet) -> bool {
     [SCHEDULE, LEGEND].iter().any(|ours| ours.tab == sheet.name && ours.title == title)
 }
 
+/// Whoever has deleted the hidden column has left the others, which no vendor heads just so.
+fn is_header(row: &Row) -> bool {
+    let has = |column: &Column| row.cells.iter().any(|cell| cell.parse() == Ok(*column));
+    has(&Column::Keys) || has(&Column::Modicon) && NEEDED.iter().all(has)
+}
+
 /// A device for each points list. There is none if the sheets are not ours.
 pub fn read(
     file_name: &str,
@@ -49,7 +55,6 @@ pub fn read(
 ) -> Result<Vec<Device>, FileError> {
     let (mut devices, mut others) = (Vec::new(), Vec::new());
     for sheet in sheets {
-        let is_header = |row: &Row| row.cells.iter().any(|cell| cell.parse() == Ok(Column::Keys));
         match sheet.rows.iter().take(20).position(is_header) {
             Some(header) => devices.push(List { sheet, header }.read(file_name, notes)?),
             None => others.push(&sheet.name),
@@ -98,7 +103,7 @@ impl List<'_> {
         if points.is_empty() {
             return Err(self.blame(header, "no point follows the headings"));
         }
-        let file = self.profile_file(file_name, places[&Column::Keys], notes)?;
+        let file = self.profile_file(file_name, &places, notes)?;
         let profile = profiles::complete(file, points).map_err(|it| self.blame(header, it))?;
         Ok(profile.into())
     }
@@ -122,17 +127,21 @@ impl List<'_> {
     fn profile_file(
         &self,
         file_name: &str,
-        place: usize,
+        places: &BTreeMap<Column, usize>,
         notes: &mut Vec<Note>,
     ) -> Result<ProfileFile, FileError> {
         for row in &self.sheet.rows[..self.header] {
-            let keys = point_sheet::joined(row.cells.get(place..).unwrap_or_default());
-            if let Some(file) = point_sheet::profile_from_keys(&keys) {
+            if let Some(file) = point_sheet::profile_from_keys(&Cells { row, places }.keys()) {
                 return file.map_err(|cause| self.blame(row, cause));
             }
         }
         let name = if self.sheet.name.is_empty() { file_name } else { &self.sheet.name };
-        let cause = "the title row is gone, and with it the device's limits and identity";
+        let cause = if places.contains_key(&Column::Keys) {
+            "the title row is gone, and with it the device's limits and identity"
+        } else {
+            "the hidden column is gone, so values have no names, fault values show as numbers, \
+             and dangerous points do not ask before a write"
+        };
         notes.push(Note::warning(&self.sheet.name, cause));
         Ok(ProfileFile::named(name))
     }
@@ -196,21 +205,30 @@ impl Cells<'_> {
         Err(BadRow::TwoAddresses { table, address, expected, found: found.to_owned() })
     }
 
-    fn other_keys(&self, name: &str, address: Address) -> Result<Point, BadRow> {
-        let cells = self.row.cells.get(self.places[&Column::Keys]..).unwrap_or_default();
-        point_sheet::point_from_keys(name, address, &point_sheet::joined(cells))
-            .map_err(|cause| unusable(Column::Keys, cause))
+    fn keys(&self) -> String {
+        let cells = self.places.get(&Column::Keys).and_then(|&at| self.row.cells.get(at..));
+        point_sheet::joined(cells.unwrap_or_default())
+    }
+
+    fn is_enron(&self) -> Result<bool, BadRow> {
+        match self.text(Column::Enron).trim().to_lowercase().as_str() {
+            "" | "no" => Ok(false),
+            "yes" => Ok(true),
+            _ => Err(unusable(Column::Enron, "use yes or no")),
+        }
     }
 
     fn point(&self) -> Result<Point, BadRow> {
         let (table, address) = self.place()?;
         let data_type: DataType = self.needed(Column::Type)?;
         let length: Option<u16> = self.optional(Column::Registers)?;
+        let rest = point_sheet::point_from_keys(self.text(Column::Name), address, &self.keys());
         let point = Point {
             table,
             data_type,
             length: length.filter(|_| data_type.has_length()),
             field: self.field()?,
+            enron: self.is_enron()?,
             order: self.optional(Column::Order)?,
             scale: self.number(Column::Scale)?,
             scale_register: self.optional(Column::ScaleRegister)?,
@@ -221,7 +239,7 @@ impl Cells<'_> {
             max: self.number(Column::Max)?,
             note: self.text(Column::Note).to_owned(),
             group: self.text(Column::Group).to_owned(),
-            ..self.other_keys(self.text(Column::Name), address)?
+            ..rest.map_err(|cause| unusable(Column::Keys, cause))?
         };
         let registers = point.registers();
         if length.is_some_and(|length| usize::from(length) != registers) {

@@ -23,6 +23,7 @@ fn meaning(column: Column) -> Option<String> {
         }
         Column::Registers => "How many 16-bit registers, or bits, the value takes.",
         Column::Bits => "The value is only these bits. Bit 0 is the least significant.",
+        Column::Enron => "Each of its addresses holds 32 bits.",
         Column::Order => {
             let orders = ByteOrder::ALL.iter();
             let orders =

@@ -8,9 +8,10 @@ use crate::project::Project;
 use crate::report::wording::addresses;
 
 /// Left out of a list in which no point has anything for them.
-const OPTIONAL: [Column; 9] = [
+const OPTIONAL: [Column; 10] = [
     Column::Group,
     Column::Bits,
+    Column::Enron,
     Column::ScaleRegister,
     Column::Offset,
     Column::Min,
@@ -94,6 +95,7 @@ fn cell(profile: &Profile, point: &Point, column: Column) -> Cell {
                 Cell::Text(format!("{first} to {}", first + count - 1))
             }
         },
+        Column::Enron => Cell::text(if point.enron { "yes" } else { "" }),
         Column::Order => point.order.map_or(Cell::EMPTY, |it| Cell::Text(it.name().to_uppercase())),
         Column::Scale => Cell::number(point.scale),
         Column::ScaleRegister => Cell::number(point.scale_register.map(|register| register.0)),
@@ -122,7 +124,6 @@ fn cautions(profile: &Profile, point: &Point) -> String {
         (point.has(Flag::NonVolatile) && point.is_writable(), "Write only on change."),
         (point.has(Flag::Command), "A write triggers an action."),
         (point.has(Flag::OnRequest), "Do not poll: reading it has an effect."),
-        (point.enron, "Enron: each address holds 32 bits."),
         (profile.holds_unit_address(point.own_span()), "Changes the unit's address."),
     ] {
         cautions.extend(applies.then(|| caution.to_owned()));

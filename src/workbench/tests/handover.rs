@@ -193,6 +193,19 @@ fn an_edited_list_is_read_as_it_shows_or_refused_with_the_cause() {
 }
 
 #[test]
+fn a_list_without_its_hidden_column_is_still_read_right_and_says_what_is_lost() {
+    let list = "Name,Table,Wire address,4xxxx number,Type,Length,Bits,Enron,Order,Scale,Units,Access\n\
+                Mode,holding,20,40021,u16,1,8 to 9,,,,,RW\n\
+                Label,holding,30,40031,text,8,,,BADC,,,R\n\
+                Flow,holding,7001,47002,f32,2,,yes,ABCD,,,R\n";
+    let Imported { devices, notes } = import(list.as_bytes());
+    let [mode, label, flow] = devices[0].profile.points() else { panic!("three points") };
+    assert_eq!(mode.field.map(|field| (field.first, field.count)), Some((8, 2)));
+    assert_eq!((label.order, label.length, flow.enron), (Some(ByteOrder::Badc), Some(8), true));
+    assert!(notes[0].text.contains("dangerous points do not ask"));
+}
+
+#[test]
 fn a_schedule_without_points_is_not_taken_for_a_register_map() {
     for project in [site([]), site([unit(1, ""), unit(2, "")])] {
         let map = RegisterMap::from_bytes("site", &workbook(&project, &Catalog::default()));
