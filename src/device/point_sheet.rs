@@ -89,11 +89,12 @@ pub fn point_from_keys(name: &str, address: Address, keys: &str) -> Result<Point
     with_keys(name, address, keys).map_err(FileError::Invalid)
 }
 
-/// A list has a row for each copy of a point, so nothing is left to repeat.
+/// A list has a row for each copy of a point, so nothing is left to repeat. A checkout template
+/// would keep its points from being renamed.
 pub fn profile_keys(profile: &Profile, name: &str) -> Result<String, FileError> {
-    let (parts, records, groups) = (None, Vec::new(), Vec::new());
+    let (parts, records, groups, checks) = Default::default();
     let (id, name) = (ProfileId::from_name(name), name.to_owned());
-    let header = ProfileFile { id, name, parts, records, groups, ..profile.file().clone() };
+    let header = ProfileFile { id, name, parts, records, groups, checks, ..profile.file().clone() };
     Ok(format!("{} {}", Column::Keys, inline(keys_of(&header)?)))
 }
 

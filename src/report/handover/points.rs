@@ -47,7 +47,7 @@ pub fn sheet(project: &Project, list: &PointsList<'_>) -> Result<Sheet, Handover
         headings: columns.iter().map(|column| column.name()).collect(),
         rows: points.iter().map(row).collect(),
         frozen_columns: 1,
-        widest_column: 50,
+        widest_column: 42,
         hidden: Some(hidden),
     })
 }

@@ -52,7 +52,7 @@ pub fn sheet(
         headings: HEADINGS.into(),
         rows: project.units().map(row).collect(),
         frozen_columns: 3,
-        widest_column: 60,
+        widest_column: 45,
         hidden: None,
     }
 }

@@ -9,6 +9,9 @@ const QUIET: u32 = 0x5B_6470;
 const RULE: u32 = 0xD5_D9DF;
 const HEADER: u32 = 0x1F_3A5F;
 const A4: u8 = 9;
+const LINE_POINTS: f64 = 15.0;
+/// A spreadsheet allows no higher row.
+const MOST_LINES: usize = 27;
 
 #[derive(Clone, PartialEq)]
 pub enum Cell {
@@ -25,6 +28,12 @@ impl Cell {
 
     pub fn number(number: Option<impl Into<f64>>) -> Self {
         number.map_or(Self::EMPTY, |number| Self::Number(number.into()))
+    }
+
+    /// About how many lines it takes when wrapped.
+    fn lines(&self, width: usize) -> usize {
+        let Self::Text(text) = self else { return 1 };
+        text.lines().map(|line| line.chars().count().div_ceil(width).max(1)).sum()
     }
 
     fn width(&self) -> usize {
@@ -90,6 +99,13 @@ impl Sheet {
         let last_shown = self.headings.len() as u16 - 1;
         for column in 0..=last_shown {
             self.draw_column(&mut sheet, header_row, column)?;
+        }
+        // Not every spreadsheet fits a row to its wrapped text by itself.
+        for (row, cells) in (header_row + 1..).zip(&self.rows) {
+            let lines = cells.iter().map(|cell| cell.lines(self.widest_column)).max();
+            if let Some(lines @ 2..) = lines {
+                sheet.set_row_height(row, lines.min(MOST_LINES) as f64 * LINE_POINTS)?;
+            }
         }
         // The filter takes the hidden cells in, so that sorting keeps them with their rows.
         let last_column = match &self.hidden {
