@@ -115,7 +115,7 @@ fn stored(bytes: &[u8]) {
     let _ = Backup::from_toml(&text);
     let _ = Profile::from_toml(&text);
     if let Ok((project, catalog)) = Project::from_toml(&text, &CATALOG) {
-        let _ = report::save(&project, &catalog, "/dev/null".as_ref());
+        let _ = report::save(&project, &catalog, report::Options { journal: true }, "/dev/null".as_ref());
         let _ = report::handover::save(&project, &catalog, "/dev/null".as_ref());
     }
 }

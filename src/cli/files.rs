@@ -30,6 +30,9 @@ pub struct Report {
     /// The HTML file to write
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
+    /// Append the journal of every write
+    #[arg(long)]
+    journal: bool,
     #[arg(long, hide = true)]
     json: bool,
 }
@@ -58,10 +61,11 @@ pub fn export(Export { profile, out, .. }: &Export) -> Result {
     Ok(save_profile(&*arguments::catalog().resolve(profile)?, out)?)
 }
 
-pub fn report(Report { project, out, .. }: &Report) -> Result {
+pub fn report(Report { project, out, journal, .. }: &Report) -> Result {
     refuse_to_overwrite(project, out)?;
     let (project, catalog) = Project::open(project, &arguments::catalog())?;
-    Ok(report::save(&project, &catalog, out)?)
+    project.override_warnings().iter().for_each(|warning| output::warn(warning));
+    Ok(report::save(&project, &catalog, report::Options { journal: *journal }, out)?)
 }
 
 pub fn handover(Handover { project, out, .. }: &Handover) -> Result {

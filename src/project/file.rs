@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Assignment, Backup, ComputedSignal, Figure, JournalEntry, Line, LineKey, MAX_CHECKS,
+    Assignment, Backup, ComputedSignal, Figure, JournalEntry, Line, LineKey, Logo, MAX_CHECKS,
     MAX_COMPUTED, Override, Unit, UnitKey,
 };
 use crate::device::{Catalog, Notation, Profile, ProfileFile, ProfileId, is_default};
@@ -47,6 +47,9 @@ pub struct Project {
     pub engineer: String,
     #[serde(default, skip_serializing_if = "is_default")]
     pub notes: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub customer: String,
+    pub logo: Option<Logo>,
     #[serde(default)]
     pub notation: Notation,
     #[serde(default)]
@@ -106,6 +109,8 @@ impl Default for Project {
             site: String::new(),
             engineer: String::new(),
             notes: String::new(),
+            customer: String::new(),
+            logo: None,
             notation: Notation::default(),
             trend: TrendLayout::default(),
             computed: Vec::new(),

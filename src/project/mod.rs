@@ -9,6 +9,7 @@ mod figure;
 mod file;
 mod journal;
 mod line;
+mod logo;
 mod places;
 #[cfg(test)]
 mod tests;
@@ -24,4 +25,5 @@ pub use file::{
 };
 pub use journal::{EntryKind, JournalEntry, local_time, this_second};
 pub use line::{Line, LineKey, RawRange, TrendedPoint, Unit, UnitKey};
+pub use logo::Logo;
 pub use places::Places;

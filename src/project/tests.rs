@@ -33,6 +33,8 @@ fn a_project_of_format_2_opens_whole_and_survives_saving() {
     assert_eq!((serial.options.delay_ms, udp.options.connect_delay_ms), (20, 500));
     assert_eq!((serial.units[0].fitted, serial.units[0].learned.pause_ms), (Some(3), Some(55)));
     assert_eq!(project.assignment.line_change.settings().count(), 2);
+    assert_eq!(project.customer, "Harbour Fuels");
+    assert_eq!(project.logo.as_ref().unwrap().summary(), "PNG, 1 kB");
     assert_eq!(project.computed[0].upper_limit, Some(500.0));
     assert_eq!(project.figures[0].sides[0].title, "Before");
     assert_eq!(open(&project.clone().into_toml(&catalog).unwrap()).unwrap().0, project);

@@ -1,9 +1,14 @@
-//! The commissioning report: one HTML file that needs nothing else.
+//! What is handed over: the commissioning report, one HTML file that needs nothing else, and the
+//! workbook for whoever connects the building system.
 
+mod checkout;
 mod figures;
 pub mod handover;
+mod settings;
 #[cfg(test)]
 mod tests;
+mod units;
+mod verdict;
 mod wording;
 
 use std::collections::BTreeMap;
@@ -12,51 +17,73 @@ use std::path::Path;
 use minijinja::value::Serde;
 use serde_json::{Value as Json, json};
 
+pub use verdict::{SiteVerdict, Standing, Topic};
+pub use wording::counted;
+
 use crate::device::Catalog;
 use crate::files::text_file::{self, FileError, PathError};
 use crate::poller::Outcome;
-use crate::project::{EntryKind, JournalEntry, Line, Project, Unit, local_time};
+use crate::project::{JournalEntry, Logo, Project};
 use crate::trend::WallTime;
+use verdict::Finding;
 
 const TEMPLATE: &str = include_str!("../../assets/report.html");
+/// The lines of small print that page one has room for above its signatures.
+const ROOM_ON_PAGE_ONE: usize = 11;
+const LETTERS_IN_A_LINE: usize = 70;
+const LETTERS_IN_THE_FOOTER: usize = 60;
 
-pub fn save(project: &Project, catalog: &Catalog, path: &Path) -> Result<(), PathError> {
-    let html = render(project, catalog, jiff::Timestamp::now());
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Options {
+    /// Whether the journal is appended.
+    pub journal: bool,
+}
+
+pub fn save(
+    project: &Project,
+    catalog: &Catalog,
+    options: Options,
+    path: &Path,
+) -> Result<(), PathError> {
+    let html = render(project, catalog, options, jiff::Timestamp::now());
     text_file::save(path, html.map_err(|error| text_file::cannot_save(path, error))?.as_bytes())
 }
 
-fn render(project: &Project, catalog: &Catalog, now: jiff::Timestamp) -> Result<String, FileError> {
-    let of_kind = |wanted: fn(EntryKind) -> bool| {
-        let entries =
-            project.journal.iter().filter(|it| wanted(it.kind) && it.outcome != Outcome::Unchanged);
-        entries.map(JournalEntry::cells).collect::<Vec<_>>()
-    };
-    let line = |line: &Line| {
-        let units: Vec<_> =
-            line.units.iter().map(|unit| describe_unit(project, catalog, unit)).collect();
-        json!({
-            "name": line.name, "link": line.link.to_string(), "simulated": line.is_simulated(),
-            "timeout": line.options.timeout_ms, "retries": line.options.retries, "units": units,
-        })
-    };
+fn render(
+    project: &Project,
+    catalog: &Catalog,
+    options: Options,
+    now: jiff::Timestamp,
+) -> Result<String, FileError> {
+    let verdict = SiteVerdict::of(project, catalog);
+    let date = WallTime::from(now).format("%Y-%m-%d %H:%M (UTC%:z)");
+    let entries: Vec<_> =
+        project.journal.iter().filter(|it| it.outcome != Outcome::Unchanged).collect();
     let used = project.units().filter_map(|(_, unit)| catalog.get(unit.profile.as_ref()?));
     let doubts: BTreeMap<_, _> = used
-        .filter(|it| it.file().confirm_before_write)
+        .filter(|it| it.file().confirm_before_write && !it.file().unconfirmed.is_empty())
         .map(|it| (it.name(), &it.file().unconfirmed))
         .collect();
+    let (findings, lines_of_findings) = findings(project, &verdict);
+    let are_findings_first = lines_of_findings <= ROOM_ON_PAGE_ONE;
+    let room = ROOM_ON_PAGE_ONE - if are_findings_first { lines_of_findings } else { 0 };
     let context = json!({
-        "site": project.site, "engineer": project.engineer, "notes": project.notes,
-        "date": WallTime::from(now).format("%Y-%m-%d %H:%M (UTC%:z)"),
+        "site": project.site, "engineer": project.engineer, "customer": project.customer,
+        "notes": project.notes.trim(), "are_notes_first": lines_of(&project.notes) + 2 <= room,
+        "logo": project.logo.as_ref().map(Logo::data_url),
+        "footer": footer(&project.site, &date), "date": date,
         "version": env!("CARGO_PKG_VERSION"),
-        "simulated": project.is_simulated()
-            || project.journal.iter().any(|it| it.simulated)
-            || project.backups.iter().any(|it| it.simulated)
-            || project.figures.iter().any(|it| it.simulated),
-        "lines": project.lines.iter().map(line).collect::<Vec<_>>(),
-        "assignments": of_kind(|kind| kind == EntryKind::Address),
-        "writes": of_kind(|kind| kind != EntryKind::Address),
+        "simulated": verdict.has_simulated_data,
+        "standing": verdict.standing(), "headline": verdict.headline(),
+        "topics": Topic::ALL.iter().map(|&topic| verdict.summary(topic)).collect::<Vec<_>>(),
+        "findings": findings, "are_findings_first": are_findings_first,
+        "units": units::describe(project, catalog),
+        "families": settings::describe(project, catalog),
+        "checkout": checkout::describe(project, catalog),
         "figures": project.figures.iter().map(figures::describe).collect::<Vec<_>>(),
         "doubts": doubts.into_iter().collect::<Vec<_>>(),
+        "entries": entries.len(),
+        "journal": options.journal.then(|| entries.into_iter().map(JournalEntry::cells).collect::<Vec<_>>()),
     });
     // The name's ending turns on the escaping of every value.
     let rendered =
@@ -64,57 +91,40 @@ fn render(project: &Project, catalog: &Catalog, now: jiff::Timestamp) -> Result<
     rendered.map_err(|error| FileError::Invalid(format!("the report could not be made: {error}")))
 }
 
-fn describe_unit(project: &Project, catalog: &Catalog, unit: &Unit) -> Json {
-    let seen = &unit.last_seen;
-    let device = unit.profile.as_ref().and_then(|id| catalog.get(id));
-    let settings = found_and_left(project, unit);
-    let row = |(name, found, left): &(String, Option<String>, String)| json!({ "name": name, "found": found, "left": left });
-    let (changed, kept): (Vec<_>, Vec<_>) =
-        settings.iter().partition(|it| it.1.as_ref() != Some(&it.2));
-    json!({
-        "address": unit.address, "name": unit.name, "device": device.map(|it| it.name()),
-        "identity": seen.identity, "seen": seen.time.map(local_time), "alarms": seen.alarms,
-        "health": seen.health, "reply_ms": seen.health.mean_delay_ms().map(|it| format!("{it:.0}")),
-        "changed": changed.into_iter().map(row).collect::<Vec<_>>(),
-        "kept": kept.into_iter().map(row).collect::<Vec<_>>(),
-    })
+fn lines_of(text: &str) -> usize {
+    text.lines().map(|line| line.chars().count() / LETTERS_IN_A_LINE + 1).sum()
 }
 
-/// Each setting with its first and last known value, from the unit's backups and the journal.
-fn found_and_left(project: &Project, unit: &Unit) -> Vec<(String, Option<String>, String)> {
-    let mut sightings = Vec::new();
-    for entry in project
-        .journal
-        .iter()
-        .filter(|it| it.unit_key == Some(unit.key) && it.kind == EntryKind::Write)
+/// Units with the same concerns share a row. Also gives about how many lines the rows take.
+fn findings(project: &Project, verdict: &SiteVerdict) -> (Vec<Json>, usize) {
+    let sentences = |finding: &Finding| {
+        finding.concerns.iter().map(|it| (it.to_string(), it.standing())).collect::<Vec<_>>()
+    };
+    let (mut rows, mut lines) = (Vec::new(), 0);
+    for ((concerns, _), alike) in
+        wording::grouped(&verdict.findings, |it| (sentences(it), it.unit.is_some()))
     {
-        let left = match (entry.outcome, &entry.held) {
-            _ if !entry.changed_something()
-                || entry.outcome == Outcome::Accepted && entry.old.is_none() =>
-            {
-                continue;
-            }
-            (_, Some(held)) => held.clone(),
-            (Outcome::Confirmed, _) => entry.new.clone(),
-            _ => format!("{} (not read back)", entry.new),
+        let units: Vec<_> = alike.iter().filter_map(|it| project.unit(it.unit?)).collect();
+        let who = match units.len() {
+            0..=2 => alike.iter().map(|it| &*it.title).collect::<Vec<_>>().join(", "),
+            _ => format!("Units {}", wording::addresses(project, &units)),
         };
-        sightings.push((entry.time, &entry.point, entry.old.clone(), left));
+        let said: Vec<&str> = concerns.iter().map(|it| &*it.0).collect();
+        lines += lines_of(&said.join(" ")).max(lines_of(&who.repeat(3)));
+        rows.push(json!({ "who": who, "standing": alike[0].standing(), "concerns": concerns }));
     }
-    for backup in project.backups.iter().filter(|it| it.unit_key == Some(unit.key)) {
-        let settings = backup.settings.iter();
-        sightings.extend(
-            settings.map(|it| (backup.time, &it.point, Some(it.shown.clone()), it.shown.clone())),
-        );
-    }
-    sightings.sort_by_key(|it| it.0);
-    let mut rows: Vec<(String, Option<String>, String)> = Vec::new();
-    let mut places = BTreeMap::new();
-    for (_, point, found, left) in sightings {
-        let place = *places.entry(point).or_insert(rows.len());
-        match rows.get_mut(place) {
-            Some(row) => row.2 = left,
-            None => rows.push((point.clone(), found, left)),
-        }
-    }
-    rows
+    (rows, lines)
+}
+
+/// For a CSS string, where HTML's escaping does not apply.
+fn footer(site: &str, date: &str) -> String {
+    let site: String = site.trim().chars().take(LETTERS_IN_THE_FOOTER).collect();
+    let parts = ["Commissioning report", &site, date];
+    let text = parts.into_iter().filter(|it| !it.is_empty()).collect::<Vec<_>>().join(" · ");
+    let escaped = |letter: char| match letter {
+        '0'..='9' | 'A'..='Z' | 'a'..='z' => letter.to_string(),
+        _ if letter.is_control() => "\\20 ".into(),
+        _ => format!("\\{:x} ", u32::from(letter)),
+    };
+    text.chars().map(escaped).collect()
 }

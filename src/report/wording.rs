@@ -1,10 +1,15 @@
-//! Many units, named in few words.
+//! Saying things once, and in few words.
+
+use std::collections::BTreeMap;
 
 use crate::modbus::UnitId;
 use crate::project::{Line, Project, Unit};
+use crate::trend::WallTime;
+
+pub type Placed<'a> = (&'a Line, &'a Unit);
 
 /// `2, 10–33`
-pub fn ranges(addresses: impl IntoIterator<Item = UnitId>) -> String {
+fn ranges(addresses: impl IntoIterator<Item = UnitId>) -> String {
     let mut numbers: Vec<u16> = addresses.into_iter().map(|address| address.0.into()).collect();
     numbers.sort_unstable();
     let run = |run: &[u16]| match run {
@@ -15,7 +20,7 @@ pub fn ranges(addresses: impl IntoIterator<Item = UnitId>) -> String {
 }
 
 /// `2, 10–33`, or where several lines have units, `2, 10–33 on Line A and 7 on Line B`.
-pub fn addresses(project: &Project, units: &[(&Line, &Unit)]) -> String {
+pub fn addresses(project: &Project, units: &[Placed<'_>]) -> String {
     let mut parts = Vec::new();
     for line in &project.lines {
         let here = ranges(units.iter().filter(|it| it.0.key == line.key).map(|it| it.1.address));
@@ -30,4 +35,29 @@ pub fn addresses(project: &Project, units: &[(&Line, &Unit)]) -> String {
 pub fn on_line(project: &Project, line: &Line) -> String {
     let has_others = project.lines.iter().any(|it| it.key != line.key && !it.units.is_empty());
     if has_others { format!(" on {}", line.name) } else { String::new() }
+}
+
+/// `1 unit`, `2 units`
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+pub fn minute(time: jiff::Timestamp) -> String {
+    WallTime::from(time).format("%Y-%m-%d %H:%M")
+}
+
+/// Items with the same key together, in the order in which the keys first occur.
+pub fn grouped<T, Key: Ord + Clone>(
+    items: impl IntoIterator<Item = T>,
+    key_of: impl Fn(&T) -> Key,
+) -> Vec<(Key, Vec<T>)> {
+    let (mut groups, mut places) = (Vec::<(Key, Vec<T>)>::new(), BTreeMap::new());
+    for item in items {
+        let place = *places.entry(key_of(&item)).or_insert_with_key(|key| {
+            groups.push((key.clone(), Vec::new()));
+            groups.len() - 1
+        });
+        groups[place].1.push(item);
+    }
+    groups
 }

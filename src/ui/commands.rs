@@ -7,8 +7,8 @@ use super::state::{Action, FileAction, FileKind, FileUse, PathRequest, State, Ta
 use super::widgets::Icon;
 use crate::project::TrendLayout;
 use crate::workbench::{
-    CheckAction, CheckoutAction, DocumentAction, LinkAction, SettingsAction, Subject, TrendAction,
-    WriteAction,
+    CheckAction, CheckoutAction, DocumentAction, LinkAction, ReportAction, SettingsAction, Subject,
+    TrendAction, WriteAction,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -144,7 +144,7 @@ pub static COMMANDS: &[Command] = {
         command((File, 1), "Open a recording…", None, |_| always(open_recording())),
         command((File, 2), "Save", ctrl(Key::S), |_| always(FileAction::Save { then: None })),
         command((File, 2), "Save as…", ctrl_shift(Key::S), |_| always(FileAction::SaveAs)),
-        command((File, 2), "Save the report…", ctrl(Key::P), |_| always(FileAction::SaveReport)),
+        command((File, 2), "Save the report…", ctrl(Key::P), |_| always(ReportAction::Save)),
         command((File, 2), "Save the hand-over file…", None, |_| always(FileAction::SaveHandover)),
         command((File, 3), "Switch between file dialogs and typed paths", None, |_| always(WindowAction::ToggleTypedPaths)),
         command((File, 3), "Quit", ctrl(Key::Q), |_| always(DocumentAction::Quit)),

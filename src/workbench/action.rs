@@ -3,9 +3,11 @@
 use super::{
     AssignAction, CheckAction, CheckoutAction, ConsoleAction, DocumentAction, HostAction,
     ImportAction, LibraryAction, LinkAction, Notice, Plant, PreviewAction, ProfileAction,
-    ScanAction, SettingsAction, SiteAction, TrafficAction, TrendAction, UnitAction, WriteAction,
+    ReportAction, ScanAction, SettingsAction, SiteAction, TrafficAction, TrendAction, UnitAction,
+    WriteAction,
 };
 use crate::device::Notation;
+use crate::project::Logo;
 
 macro_rules! actions {
     ($($variant:ident($action:ty)),+ $(,)?) => {
@@ -36,6 +38,7 @@ actions! {
     Preview(PreviewAction),
     Profile(ProfileAction),
     Project(ProjectAction),
+    Report(ReportAction),
     Scan(ScanAction),
     Settings(SettingsAction),
     Site(SiteAction),
@@ -50,6 +53,8 @@ actions! {
 pub enum ProjectAction {
     SetNotation(Notation),
     DescribeJob { site: String, engineer: String, notes: String },
+    SetCustomer(String),
+    SetLogo(Option<Logo>),
     RemoveFigure(usize),
 }
 
@@ -63,6 +68,8 @@ impl ProjectAction {
                 project.engineer = engineer;
                 project.notes = notes;
             }
+            Self::SetCustomer(customer) => project.customer = customer,
+            Self::SetLogo(logo) => project.logo = logo,
             Self::RemoveFigure(index) => {
                 if index < project.figures.len() {
                     project.figures.remove(index);

@@ -16,6 +16,7 @@ mod maps;
 mod news;
 mod plant;
 mod preview;
+mod report;
 mod runtime;
 mod scan;
 mod settings;
@@ -34,11 +35,12 @@ pub use document::{DocumentAction, Leaving};
 pub use gate::{Plan, Source};
 pub use hosts::{HostAction, Hosts};
 pub use maps::{CheckAction, Draft, ImportAction, LibraryAction, Stage, Subject};
-pub use news::{News, Notice, Question, Tone, counted};
+pub use news::{News, Notice, Question, Tone};
 pub use plant::{
     Cell, Connection, LinkAction, Links, Live, Plant, Polling, ProfileAction, Shown, UnitAction,
 };
 pub use preview::PreviewAction;
+pub use report::ReportAction;
 pub use runtime::{Background, Runtime};
 pub use scan::{ScanAction, ScanRequest};
 pub use settings::{Reference, Scope, SettingsAction, differences};
@@ -49,6 +51,8 @@ pub use trend::{
     likeliest_loop, likeliest_response,
 };
 pub use writing::WriteAction;
+
+pub use crate::report::counted;
 
 use crate::device::Catalog;
 use crate::poller::{Event, JobEvent, JobId, LinkState};
@@ -81,6 +85,7 @@ pub struct Workbench {
     pub hosts: Hosts,
     pub maps: maps::Maps,
     pub preview: preview::Preview,
+    pub report: report::Reporting,
     pub scan: scan::Scanning,
     pub settings: settings::Settings,
     pub site: site::Site,
@@ -123,6 +128,7 @@ impl Workbench {
             hosts: Default::default(),
             maps: Default::default(),
             preview: Default::default(),
+            report: Default::default(),
             scan: Default::default(),
             settings: Default::default(),
             site: Default::default(),
@@ -146,6 +152,7 @@ impl Workbench {
             Action::Preview(action) => self.preview.apply(action, plant),
             Action::Profile(action) => plant.apply_profile(action, &mut self.document),
             Action::Project(action) => action.apply(plant),
+            Action::Report(action) => self.report.apply(action, plant),
             Action::Scan(action) => self.scan.apply(action, plant, self.assign.is_running()),
             Action::Settings(action) => self.settings.apply(action, plant, gate),
             Action::Site(action) => self.site.apply(action, plant, gate),
@@ -305,6 +312,7 @@ impl Workbench {
         self.console = Default::default();
         self.maps.forget_project();
         self.preview = Default::default();
+        self.report = Default::default();
         self.scan = Default::default();
         self.settings = Default::default();
         self.site = Default::default();

@@ -43,6 +43,8 @@ pub enum News {
     /// The project was opened from this file, or saved to it.
     ProjectFile(PathBuf),
     MayQuit,
+    /// Nothing is left to ask but where.
+    MaySaveReport,
     /// A register map is read, and waits in `maps.draft`.
     MapOpened,
     CheckStarted,
@@ -105,9 +107,4 @@ impl Question {
             plan: None,
         }
     }
-}
-
-/// `1 unit`, `2 units`
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -9,8 +9,8 @@ use crate::ui::dialogs::Dialog;
 use crate::workbench::{
     self, AssignAction, CheckAction, CheckoutAction, ConsoleAction, DocumentAction, HostAction,
     ImportAction, LibraryAction, LinkAction, Notice, PreviewAction, ProfileAction, ProjectAction,
-    ScanAction, SettingsAction, SiteAction, Tone, TrafficAction, TrendAction, UnitAction,
-    WriteAction,
+    ReportAction, ScanAction, SettingsAction, SiteAction, Tone, TrafficAction, TrendAction,
+    UnitAction, WriteAction,
 };
 
 pub enum Action {
@@ -49,7 +49,7 @@ macro_rules! becomes {
 becomes!(Window: WindowAction);
 becomes!(File: FileAction);
 becomes!(Bench: workbench::Action, AssignAction, ConsoleAction, DocumentAction, HostAction, LinkAction, Notice,
-    PreviewAction, ProfileAction, ProjectAction, ScanAction, SettingsAction, TrafficAction,
+    PreviewAction, ProfileAction, ProjectAction, ReportAction, ScanAction, SettingsAction, TrafficAction,
     TrendAction, UnitAction, WriteAction, CheckAction, ImportAction, LibraryAction,
     CheckoutAction, SiteAction);
 

@@ -9,7 +9,8 @@ use crate::import::{library, modbusscope};
 use crate::project::PROJECT_EXTENSION;
 use crate::ui::dialogs::Dialog;
 use crate::workbench::{
-    DocumentAction, ImportAction, Leaving, LibraryAction, Notice, SettingsAction, TrendAction,
+    DocumentAction, ImportAction, Leaving, LibraryAction, Notice, ReportAction, SettingsAction,
+    TrendAction,
 };
 
 /// Nobody cancels this quickly: an answer this early means that no dialog could be shown.
@@ -31,6 +32,7 @@ impl FileKind {
     pub const BACKUP: Self = Self { name: "Backup", extensions: &["backup"] };
     pub const CSV: Self = Self { name: "CSV", extensions: &["csv", "txt"] };
     pub const PNG: Self = Self { name: "PNG image", extensions: &["png"] };
+    pub const LOGO: Self = Self { name: "Picture", extensions: &["png", "jpg", "jpeg"] };
     pub const HTML: Self = Self { name: "Web page", extensions: &["html", "htm"] };
     pub const WORKBOOK: Self = Self { name: "Excel workbook", extensions: &["xlsx"] };
 }
@@ -45,6 +47,7 @@ pub enum FileUse {
     Library,
     OpenRecording,
     LoadBackup,
+    Logo,
     /// With what to do once it is saved.
     SaveProject(Option<Leaving>),
     Record,
@@ -183,6 +186,7 @@ impl State {
             }
             FileUse::OpenRecording => self.apply(TrendAction::OpenRecording(path)),
             FileUse::LoadBackup => self.apply(SettingsAction::Load(path)),
+            FileUse::Logo => self.apply(ReportAction::LoadLogo(path)),
             FileUse::SaveProject(then) => self.apply(DocumentAction::Save(path, then)),
             FileUse::Record => self.apply(TrendAction::Record(path)),
             FileUse::Export(write) => {

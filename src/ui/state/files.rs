@@ -23,7 +23,6 @@ pub enum FileAction {
         then: Option<Leaving>,
     },
     SaveAs,
-    SaveReport,
     SaveHandover,
     /// By position among the project's backups.
     SaveBackup(usize),
@@ -61,7 +60,6 @@ impl State {
                 None => self.ask_where_to_save(then),
             },
             FileAction::SaveAs => self.ask_where_to_save(None),
-            FileAction::SaveReport => self.export_project("report", FileKind::HTML, report::save),
             FileAction::SaveHandover => {
                 self.export_project("hand-over file", FileKind::WORKBOOK, report::handover::save);
             }
@@ -115,6 +113,13 @@ impl State {
             &name,
             purpose,
         ));
+    }
+
+    pub(super) fn save_report(&mut self) {
+        let options = self.bench.report.options;
+        self.export_project("report", FileKind::HTML, move |project, catalog, path| {
+            report::save(project, catalog, options, path)
+        });
     }
 
     /// Saves a document that is made of the project as it is now.

@@ -120,6 +120,9 @@ impl State {
         }
         self.bench.catch_up();
         self.take_news();
+        if self.tab == Tab::Report {
+            self.bench.refresh_verdict();
+        }
         if let Some(cue) = self.chime.follow(self.bench.assign.cue())
             && !self.preferences.is_muted
             && !cfg!(test)

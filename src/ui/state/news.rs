@@ -38,6 +38,7 @@ impl State {
                 self.may_close = true;
                 self.context.send_viewport_cmd(egui::ViewportCommand::Close);
             }
+            News::MaySaveReport => self.save_report(),
             News::MapOpened => self.show_import(),
             News::CheckStarted => {
                 self.dialogs.retain(|dialog| !matches!(dialog, Dialog::Check(_)));

@@ -5,6 +5,7 @@ mod documents;
 mod importing;
 mod panels;
 mod recipes;
+mod report;
 mod site;
 
 use std::path::Path;

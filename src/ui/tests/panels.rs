@@ -197,20 +197,6 @@ fn an_ambiguous_map_asks_before_it_becomes_a_profile() {
 }
 
 #[test]
-fn the_report_is_saved_and_marked_as_simulated() {
-    let home = home();
-    let path = home.path().join("report.html");
-    let mut window = Window::with_demo(home.path());
-    window.click("Report tab");
-    window.enter("Notes", "Filters changed");
-    window.click("Save the report…");
-    window.choose_path(&path);
-    window.wait("the file", |_| path.exists());
-    let html = std::fs::read_to_string(path).unwrap();
-    assert!(html.contains("Filters changed") && html.to_lowercase().contains("simulated data"));
-}
-
-#[test]
 fn a_computed_signal_is_typed_and_a_steady_input_gets_no_advice() {
     let home = home();
     let mut window = Window::with_demo(home.path());

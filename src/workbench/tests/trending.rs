@@ -129,7 +129,7 @@ fn the_demo_loop_is_tuned_from_a_step_test() {
         Project::from_toml(&desk.project().clone().into_toml(catalog).unwrap(), catalog).unwrap();
     assert_eq!(saved.figures, desk.project().figures);
     let path = desk.home.path().join("report.html");
-    crate::report::save(&saved, catalog, &path).unwrap();
+    crate::report::save(&saved, catalog, Default::default(), &path).unwrap();
     let html = std::fs::read_to_string(path).unwrap();
     for text in
         [right[0], right[1], "Time constant", "reverse acting", "Overshoot", "dasharray=\"5 4\""]

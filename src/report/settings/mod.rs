@@ -1,0 +1,191 @@
+//! Settings: what alike units share is stated once, and then where each unit departs from it.
+
+mod known;
+mod listing;
+
+use std::collections::{HashMap, HashSet};
+
+use serde::Serialize;
+use serde_json::{Value as Json, json};
+
+use super::units::device_name;
+use super::wording::{Placed, addresses, grouped, minute, on_line};
+use crate::device::Catalog;
+use crate::project::{Backup, Comparison, Project, Unit};
+use known::Known;
+
+/// A comparison says nothing without the backup that it was made with.
+pub fn compared<'a>(project: &'a Project, unit: &'a Unit) -> Option<(&'a Backup, &'a Comparison)> {
+    project.reference_of(unit).zip(unit.last_seen.comparison.as_ref())
+}
+
+struct Member<'a> {
+    placed: Placed<'a>,
+    known: Vec<Known<'a>>,
+    /// When all of its settings were last read, if that still stands.
+    read: Option<jiff::Timestamp>,
+}
+
+/// Units of one kind that have the same reference, or none.
+struct Family<'a> {
+    project: &'a Project,
+    reference: Option<&'a Backup>,
+    members: Vec<Member<'a>>,
+}
+
+/// A setting in which a unit is on its own.
+#[derive(Serialize)]
+struct Departure<'a> {
+    point: &'a str,
+    /// `None` if it was not read.
+    left: Option<&'a str>,
+    /// Given if this job changed it.
+    found: Option<&'a str>,
+    /// Given if the reference has something else.
+    wanted: Option<&'a str>,
+}
+
+pub fn describe(project: &Project, catalog: &Catalog) -> Vec<Json> {
+    let mut described = Vec::new();
+    for (_, units) in grouped(project.units(), |(_, unit)| (&unit.profile, unit.reference)) {
+        let family = Family::new(project, &units);
+        if family.reference.is_some() || family.members.iter().any(|it| !it.known.is_empty()) {
+            described.push(family.describe(catalog));
+        }
+    }
+    described
+}
+
+impl<'a> Family<'a> {
+    fn new(project: &'a Project, units: &[Placed<'a>]) -> Self {
+        let reference = project.reference_of(units[0].1);
+        let member = |&(line, unit): &Placed<'a>| {
+            let own = project.backups.iter().filter(|it| it.unit_key == Some(unit.key));
+            let read = match reference {
+                Some(_) => unit.last_seen.comparison.as_ref().map(|it| it.time),
+                None => own.map(|backup| backup.time).max(),
+            };
+            Member { placed: (line, unit), known: known::of(project, unit), read }
+        };
+        Self { project, reference, members: units.iter().map(member).collect() }
+    }
+
+    fn addresses<'m>(&self, members: impl IntoIterator<Item = &'m Member<'m>>) -> String {
+        let units: Vec<_> = members.into_iter().map(|member| member.placed).collect();
+        addresses(self.project, &units)
+    }
+
+    fn describe(&self, catalog: &Catalog) -> Json {
+        let unit = self.members[0].placed.1;
+        let profile = unit.profile.as_ref().and_then(|id| catalog.get(id));
+        let (common, (changes, stated)) = (self.common(), self.shared_changes());
+        let own = |member: &Member<'a>| {
+            let departures = self.departures(member, &common, &stated);
+            let (line, unit) = member.placed;
+            let title = unit.title() + &on_line(self.project, line);
+            (!departures.is_empty()).then(|| json!({ "unit": title, "settings": departures }))
+        };
+        let (read, unread): (Vec<_>, Vec<_>) =
+            self.members.iter().partition(|it| it.read.is_some());
+        let times = read.iter().filter_map(|member| member.read);
+        let is_simulated = self.reference.is_some_and(|backup| backup.simulated)
+            || self.members.iter().any(|member| member.placed.0.is_simulated());
+        json!({
+            "device": device_name(catalog, unit), "simulated": is_simulated,
+            "units": self.addresses(&self.members), "count": self.members.len(),
+            "reference": self.reference.map(Backup::title),
+            "read": self.addresses(read.iter().copied()), "unread": self.addresses(unread),
+            "first_read": times.clone().min().map(minute), "last_read": times.max().map(minute),
+            "changes": changes, "own": Json::from_iter(self.members.iter().filter_map(own)),
+            "common": common.len(),
+            "listing": listing::describe(profile.map(AsRef::as_ref), &common),
+        })
+    }
+
+    /// The reference, or else the value that most of the backed-up units were left with.
+    fn common(&self) -> Vec<(&str, &str)> {
+        if let Some(backup) = self.reference {
+            return backup.settings.iter().map(|it| (&*it.point, &*it.shown)).collect();
+        }
+        let is_members = |backup: &&Backup| {
+            self.members.iter().any(|member| backup.unit_key == Some(member.placed.1.key))
+        };
+        let backups = self.project.backups.iter().filter(is_members);
+        let saved: HashSet<&str> =
+            backups.flat_map(|it| &it.settings).map(|it| &*it.point).collect();
+        let read = self.members.iter().filter(|member| member.read.is_some());
+        let settings = read.flat_map(|it| &it.known).filter(|it| saved.contains(it.point));
+        let mut common = Vec::new();
+        for (point, settings) in grouped(settings, |it| it.point) {
+            let values = grouped(settings, |it| it.left.as_str());
+            let commonest = values.iter().rev().max_by_key(|(_, units)| units.len());
+            common.extend(commonest.map(|(value, _)| (point, *value)));
+        }
+        common
+    }
+
+    /// The changes that left several units alike, and those as pairs of point and value.
+    fn shared_changes(&self) -> (Vec<Json>, HashSet<(&str, &str)>) {
+        let changes = self.members.iter().flat_map(|member| {
+            member.known.iter().filter(|it| it.is_changed()).map(move |known| (member, known))
+        });
+        let (mut rows, mut stated) = (Vec::new(), HashSet::new());
+        for ((point, left), alike) in grouped(changes, |(_, it)| (it.point, it.left.as_str())) {
+            if alike.len() == 1 && self.members.len() > 1 {
+                continue;
+            }
+            let by_found = grouped(&alike, |(_, known)| known.found.unwrap_or("Not read"));
+            let found = by_found.iter().map(|(value, units)| match by_found.len() {
+                1 => (*value).to_owned(),
+                _ => format!("{value} ({})", self.addresses(units.iter().map(|it| it.0))),
+            });
+            rows.push(json!({
+                "point": point, "found": found.collect::<Vec<_>>().join("; "), "left": left,
+                "units": self.addresses(alike.iter().map(|it| it.0)),
+            }));
+            stated.insert((point, left));
+        }
+        (rows, stated)
+    }
+
+    fn departures<'s>(
+        &self,
+        member: &'s Member<'a>,
+        common: &[(&'s str, &'s str)],
+        stated: &HashSet<(&str, &str)>,
+    ) -> Vec<Departure<'s>> {
+        let known: HashMap<&str, &Known<'_>> =
+            member.known.iter().map(|it| (it.point, it)).collect();
+        let found = |point: &str| {
+            let changed = known.get(point).filter(|it| it.is_changed());
+            changed.map(|it| it.found.unwrap_or("not read"))
+        };
+        let mut departures = Vec::new();
+        if let Some((_, comparison)) = compared(self.project, member.placed.1) {
+            for deviation in &comparison.deviations {
+                let (point, left) = (&*deviation.point, deviation.held.as_deref());
+                let wanted = Some(&*deviation.wanted);
+                departures.push(Departure { point, left, found: found(point), wanted });
+            }
+        } else if member.read.is_some() {
+            for &(point, usual) in common {
+                let left = known.get(point).map(|it| it.left.as_str());
+                if left != Some(usual) {
+                    departures.push(Departure { point, left, found: found(point), wanted: None });
+                }
+            }
+        }
+        let listed: HashSet<&str> = departures.iter().map(|it| it.point).collect();
+        for Known { point, left, .. } in member.known.iter().filter(|it| it.is_changed()) {
+            if !listed.contains(point) && !stated.contains(&(*point, left.as_str())) {
+                departures.push(Departure {
+                    point,
+                    left: Some(left),
+                    found: found(point),
+                    wanted: None,
+                });
+            }
+        }
+        departures
+    }
+}
