@@ -79,8 +79,14 @@ const KEYS_WITH_COLUMNS: [&str; 16] = [
     "offset", "units", "access", "min", "max", "note", "enron",
 ];
 
-pub fn point_keys(point: &Point) -> Result<String, FileError> {
+pub fn point_keys(profile: &Profile, point: &Point) -> Result<String, FileError> {
     let mut keys = keys_of(point)?;
+    // Outside its record, a field has to name another in full.
+    if point.units_from.as_ref().is_some_and(|it| !profile.file().unit_rules.contains_key(it)) {
+        keys.extend(
+            profile.deciders_of(point).map(|it| ("units_from".into(), it.name.clone().into())),
+        );
+    }
     keys.retain(|key, _| !KEYS_WITH_COLUMNS.contains(&key));
     Ok(inline(keys))
 }
@@ -96,6 +102,10 @@ pub fn profile_keys(profile: &Profile, name: &str) -> Result<String, FileError> 
     let (id, name) = (ProfileId::from_name(name), name.to_owned());
     let header = ProfileFile { id, name, parts, records, groups, checks, ..profile.file().clone() };
     Ok(format!("{} {}", Column::Keys, inline(keys_of(&header)?)))
+}
+
+pub fn is_profile_keys(text: &str) -> bool {
+    text.strip_prefix(Column::Keys.name()).is_some_and(|keys| keys.starts_with(" {"))
 }
 
 /// `None` if the text is not what `profile_keys` makes.

@@ -92,9 +92,12 @@ impl Profile {
         names
     }
 
-    /// For a field of a record, a field of the same record comes first.
+    /// For a field of a record, a field of the same record comes first. A rule knows a record by
+    /// its name alone, so that it also holds where each record is written out.
     fn decider(&self, point: &Point, name: &str) -> Option<&Point> {
-        let beside = point.is_in_record.then(|| Records::name_beside(&point.name, name));
+        let has_rule = |source| self.file().unit_rules.contains_key(source);
+        let is_in_record = point.is_in_record || point.units_from.as_ref().is_some_and(has_rule);
+        let beside = is_in_record.then(|| Records::name_beside(&point.name, name));
         beside.and_then(|name| self.point_named(&name)).or_else(|| self.point_named(name))
     }
 

@@ -10,6 +10,7 @@ mod xls;
 pub use workbook::{Worksheet, from_workbook};
 
 use super::MAX_ROWS;
+use crate::device::point_sheet;
 use crate::files::spreadsheet::unguard;
 use crate::files::text_file::FileError;
 
@@ -75,6 +76,9 @@ impl Row {
 
 /// One space between words, and none of the marks that spreadsheets leave.
 fn tidy(cell: &str) -> String {
+    if point_sheet::is_profile_keys(cell) {
+        return cell.to_owned();
+    }
     let cell = &cell[..cell.floor_char_boundary(MAX_CELL_BYTES)];
     if cell.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._".contains(&byte)) {
         return cell.to_owned();

@@ -37,7 +37,7 @@ impl Collector {
         if self.text_bytes > MAX_FILE_BYTES {
             return Err(FileError::TooLarge);
         }
-        self.is_verbatim |= text.starts_with(point_sheet::Column::Keys.name());
+        self.is_verbatim |= point_sheet::is_profile_keys(text);
         let text = if self.is_verbatim { text.to_owned() } else { tidy(text) };
         let line = row.saturating_add(1);
         let Some(Worksheet { rows, .. }) = self.sheets.last_mut() else { return Ok(()) };

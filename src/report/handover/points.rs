@@ -5,7 +5,7 @@ use super::{HandoverError, PointsList};
 use crate::device::point_sheet::{self, Column, MOST_CELL_CHARS};
 use crate::device::{BitField, Flag, Gaps, Notation, Point, Profile, Transport};
 use crate::project::Project;
-use crate::report::wording::addresses;
+use crate::report::wording::{addresses, grouped};
 
 /// Left out of a list in which no point has anything for them.
 const OPTIONAL: [Column; 10] = [
@@ -34,7 +34,8 @@ pub fn sheet(project: &Project, list: &PointsList<'_>) -> Result<Sheet, Handover
     };
     let columns: Vec<Column> = Column::ALL.iter().copied().filter(is_shown).collect();
     let row = |point| columns.iter().map(|&column| cell(profile, point, column)).collect();
-    let keys = |point| point_sheet::point_keys(point).map(|keys| point_sheet::split(&keys));
+    let keys =
+        |point| point_sheet::point_keys(profile, point).map(|keys| point_sheet::split(&keys));
     let hidden = Hidden {
         heading: Column::Keys.name(),
         beside_title: point_sheet::split(&point_sheet::profile_keys(profile, &list.name)?),
@@ -128,11 +129,26 @@ fn cautions(profile: &Profile, point: &Point) -> String {
     ] {
         cautions.extend(applies.then(|| caution.to_owned()));
     }
-    let deciders: Vec<_> =
-        profile.deciders_of(point).map(|it| format!("\"{}\"", it.name)).collect();
-    if !deciders.is_empty() {
-        cautions.push(format!("Its units depend on {}.", deciders.join(", ")));
-    }
+    cautions.extend(varying_units(profile, point));
     cautions.extend(point.first_coil.map(|coil| format!("Write its bits as coils, from {coil}.")));
     cautions.join(" ")
+}
+
+/// `In m³/h or l/s, depending on "Airflow unit".`
+fn varying_units(profile: &Profile, point: &Point) -> Option<String> {
+    let source = point.units_from.as_ref()?;
+    let deciders: Vec<&Point> = profile.deciders_of(point).collect();
+    let mut units: Vec<&String> = Vec::new();
+    match profile.file().unit_rules.get(source) {
+        None => units.extend(deciders.iter().flat_map(|decider| decider.names.values())),
+        Some(cases) => {
+            for case in cases {
+                let naming = case.from.as_ref().and_then(|name| profile.point_named(name));
+                units.extend(naming.iter().flat_map(|it| it.names.values()).chain(&case.units));
+            }
+        }
+    }
+    let units: Vec<&str> = grouped(units, |&it| it.as_str()).into_iter().map(|it| it.0).collect();
+    let names: Vec<String> = deciders.iter().map(|it| format!("\"{}\"", it.name)).collect();
+    Some(format!("In {}, depending on {}.", units.join(" or "), names.join(", ")))
 }

@@ -56,6 +56,14 @@ fn every_built_in_profile_comes_back_whole_and_unasked() {
     assert_eq!((imported.devices.len(), &imported.notes[..]), (catalog.all().len(), &[][..]));
     for (device, written) in imported.devices.iter().zip(catalog.all()) {
         assert_same_points(&device.profile, written);
+        let saved = Profile::from_toml(&device.profile.to_toml().unwrap()).unwrap();
+        for point in written.points() {
+            let deciders = |it: &Profile, point: &Point| -> Vec<_> {
+                it.deciders_of(point).map(|decider| decider.address).collect()
+            };
+            let again = saved.point_named(&point.name).unwrap();
+            assert_eq!(deciders(&saved, again), deciders(written, point), "{}", point.name);
+        }
         let (read, written) = (device.profile.file(), written.file());
         assert_eq!((&read.name, &read.limits), (&written.name, &written.limits));
         assert_eq!(read.confirm_before_write, written.confirm_before_write);
@@ -119,6 +127,11 @@ fn the_schedule_says_where_each_unit_is() {
     assert_eq!(list[1][0], "For units 2 on Line A and 2 on Line B.");
     let speed = list.iter().find(|row| row[0] == "Speed").unwrap();
     assert_eq!(speed[2..6], ["holding", "200", "40201", "i16"]);
+    let flow = list.iter().find(|row| row[0] == "Supply reference flow").unwrap();
+    assert!(
+        flow.contains(&"In m³/h or l/s, depending on \"Airflow unit\".".to_owned()),
+        "{flow:?}"
+    );
 }
 
 const AWKWARD: &str = r#"format = 2
@@ -156,10 +169,13 @@ fn users_text_stays_text_and_comes_back_as_it_was() {
     }
 }
 
-/// The list of an XY-MD02 as a spreadsheet saves it in CSV, after a change to its cells.
-fn edited(edit: impl FnOnce(&mut [Vec<String>], &dyn Fn(&str) -> usize)) -> RegisterMapResult {
+/// The list of a profile as a spreadsheet saves it in CSV, after a change to its cells.
+fn edited(
+    profile: &str,
+    edit: impl FnOnce(&mut [Vec<String>], &dyn Fn(&str) -> usize),
+) -> RegisterMapResult {
     let catalog = Catalog::default();
-    let bytes = workbook(&site([unit(1, "xy-md02")]), &catalog);
+    let bytes = workbook(&site([unit(1, profile)]), &catalog);
     let mut rows = cells(&bytes, &Xlsx::new(Cursor::new(&bytes)).unwrap().sheet_names()[1]);
     let at = rows.iter().position(|row| row[0] == "Name").unwrap();
     let header = rows[at].clone();
@@ -173,9 +189,11 @@ type RegisterMapResult = Result<RegisterMap, crate::device::ProfileError>;
 
 #[test]
 fn an_edited_list_is_read_as_it_shows_or_refused_with_the_cause() {
-    let written = Catalog::default().resolve("xy-md02").unwrap();
-    assert_same_points(&edited(|_, _| {}).unwrap().devices[0].profile, &written);
-    let map = edited(|rows, column| rows[1][column("Scale")] = "0,5".into()).unwrap();
+    for written in Catalog::default().all() {
+        let map = edited(&written.id().0, |_, _| {}).unwrap();
+        assert_same_points(&map.devices[0].profile, written);
+    }
+    let map = edited("xy-md02", |rows, column| rows[1][column("Scale")] = "0,5".into()).unwrap();
     assert_eq!(map.devices[0].profile.points()[0].scale, Some(0.5));
     for (row, heading, text, cause) in [
         (1, "Wire address", "7", "input 7 on the wire is 30008, but its 4xxxx number says 30002"),
@@ -184,7 +202,8 @@ fn an_edited_list_is_read_as_it_shows_or_refused_with_the_cause() {
         (1, "Scale", "tenth", "\"Scale\": "),
         (0, "Scale", "Factor", "the column \"Scale\" is missing"),
     ] {
-        let error = edited(|rows, column| rows[row][column(heading)] = text.into()).unwrap_err();
+        let error =
+            edited("xy-md02", |rows, column| rows[row][column(heading)] = text.into()).unwrap_err();
         assert!(
             error.to_string().starts_with("line ") && error.to_string().contains(cause),
             "{error}"
