@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::units::device_name;
-use super::wording::{Placed, grouped, minute, on_line};
+use super::wording::{Placed, grouped, minute, title};
 use crate::device::{Catalog, Test};
 use crate::project::{Check, Project, Unit, Verdict};
 use crate::trend::WallTime;
@@ -41,7 +41,7 @@ pub fn describe(project: &Project, catalog: &Catalog) -> Json {
             let verdict = check.result.as_ref().map(|result| result.verdict);
             if verdict == Some(Verdict::Failed) || !check.note.trim().is_empty() {
                 remarks.push(json!({
-                    "unit": unit.title() + &on_line(project, line), "point": check.point,
+                    "unit": title(project, (line, unit)), "point": check.point,
                     "test": in_words(&check.test), "note": check.note, "result": check.result,
                     "verdict": verdict.map_or("open", Verdict::name),
                     "time": check.result.as_ref().map(|result| minute(result.time)),
@@ -96,7 +96,7 @@ fn matrix(project: &Project, device: &str, units: &[Placed<'_>], headings: &[Hea
             }))
         };
         rows.push(json!({
-            "unit": unit.title() + &on_line(project, line), "day": first_day,
+            "unit": title(project, (line, unit)), "day": first_day,
             "cells": checks.iter().map(cell).collect::<Vec<_>>(),
         }));
     }

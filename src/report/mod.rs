@@ -28,8 +28,9 @@ use crate::trend::WallTime;
 use verdict::Finding;
 
 const TEMPLATE: &str = include_str!("../../assets/report.html");
-/// The lines of small print that page one has room for above its signatures.
-const ROOM_ON_PAGE_ONE: usize = 11;
+/// The lines that page one has to spare above its signatures, with all else at its shortest.
+const ROOM_ON_PAGE_ONE: usize = 16;
+const LINES_OF_A_HEADING: usize = 3;
 const LETTERS_IN_A_LINE: usize = 70;
 const LETTERS_IN_THE_FOOTER: usize = 60;
 
@@ -59,17 +60,20 @@ fn render(
     let date = WallTime::from(now).format("%Y-%m-%d %H:%M (UTC%:z)");
     let entries: Vec<_> =
         project.journal.iter().filter(|it| it.outcome != Outcome::Unchanged).collect();
-    let used = project.units().filter_map(|(_, unit)| catalog.get(unit.profile.as_ref()?));
+    let unconfirmed = project.units().filter(|(_, unit)| !unit.table_confirmed);
+    let used = unconfirmed.filter_map(|(_, unit)| catalog.get(unit.profile.as_ref()?));
     let doubts: BTreeMap<_, _> = used
         .filter(|it| it.file().confirm_before_write && !it.file().unconfirmed.is_empty())
         .map(|it| (it.name(), &it.file().unconfirmed))
         .collect();
     let (findings, lines_of_findings) = findings(project, &verdict);
-    let are_findings_first = lines_of_findings <= ROOM_ON_PAGE_ONE;
-    let room = ROOM_ON_PAGE_ONE - if are_findings_first { lines_of_findings } else { 0 };
+    let room = room_on_page_one(project, &verdict);
+    let are_findings_first = findings.is_empty() || lines_of_findings + LINES_OF_A_HEADING <= room;
+    let is_room_taken = are_findings_first && !findings.is_empty();
+    let room = room - if is_room_taken { lines_of_findings + LINES_OF_A_HEADING } else { 0 };
     let context = json!({
         "site": project.site, "engineer": project.engineer, "customer": project.customer,
-        "notes": project.notes.trim(), "are_notes_first": lines_of(&project.notes) + 2 <= room,
+        "notes": project.notes.trim(), "are_notes_first": lines_of(project.notes.trim()) <= room,
         "logo": project.logo.as_ref().map(Logo::data_url),
         "footer": footer(&project.site, &date), "date": date,
         "version": env!("CARGO_PKG_VERSION"),
@@ -93,6 +97,17 @@ fn render(
 
 fn lines_of(text: &str) -> usize {
     text.lines().map(|line| line.chars().count() / LETTERS_IN_A_LINE + 1).sum()
+}
+
+/// Roughly, and on the safe side: the signatures must stay under the verdict.
+fn room_on_page_one(project: &Project, verdict: &SiteVerdict) -> usize {
+    let summaries = Topic::ALL.iter().map(|&topic| verdict.summary(topic).text);
+    // The site is also under the title.
+    let facts = [&project.site, &project.site, &project.customer, &project.engineer];
+    let texts = summaries.chain(facts.map(String::clone));
+    let wrapped: usize = texts.map(|text| lines_of(&text).saturating_sub(1)).sum();
+    let banner = if verdict.has_simulated_data { 2 } else { 0 };
+    ROOM_ON_PAGE_ONE.saturating_sub(wrapped + banner)
 }
 
 /// Units with the same concerns share a row. Also gives about how many lines the rows take.

@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use super::settings::compared;
 use super::verdict::{Offers, Standing, known_alarms};
-use super::wording::{Placed, addresses, grouped, minute};
+use super::wording::{Placed, addresses, grouped, minute, units_at};
 use crate::device::Catalog;
 use crate::poller::Outcome;
 use crate::project::{EntryKind, Line, Project, Tally, Unit};
@@ -49,7 +49,7 @@ pub fn describe(project: &Project, catalog: &Catalog) -> Json {
     };
     let identities = kinds.iter().map(|(_, units)| {
         json!({
-            "device": device_name(catalog, units[0].1), "units": addresses(project, units),
+            "device": device_name(catalog, units[0].1), "units": units_at(project, units),
             "facts": in_words(shared_identity(units)),
         })
     });

@@ -31,8 +31,22 @@ pub fn addresses(project: &Project, units: &[Placed<'_>]) -> String {
     parts.join(" and ")
 }
 
+/// `unit 2`, `units 10–33`, or nothing for none.
+pub fn units_at(project: &Project, units: &[Placed<'_>]) -> String {
+    match units.len() {
+        0 => String::new(),
+        1 => format!("unit {}", addresses(project, units)),
+        _ => format!("units {}", addresses(project, units)),
+    }
+}
+
+/// `AHU north (2)`, with its line if that is needed.
+pub fn title(project: &Project, (line, unit): Placed<'_>) -> String {
+    unit.title() + &on_line(project, line)
+}
+
 /// Empty where an address can mean only one unit.
-pub fn on_line(project: &Project, line: &Line) -> String {
+fn on_line(project: &Project, line: &Line) -> String {
     let has_others = project.lines.iter().any(|it| it.key != line.key && !it.units.is_empty());
     if has_others { format!(" on {}", line.name) } else { String::new() }
 }

@@ -5,7 +5,7 @@ use super::{HandoverError, PointsList};
 use crate::device::point_sheet::{self, Column, MOST_CELL_CHARS};
 use crate::device::{BitField, Flag, Gaps, Notation, Point, Profile, Transport};
 use crate::project::Project;
-use crate::report::wording::{addresses, grouped};
+use crate::report::wording::{grouped, units_at};
 
 /// Left out of a list in which no point has anything for them.
 const OPTIONAL: [Column; 10] = [
@@ -55,8 +55,7 @@ pub fn sheet(project: &Project, list: &PointsList<'_>) -> Result<Sheet, Handover
 
 fn remarks(project: &Project, list: &PointsList<'_>) -> Vec<String> {
     let file = list.profile.file();
-    let noun = if list.units.len() == 1 { "unit" } else { "units" };
-    let mut remarks = vec![format!("For {noun} {}.", addresses(project, &list.units))];
+    let mut remarks = vec![format!("For {}.", units_at(project, &list.units))];
     let serial = list.profile.limits(Transport::Serial);
     let mut reading = format!("One read takes at most {} registers", serial.read_registers);
     if let Some(tcp) = &file.tcp_limits {

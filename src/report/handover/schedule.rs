@@ -21,7 +21,12 @@ pub fn sheet(
     now: jiff::Timestamp,
 ) -> Sheet {
     let date = WallTime::from(now).format("%Y-%m-%d");
-    let facts = [("Site", &project.site), ("Engineer", &project.engineer), ("Date", &date)];
+    let facts = [
+        ("Site", &project.site),
+        ("Customer", &project.customer),
+        ("Engineer", &project.engineer),
+        ("Date", &date),
+    ];
     let given = facts.iter().filter(|(_, text)| !text.trim().is_empty());
     let mut remarks: Vec<String> = given.map(|(name, text)| format!("{name}: {text}")).collect();
     if project.is_simulated() {

@@ -44,8 +44,8 @@ fn table(profile: &Profile, records: &Records, unlisted: &mut HashMap<&str, &str
     }
     let mut rows = Vec::new();
     for alike_days in days.chunk_by(|one, next| one.1 == next.1) {
-        for (index, periods) in alike_days[0].1.chunk_by(|one, next| one.1 == next.1).enumerate() {
-            let days = (index == 0).then(|| from_to(alike_days));
+        for periods in alike_days[0].1.chunk_by(|one, next| one.1 == next.1) {
+            let days = from_to(alike_days);
             rows.push(json!({ "row": days, "column": from_to(periods), "values": periods[0].1 }));
         }
     }

@@ -9,10 +9,15 @@ use serde::Serialize;
 use serde_json::{Value as Json, json};
 
 use super::units::device_name;
-use super::wording::{Placed, addresses, grouped, minute, on_line};
+use super::wording::{Placed, addresses, grouped, minute, title, units_at};
 use crate::device::Catalog;
 use crate::project::{Backup, Comparison, Project, Unit};
 use known::Known;
+
+/// A setting in which this many units are on their own, and a third of them, gets a column.
+const FEWEST_FOR_A_COLUMN: usize = 4;
+/// What fits across a page.
+const MOST_COLUMNS: usize = 10;
 
 /// A comparison says nothing without the backup that it was made with.
 pub fn compared<'a>(project: &'a Project, unit: &'a Unit) -> Option<(&'a Backup, &'a Comparison)> {
@@ -56,6 +61,32 @@ pub fn describe(project: &Project, catalog: &Catalog) -> Vec<Json> {
     described
 }
 
+/// Takes the settings in which many units go their own way out of the units' lists, as tables.
+fn take_matrices(own: &mut [(String, Vec<Departure<'_>>)], common: &[(&str, &str)]) -> Vec<Json> {
+    let fewest = FEWEST_FOR_A_COLUMN.max(own.len().div_ceil(3));
+    let by_point = grouped(own.iter().flat_map(|(_, departures)| departures), |it| it.point);
+    let frequent = by_point.into_iter().filter(|(_, departures)| departures.len() >= fewest);
+    let points: Vec<&str> = frequent.map(|(point, _)| point).collect();
+    let mut matrices = Vec::new();
+    for points in points.chunks(MOST_COLUMNS) {
+        let mut rows = Vec::new();
+        for (unit, departures) in &mut *own {
+            let take = |point: &&str| {
+                let place = departures.iter().position(|it| it.point == *point)?;
+                Some(departures.remove(place))
+            };
+            let cells: Vec<_> = points.iter().map(take).collect();
+            if cells.iter().any(Option::is_some) {
+                rows.push(json!([unit, cells]));
+            }
+        }
+        let usual = |point: &&str| common.iter().find(|it| it.0 == *point).map(|it| it.1);
+        let headings = points.iter().map(|point| json!([point, usual(point)]));
+        matrices.push(json!({ "headings": Json::from_iter(headings), "rows": rows }));
+    }
+    matrices
+}
+
 impl<'a> Family<'a> {
     fn new(project: &'a Project, units: &[Placed<'a>]) -> Self {
         let reference = project.reference_of(units[0].1);
@@ -75,15 +106,18 @@ impl<'a> Family<'a> {
         addresses(self.project, &units)
     }
 
-    fn describe(&self, catalog: &Catalog) -> Json {
+    fn describe<'s>(&'s self, catalog: &Catalog) -> Json {
         let unit = self.members[0].placed.1;
         let profile = unit.profile.as_ref().and_then(|id| catalog.get(id));
         let (common, (changes, stated)) = (self.common(), self.shared_changes());
-        let own = |member: &Member<'a>| {
-            let departures = self.departures(member, &common, &stated);
-            let (line, unit) = member.placed;
-            let title = unit.title() + &on_line(self.project, line);
-            (!departures.is_empty()).then(|| json!({ "unit": title, "settings": departures }))
+        let own = |it: &'s Member<'a>| {
+            (title(self.project, it.placed), self.departures(it, &common, &stated))
+        };
+        let mut own: Vec<_> = self.members.iter().map(own).collect();
+        let matrices = take_matrices(&mut own, &common);
+        own.retain(|(_, departures)| !departures.is_empty());
+        let named = |members: &[&Member<'a>]| {
+            units_at(self.project, &members.iter().map(|it| it.placed).collect::<Vec<_>>())
         };
         let (read, unread): (Vec<_>, Vec<_>) =
             self.members.iter().partition(|it| it.read.is_some());
@@ -92,11 +126,11 @@ impl<'a> Family<'a> {
             || self.members.iter().any(|member| member.placed.0.is_simulated());
         json!({
             "device": device_name(catalog, unit), "simulated": is_simulated,
-            "units": self.addresses(&self.members), "count": self.members.len(),
+            "units": named(&Vec::from_iter(&self.members)), "count": self.members.len(),
             "reference": self.reference.map(Backup::title),
-            "read": self.addresses(read.iter().copied()), "unread": self.addresses(unread),
+            "read": named(&read), "unread": named(&unread),
             "first_read": times.clone().min().map(minute), "last_read": times.max().map(minute),
-            "changes": changes, "own": Json::from_iter(self.members.iter().filter_map(own)),
+            "changes": changes, "matrices": matrices, "own": own,
             "common": common.len(),
             "listing": listing::describe(profile.map(AsRef::as_ref), &common),
         })

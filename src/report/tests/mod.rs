@@ -91,7 +91,7 @@ fn a_bad_site_has_each_fault_spelled_out() {
         "Sensor in the sun",
         "Boost is overridden to On; it was Off.",
         "16|AHU 7|Swegon TAC6|Not read|Not read| –|–|Not read|Not compared|None made|",
-        "Not compared since they last changed: 16.",
+        "Not compared as left: unit 16.",
     ];
     assert_says(&text(&bad_site()), &expected);
 }
@@ -120,6 +120,22 @@ fn a_setting_is_given_as_first_found_and_as_last_known() {
 }
 
 #[test]
+fn a_setting_in_which_many_units_differ_is_named_once() {
+    let mut project = site::in_order(6);
+    for address in FIRST..FIRST + 5 {
+        let held = format!("2{address} Pa");
+        deviate(unit(&mut project, address), "Duct pressure", "100 Pa", Some(&held));
+    }
+    write(&mut project, 11, "Duct pressure", "0 Pa", "211 Pa");
+    let text = text(&project);
+    assert_eq!(text.matches("Duct pressure").count(), 1);
+    assert_says(
+        &text,
+        &["AHU 1 (10)|210 Pa|", "AHU 2 (11)|211 Pa was 0 Pa|", "AHU 5 (14)|214 Pa|"],
+    );
+}
+
+#[test]
 fn units_that_were_only_backed_up_share_what_most_of_them_hold() {
     let mut project = site::in_order(4);
     project.journal.clear();
@@ -137,8 +153,8 @@ fn units_that_were_only_backed_up_share_what_most_of_them_hold() {
     project.backups[0].settings.pop();
     let expected = [
         &*format!("AHU 1 (10)|{first}: Odd; {second}: not read.|"),
-        "Settings as left in 10–12, apart from the deviations",
-        "Not read, but for what was changed: 13.",
+        "Settings as left in units 10–12, apart from the deviations",
+        "Not backed up: unit 13.",
     ];
     assert_says(&text(&project), &expected);
 }

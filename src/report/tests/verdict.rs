@@ -65,19 +65,19 @@ fn any_one_thing_that_is_wrong_or_was_not_read_keeps_the_site_from_being_in_orde
     type Case = (fn(&mut Unit), Standing, Topic, &'static str);
     #[rustfmt::skip]
     let cases: [Case; 13] = [
-        (|it| it.last_seen.time = None, Open, Units, "1 of 2 found, 0 missing, 1 not read"),
+        (|it| it.last_seen.time = None, Open, Units, "1 of 2 found, 0 missing; 1 not read"),
         (|it| it.last_seen.is_missing = true, Faulty, Units, "1 of 2 found, 1 missing"),
-        (|it| it.checks.clear(), Open, Checks, "8 passed, 0 failed, 0 open, none made on 1 unit"),
+        (|it| it.checks.clear(), Open, Checks, "8 passed, 0 failed, 0 open; none made on 1 unit"),
         (|it| it.checks[0].result = None, Open, Checks, "15 passed, 0 failed, 1 open"),
         (|it| it.checks[0].result.as_mut().unwrap().verdict = Verdict::Failed, Faulty, Checks, "15 passed, 1 failed, 0 open"),
-        (|it| it.checks[0].result.as_mut().unwrap().simulated = true, Open, Checks, "16 passed, 0 failed, 0 open, 1 only simulated"),
-        (|it| it.last_seen.alarms = None, Open, Alarms, "None active in 1 unit, not read in 1 unit"),
-        (|it| it.last_seen.alarms = Some(vec!["Fire".into(), "Frost".into()]), Faulty, Alarms, "2 active in 1 unit, none active in 1 unit"),
-        (|it| it.last_seen.comparison = None, Open, Settings, "All match the reference in 1 unit, not compared in 1 unit"),
-        (|it| it.reference = Some(7), Open, Settings, "All match the reference in 1 unit, not compared in 1 unit"),
-        (|it| deviate(it, "Speed", "Low", Some("High")), Faulty, Settings, "1 differs from the reference in 1 unit, all match the reference in 1 unit"),
-        (|it| deviate(it, "Speed", "Low", None), Open, Settings, "All match the reference in 1 unit, some not read in 1 unit"),
-        (|it| it.table_confirmed = false, Open, Tables, "Not confirmed for 1 unit, confirmed for 1 unit"),
+        (|it| it.checks[0].result.as_mut().unwrap().simulated = true, Open, Checks, "16 passed, 0 failed, 0 open; 1 only simulated"),
+        (|it| it.last_seen.alarms = None, Open, Alarms, "None active in 1 unit; not read in 1 unit"),
+        (|it| it.last_seen.alarms = Some(vec!["Fire".into(), "Frost".into()]), Faulty, Alarms, "2 active in 1 unit; none active in 1 unit"),
+        (|it| it.last_seen.comparison = None, Open, Settings, "All match the reference in 1 unit; not compared in 1 unit"),
+        (|it| it.reference = Some(7), Open, Settings, "All match the reference in 1 unit; not compared in 1 unit"),
+        (|it| deviate(it, "Speed", "Low", Some("High")), Faulty, Settings, "1 differs from the reference in 1 unit; all match the reference in 1 unit"),
+        (|it| deviate(it, "Speed", "Low", None), Open, Settings, "All match the reference in 1 unit; some not read in 1 unit"),
+        (|it| it.table_confirmed = false, Open, Tables, "Not confirmed for 1 unit; confirmed for 1 unit"),
     ];
     for (spoil, standing, topic, text) in cases {
         let mut project = site::in_order(2);

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 pub use summary::Topic;
 
-use super::wording::{counted, on_line};
+use super::wording::{counted, title};
 use crate::device::{Catalog, Flag, Profile};
 use crate::project::{Line, ListError, Override, Project, Tally, Unit, UnitKey, Verdict};
 
@@ -198,7 +198,7 @@ impl SiteVerdict {
             concerns.extend(own.map(overridden));
             concerns.extend(verdict.judge_settings(project, unit, offers));
             concerns.extend(verdict.judge_table(unit, offers));
-            verdict.note(unit.title() + &on_line(project, line), Some(unit.key), concerns);
+            verdict.note(title(project, (line, unit)), Some(unit.key), concerns);
         }
         for orphan in &project.overrides {
             if orphan.unit_key.and_then(|key| project.unit(key)).is_none() {

@@ -70,7 +70,7 @@ impl SiteVerdict {
         let worst = self.concerns().filter(|it| it.topic() == topic).map(Concern::standing).max();
         let (text, best) = match &parts[..] {
             [] => (when_none.to_owned(), None),
-            parts => (capitalised(&parts.join(", ")), Some(Standing::InOrder)),
+            parts => (capitalised(&parts.join("; ")), Some(Standing::InOrder)),
         };
         Summary { topic: topic.name(), standing: worst.or(best), text }
     }
@@ -95,8 +95,7 @@ impl SiteVerdict {
         let unread = self.count(&Concern::NeverRead);
         let (plans, _) = self.total(|it| matches!(it, Concern::UnreadablePlan(_)).into());
         phrases([
-            (all, format!("{} of {all} found", self.sound.found)),
-            (all, format!("{missing} missing")),
+            (all, format!("{} of {all} found, {missing} missing", self.sound.found)),
             (unread, format!("{unread} not read")),
             (plans, "the address plan cannot be read".into()),
         ])

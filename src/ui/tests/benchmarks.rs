@@ -47,6 +47,24 @@ fn frame_times<const N: usize>(mut windows: [&mut Window; N]) -> [Duration; N] {
     std::array::from_fn(|index| rounds.select_nth_unstable_by_key(150, |it| it[index]).1[index])
 }
 
+#[test]
+#[ignore = "a benchmark"]
+fn the_verdict_of_247_units() {
+    let home = home();
+    let (mut window, _) = open_site(home.path(), 247, 200, 0);
+    window.click("Report tab");
+    window.see("0 of 247 found");
+    let [frame] = frame_times([&mut window]);
+    let began = Instant::now();
+    let verdict =
+        crate::report::SiteVerdict::of(window.state().project(), window.state().catalog());
+    println!(
+        "report: frame {frame:.1?}, {} units judged in {:.1?}",
+        verdict.findings.len(),
+        began.elapsed()
+    );
+}
+
 fn resident_megabytes() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let line = status.lines().find(|line| line.starts_with("VmRSS"))?;

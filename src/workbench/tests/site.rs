@@ -181,3 +181,26 @@ fn the_odd_one_out_is_told_from_scatter() {
     assert_eq!(odd(POST_HEAT, &[19.0, 19.0, 19.1]), [19.1]);
     assert_eq!(odd(POST_HEAT, &[19.0, 19.0, 20.0, 20.0]), [0.0; 0]);
 }
+
+#[test]
+fn a_clone_shows_in_the_verdict_and_the_report() {
+    let mut desk = site(&[190, 200, 210]);
+    let settings = |desk: &mut Desk| {
+        desk.bench.refresh_verdict();
+        desk.bench.report.verdict.summary(crate::report::Topic::Settings).text
+    };
+    assert_eq!(settings(&mut desk), "Not compared in 3 units");
+    let targets = vec![desk.key(2), desk.key(3)];
+    desk.apply(SettingsAction::Compare(targets.clone()));
+    desk.finish_jobs();
+    assert!(settings(&mut desk).starts_with("2 differ from the reference in 2 units"));
+    desk.apply(SettingsAction::Restore(targets, Scope::Differences));
+    desk.agree();
+    desk.finish_jobs();
+    assert_eq!(settings(&mut desk), "All match the reference in 3 units");
+
+    let (project, path) = (desk.bench.plant.project_to_keep(), desk.home.path().join("report"));
+    crate::report::save(&project, &desk.bench.plant.catalog, Default::default(), &path).unwrap();
+    let change = "<td>Post-heat set point</td><td>20.0 °C (2); 21.0 °C (3)</td><td><b>19.0 °C</b>";
+    assert!(std::fs::read_to_string(path).unwrap().contains(change));
+}
