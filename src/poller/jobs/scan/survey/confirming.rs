@@ -1,0 +1,78 @@
+//! Makes sure that exactly one unit is at an address: all finds together, or one address alone.
+
+use super::*;
+use crate::poller::jobs::census::Count;
+use crate::poller::pacing::SHORT_PAUSE;
+
+impl Survey<'_, '_> {
+    /// Listens for the slowest replies. The same wait confirms the units heard so far: each is
+    /// asked once more, and exactly one answer must come.
+    pub(super) async fn wait_for_stragglers(&mut self) -> Result<(), Failure> {
+        let bus = self.scanner.bus.clone();
+        self.let_awaited_replies_in().await?;
+        let mut called = self.scanner.unconfirmed();
+        called.retain(|&unit| self.roll_called.insert(unit));
+        let is_quick = self.scanner.plan.depth == Depth::Quick;
+        let pause = if is_quick { Duration::ZERO } else { SHORT_PAUSE };
+        called.sort_by_key(|&unit| self.scanner.reply_delay(unit));
+        self.absorb_new();
+        for (index, &unit) in called.iter().enumerate().take_while(|_| !bus.is_cancelled()) {
+            let is_last = index + 1 == called.len();
+            let window = if is_last { Duration::ZERO } else { self.scanner.patience };
+            census::knock(&bus.with_pause(pause), unit, &FIRST_REGISTER, window).await?;
+        }
+        if !self.is_over() {
+            bus.listen(census::listening_time(&bus, self.scanner.patience)).await?;
+        }
+        let heard = self.absorb_new();
+        for unit in called {
+            if let Some(&delay) = census::replies_from(&bus, unit, &heard).first()
+                && !census::has_second_voice(&bus, unit, &heard)
+                && !self.coverage.may_have_twin(unit)
+                && !self.is_over()
+            {
+                bus.write_off(unit).await;
+                self.to_name.insert(0, (unit, delay));
+            }
+        }
+        self.absorb_new();
+        Ok(())
+    }
+
+    pub(super) async fn examine(&mut self, unit: UnitId) -> Result<(), Failure> {
+        self.scanner.report_progress(self.scanner.patience * 3);
+        // One silence settles the address, so no other reply may be due that could spoil the request.
+        let slowest =
+            census::listening_time(&self.scanner.bus, self.scanner.patience).as_secs_f64();
+        self.listen_until(self.coverage.last_probe().map_or(0.0, |it| it + slowest)).await?;
+        let census = self.scanner.examine(unit, &FIRST_REGISTER).await?;
+        self.examined.insert(unit);
+        self.absorb(&census.heard);
+        if matches!(census.count, Count::Several | Count::Odd(_))
+            && let Some(delays) = garbage_delays(&census.heard, unit)
+        {
+            self.coverage.answers_after(unit, delays);
+        }
+        self.scanner.conclude(unit, census.count).await;
+        self.absorb_new();
+        Ok(())
+    }
+}
+
+/// From the first to the last thing heard after the final probe of `unit`.
+fn garbage_delays(heard: &[Activity], unit: UnitId) -> Option<Interval> {
+    let is_probe =
+        |it: &Activity| matches!(it.kind, ActivityKind::Sent { unit: to, .. } if to == unit);
+    let probe = heard.iter().rposition(is_probe)?;
+    let is_theirs = |it: &&Activity| match it.kind {
+        ActivityKind::Reply { unit: from, .. } => from == unit,
+        _ => it.kind == ActivityKind::Noise,
+    };
+    let mut theirs = heard[probe..].iter().filter(is_theirs);
+    let first = theirs.next()?;
+    let time = Interval {
+        from: first.from.seconds(),
+        to: theirs.next_back().unwrap_or(first).until.seconds(),
+    };
+    Some(time.shifted(-heard[probe].until.seconds()))
+}
