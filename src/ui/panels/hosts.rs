@@ -23,7 +23,7 @@ impl Default for View {
 pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     let hosts = &state.bench.hosts;
     ui.horizontal(|ui| controls(ui, hosts, view, out));
-    let tried = format!("{} of {} addresses tried.", hosts.tried, hosts.total);
+    let tried = format!("{} of {} tried.", hosts.tried, addresses(hosts.total));
     if hosts.is_searching() {
         ui.horizontal(|ui| {
             widgets::progress(
@@ -61,6 +61,10 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     widgets::empty(ui, icon, title, &text, |_| {});
 }
 
+fn addresses(count: usize) -> String {
+    format!("{count} {}", if count == 1 { "address" } else { "addresses" })
+}
+
 fn controls(ui: &mut Ui, hosts: &Hosts, view: &mut View, out: &mut Actions) {
     let fields = ui.add_enabled_ui(!hosts.is_searching(), |ui| {
         ui.label(quiet("Range"));
@@ -81,7 +85,7 @@ fn controls(ui: &mut Ui, hosts: &Hosts, view: &mut View, out: &mut Actions) {
         Ok(range) if button.clicked() || widgets::was_entered(ui, &fields.inner) => {
             out.push(HostAction::Search(range, view.port));
         }
-        Ok(range) => drop(ui.label(quiet(format!("{} to try", range.count())))),
+        Ok(range) => drop(ui.label(quiet(format!("{} to try", addresses(range.count()))))),
         Err(_) if view.range.trim().is_empty() => {}
         Err(problem) => {
             widgets::message(ui, Tone::Warning, &widgets::sentence(&problem.to_string()))

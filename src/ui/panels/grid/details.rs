@@ -236,21 +236,21 @@ fn unit_details(ui: &mut Ui, unit: &Unit, live: &Live, out: &mut Actions) {
 fn learned_facts(ui: &mut Ui, learned: &Learned) {
     const MOST_HOLES_SHOWN: usize = 12;
     if let Some(limit) = learned.read_registers.or(learned.read_bits) {
-        fact(ui, "Reads up to", &format!("{limit} at once"));
+        fact(ui, "Reads", &format!("up to {limit} at once"));
     }
     let mut holes: Vec<String> =
         learned.holes.iter().take(MOST_HOLES_SHOWN).map(ToString::to_string).collect();
     if learned.holes.len() > MOST_HOLES_SHOWN {
         holes.push("…".into());
     }
-    fact(ui, "Cannot read", &holes.join(", "));
+    fact(ui, "Holes", &holes.join(", "));
     if let Some(pause) = learned.pause_ms {
-        fact(ui, "Needs", &format!("{pause} ms of silence before a request"));
+        fact(ui, "Pause", &format!("{pause} ms before each request"));
     }
     if learned.waits_for_neighbours {
-        fact(ui, "Needs", "a second of silence after noise or an unanswered request");
+        fact(ui, "Silence", "1 s after noise or an unanswered request");
     }
     if learned.needs_waking {
-        fact(ui, "Needs", "a spare request after another unit's reply");
+        fact(ui, "Rinse", "spare reads after another unit's reply, or it loses requests");
     }
 }
