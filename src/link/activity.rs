@@ -48,6 +48,9 @@ pub enum Timeliness {
     Late,
     /// A second answer to one request.
     Repeated,
+    /// Not from the unit: pymodbus takes a neighbour's exception for a request, and refuses it in
+    /// that neighbour's name.
+    Retort,
 }
 
 impl Activity {
@@ -70,6 +73,10 @@ impl Activity {
         match &self.kind {
             ActivityKind::Sent { request, .. } | ActivityKind::Overheard { request, .. } => {
                 describe_request(request, profile)
+            }
+            ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {
+                "Another unit took the exception for a request and refused it, as pymodbus does"
+                    .into()
             }
             ActivityKind::Reply { request, reply, .. } => describe_reply(request, reply, profile),
             ActivityKind::Echo => "The adapter's echo".into(),

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::Time;
 use crate::modbus::{
-    Address, Frame, Reply, ReplyLength, Request, Span, Table, TransactionId, UnitId,
+    Address, Exception, Frame, Reply, ReplyLength, Request, Span, Table, TransactionId, UnitId,
 };
 
 /// No unit or gateway queues more different requests than this.
@@ -29,6 +29,8 @@ struct Owed {
 struct Account {
     owed: VecDeque<Owed>,
     last_answered: Option<Owed>,
+    /// Its last reply, if that was an exception and nothing has been sent to it since.
+    last_refusal: Option<Exception>,
     good_reads: VecDeque<Request>,
     heard_since_fence: bool,
     ignored_fences: u8,
@@ -49,6 +51,8 @@ pub enum Debt {
     Newest,
     Earlier,
     AlreadyPaid,
+    /// Exception 1 on the heels of the unit's own exception. It pays nothing.
+    Retort,
 }
 
 #[derive(Clone)]
@@ -62,6 +66,7 @@ pub struct Settlement {
 #[derive(Default)]
 pub struct Ledger {
     accounts: BTreeMap<UnitId, Account>,
+    has_heard_retort: bool,
 }
 
 impl Ledger {
@@ -72,7 +77,9 @@ impl Ledger {
         transaction: TransactionId,
         until: Time,
     ) {
-        let owed = &mut self.accounts.entry(unit).or_default().owed;
+        let account = self.accounts.entry(unit).or_default();
+        account.last_refusal = None;
+        let owed = &mut account.owed;
         match owed.back_mut() {
             Some(last) if last.request == *request && last.transaction == transaction => {
                 last.copies = last.copies.saturating_add(1);
@@ -119,6 +126,15 @@ impl Ledger {
                 debt,
             })
         };
+        // Exception 1 twice is more likely two units, until the line has shown otherwise.
+        let invites_retort = |code| code != Exception::ILLEGAL_FUNCTION || self.has_heard_retort;
+        if account.last_refusal.take().is_some_and(invites_retort)
+            && let Some(retort) = fit(account.last_answered.as_ref()?, Debt::Retort)
+            && retort.reply == Reply::Refused(Exception::ILLEGAL_FUNCTION)
+        {
+            self.has_heard_retort = true;
+            return Some(retort);
+        }
         let mut fits = account.owed.iter().enumerate();
         let Some((index, mut settlement)) =
             fits.find_map(|(index, owed)| Some((index, fit(owed, Debt::Earlier)?)))
@@ -142,8 +158,10 @@ impl Ledger {
             settlement.debt = Debt::Newest;
         }
         account.heard_since_fence = true;
-        if matches!(settlement.reply, Reply::Values(_)) {
-            account.remember_good(&settlement.request);
+        match settlement.reply {
+            Reply::Values(_) => account.remember_good(&settlement.request),
+            Reply::Refused(code) => account.last_refusal = Some(code),
+            _ => {}
         }
         Some(settlement)
     }

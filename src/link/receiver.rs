@@ -38,6 +38,15 @@ pub struct Receiver {
     arrivals: Vec<Time>,
 }
 
+pub fn timeliness_of(debt: Debt, is_awaited: bool) -> Timeliness {
+    match debt {
+        Debt::Newest if is_awaited => Timeliness::InTime,
+        Debt::Newest | Debt::Earlier => Timeliness::Late,
+        Debt::AlreadyPaid => Timeliness::Repeated,
+        Debt::Retort => Timeliness::Retort,
+    }
+}
+
 impl Receiver {
     pub fn new(medium: Medium, echo: EchoSetting) -> Self {
         Self {
@@ -140,11 +149,7 @@ impl Receiver {
 
     fn take_frame(&mut self, frame: Frame, length: usize) {
         let Some(settlement) = self.ledger.settle(&frame) else { return self.take_noise(length) };
-        let timeliness = match settlement.debt {
-            Debt::AlreadyPaid => Timeliness::Repeated,
-            Debt::Newest if self.awaited == Some(frame.unit) => Timeliness::InTime,
-            _ => Timeliness::Late,
-        };
+        let timeliness = timeliness_of(settlement.debt, self.awaited == Some(frame.unit));
         if timeliness == Timeliness::InTime {
             if self.unexplained.len() < self.medium.framing().frame_bytes(1) {
                 self.echo.rule_out();
@@ -156,7 +161,7 @@ impl Receiver {
         let (request, reply) = (settlement.request.clone(), settlement.reply.clone());
         let kind = ActivityKind::Reply { unit: frame.unit, request, reply, delay, timeliness };
         (self.last_heard, self.last_was_noise) = (taken.until, false);
-        if self.awaited.is_some() {
+        if self.awaited.is_some() && timeliness != Timeliness::Retort {
             let (bytes, at) = (taken.bytes.clone(), taken.until);
             self.replies.push(Received { frame, bytes, settlement, at, delay });
         }

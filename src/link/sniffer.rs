@@ -2,8 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::ledger::{Debt, Ledger};
-use super::{Activity, ActivityKind, Medium, Time, Timeliness};
+use super::ledger::Ledger;
+use super::receiver::timeliness_of;
+use super::{Activity, ActivityKind, Medium, Time};
 use crate::modbus::{Cut, Frame, Request, UnitId};
 
 pub struct Sniffer {
@@ -100,11 +101,7 @@ impl Sniffer {
             activity.kind = ActivityKind::Reply {
                 unit: frame.unit,
                 delay: activity.until - self.medium.wire_time(length) - settlement.sent_until,
-                timeliness: match settlement.debt {
-                    Debt::Newest if is_open => Timeliness::InTime,
-                    Debt::AlreadyPaid => Timeliness::Repeated,
-                    _ => Timeliness::Late,
-                },
+                timeliness: timeliness_of(settlement.debt, is_open),
                 request: settlement.request,
                 reply: settlement.reply,
             };

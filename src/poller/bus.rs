@@ -7,6 +7,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use care::{FILLER_WINDOW, Rinse};
+
 use super::gateway::Queueing;
 use super::site::{Site, Unit};
 use super::task::{Need, Rank, Slot};

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::advice::{self, Hint};
 use super::site::Site;
 use crate::link::{Activity, ActivityKind, Cause, Failure, Medium, Mode, Time, Timeliness};
-use crate::modbus::{Exception, Reply, UnitId, holds_rtu_frame};
+use crate::modbus::{Reply, UnitId, holds_rtu_frame};
 
 const REPORT_EVERY: Duration = Duration::from_secs(1);
 /// Advice rests on the last one to two of these, so that it goes away once the fault is mended.
@@ -109,17 +109,15 @@ impl Monitor {
                 self.probed.remove(unit);
                 self.count(*unit, |health| health.requests += 1);
             }
+            ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {}
             ActivityKind::Reply { unit, .. } if self.probed.contains(unit) => {}
             ActivityKind::Reply { unit, reply, delay, timeliness, .. } => {
                 let delay_ms = delay.as_secs_f64() * 1000.0;
-                // pymodbus refuses a neighbour's exception in that neighbour's name.
-                let is_second_unit = *timeliness == Timeliness::Repeated
-                    && *reply != Reply::Refused(Exception::ILLEGAL_FUNCTION);
                 self.count(*unit, |health| {
                     health.replies += 1;
                     health.exceptions += u64::from(matches!(reply, Reply::Refused(_)));
                     health.late += u64::from(*timeliness == Timeliness::Late);
-                    health.repeated += u64::from(is_second_unit);
+                    health.repeated += u64::from(*timeliness == Timeliness::Repeated);
                     health.total_delay_ms += delay_ms;
                     health.longest_delay_ms = health.longest_delay_ms.max(delay_ms);
                 });

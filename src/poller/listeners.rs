@@ -6,13 +6,19 @@
 
 use std::time::Duration;
 
-use crate::link::{Activity, ActivityKind, Medium, Mode, Time};
-use crate::modbus::{Address, Framing, LineSettings, Request, Span, Table, UnitId};
+use super::drift::{Drift, NOBODY};
+use crate::link::{Activity, ActivityKind, Medium, Mode, Time, Timeliness};
+use crate::modbus::{Address, Framing, LineSettings, Reply, Request, Span, Table, UnitId};
 
 /// libmodbus waits 0.5 s for a neighbour's reply, and some other stacks 1 s.
 pub const SHORTEST_WAIT: Duration = Duration::from_millis(450);
 pub const LONGEST_WAIT: Duration = Duration::from_millis(1030);
 const NEARLY: Duration = Duration::from_millis(60);
+
+/// Time for pymodbus to begin refusing a neighbour's exception, and for an adapter to show it.
+pub fn retort_wait(line: Option<LineSettings>) -> Duration {
+    Duration::from_millis(35) + line.unwrap_or_default().wire_time(5)
+}
 
 /// A read that is eight bytes long whether it is parsed as a request or as a reply: its third byte
 /// doubles as a byte count. It ends the wait for an absent unit without pretending to be its reply.
@@ -21,7 +27,7 @@ pub const fn filler(table: Table, variant: u8) -> Request {
 }
 
 pub fn is_filler(request: &Request) -> bool {
-    matches!(request, Request::Read(span) if span.first().0 >> 8 == 3 && span.count() == 1)
+    matches!(request, Request::Read(span) if span.first().0 >> 8 == 3)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,6 +43,8 @@ pub enum Step {
 pub struct Conditions {
     pub quiet: Duration,
     pub was_in_step: bool,
+    /// Whether the unit would have been adrift, if it is a stack that hunts for frames.
+    pub was_adrift: bool,
     /// Whose reply was the last thing on the line, if a reply was.
     pub after_reply_of: Option<UnitId>,
 }
@@ -52,6 +60,11 @@ pub struct Listeners {
     /// Other framings have delimiters, and no step to keep.
     is_rtu: bool,
     step: Step,
+    pub drift: Drift,
+    /// Some stack on the line refuses its neighbours' exceptions.
+    pub has_retorts: bool,
+    /// Until then, the refusal of the last exception may still begin.
+    retort_due_by: Time,
     line: Option<LineSettings>,
     last_traffic: Option<Time>,
     last_request: Option<LastRequest>,
@@ -66,6 +79,9 @@ impl Listeners {
         Self {
             is_rtu: medium.framing() == Framing::Rtu,
             step: Step::In,
+            drift: Drift::default(),
+            has_retorts: false,
+            retort_due_by: Time::START,
             line: medium.line(),
             last_traffic: None,
             last_request: None,
@@ -88,7 +104,8 @@ impl Listeners {
     pub fn best_start(&self, mode: Mode, now: Time) -> Time {
         let is_after_timeout = mode == Mode::Ask && self.step == Step::AwaitingReply;
         let worth_waiting = if is_after_timeout { LONGEST_WAIT - SHORTEST_WAIT } else { NEARLY };
-        if self.in_step_at() - now < worth_waiting { self.in_step_at() } else { Time::START }
+        let is_worth_it = self.in_step_at() - now < worth_waiting;
+        self.retort_due_by.max(if is_worth_it { self.in_step_at() } else { Time::START })
     }
 
     pub fn step(&self, now: Time) -> Step {
@@ -97,6 +114,7 @@ impl Listeners {
 
     pub fn opened(&mut self, now: Time) {
         self.unverified_since = Some(now);
+        self.drift.lose_track();
     }
 
     /// Stops assuming that the units were in step when the link was opened, unless the line has
@@ -108,9 +126,16 @@ impl Listeners {
         }
     }
 
-    pub fn conditions(&self, now: Time) -> Conditions {
+    fn quiet(&self, now: Time) -> Duration {
+        self.last_traffic.map_or(Duration::MAX, |last| now - last)
+    }
+
+    pub fn conditions(&self, unit: UnitId, now: Time) -> Conditions {
+        // Of the line behind a gateway, we know only who spoke last.
+        let follows_neighbour = self.last_replier.is_some_and(|replier| replier != unit);
         Conditions {
-            quiet: self.last_traffic.map_or(Duration::MAX, |last| now - last),
+            quiet: self.quiet(now),
+            was_adrift: if self.is_rtu { self.drift.is_adrift(unit) } else { follows_neighbour },
             was_in_step: self.step(now) == Step::In,
             after_reply_of: self.last_replier,
         }
@@ -125,7 +150,7 @@ impl Listeners {
 
     pub fn heard(&mut self, activity: &Activity) {
         let before = self.step(activity.from);
-        let quiet = self.conditions(activity.from).quiet;
+        let quiet = self.quiet(activity.from);
         self.unverified_since.take_if(|opened| quiet.min(activity.from - *opened) >= LONGEST_WAIT);
         self.last_replier = match &activity.kind {
             ActivityKind::Echo => return,
@@ -135,10 +160,15 @@ impl Listeners {
                     return;
                 }
                 self.step = Step::Out;
+                self.drift.lose_track();
                 None
             }
-            ActivityKind::Reply { unit, .. } => {
+            ActivityKind::Reply { unit, reply, timeliness, .. } => {
                 self.step = self.step_after_reply(before, quiet, *unit, activity);
+                if self.is_rtu {
+                    self.drift.replied(*unit, &activity.bytes);
+                    self.watch_for_retort(*unit, reply, *timeliness, activity.until);
+                }
                 Some(*unit)
             }
             ActivityKind::Sent { unit, request, mode } => {
@@ -148,17 +178,33 @@ impl Listeners {
                     is_filler: is_filler(request),
                 });
                 self.requests += 1;
+                if self.is_rtu {
+                    self.drift.sent(*unit, request, &activity.bytes);
+                }
                 self.step = step_after(before, quiet, request, *mode);
                 None
             }
             ActivityKind::Overheard { .. } => None,
         };
         // A frame at other settings is noise to the units at these.
-        if std::mem::replace(&mut self.line, activity.line) != activity.line && quiet < LONGEST_WAIT
-        {
-            self.step = Step::Out;
+        if std::mem::replace(&mut self.line, activity.line) != activity.line {
+            self.drift.lose_track();
+            if quiet < LONGEST_WAIT {
+                self.step = Step::Out;
+            }
         }
         self.last_traffic = self.last_traffic.max(Some(activity.until));
+    }
+
+    fn watch_for_retort(&mut self, unit: UnitId, reply: &Reply, timeliness: Timeliness, at: Time) {
+        let is_retort = timeliness == Timeliness::Retort;
+        self.has_retorts |= is_retort || unit == NOBODY;
+        self.retort_due_by = Time::START;
+        if self.has_retorts && !is_retort && matches!(reply, Reply::Refused(_)) {
+            // It may vanish under our next frame, and the other units still hear it.
+            (self.step, self.retort_due_by) = (Step::Out, at + retort_wait(self.line));
+            self.drift.doubt_all_but_last_voice();
+        }
     }
 
     fn step_after_reply(

@@ -3,6 +3,7 @@
 mod advice;
 mod bus;
 mod clearance;
+mod drift;
 mod endpoint;
 mod engine;
 mod gateway;

@@ -20,11 +20,14 @@ const MOST_LOSSES_KEPT: usize = 8;
 #[derive(Default)]
 pub struct Pacing {
     awaited: Option<(Request, Conditions)>,
+    is_first_try: bool,
     lost: Vec<(Request, Conditions)>,
     /// The least silence that it has answered after: after its own reply, and after other traffic.
     least_after_itself: Option<Duration>,
     least_after_others: Option<Duration>,
-    has_answered_after_a_neighbour: bool,
+    /// Answers at the first try, and losses, where a stack that hunts for frames would be adrift.
+    answers_adrift: u64,
+    losses_adrift: u64,
     answers_out_of_step: u32,
     losses_out_of_step: u32,
     crowded_losses: u32,
@@ -32,6 +35,7 @@ pub struct Pacing {
 
 impl Pacing {
     pub fn asked(&mut self, request: &Request, conditions: Conditions) {
+        self.is_first_try = self.awaited.is_none();
         let Some(lost) = self.awaited.replace((request.clone(), conditions)) else { return };
         if self.lost.len() == MOST_LOSSES_KEPT {
             self.lost.remove(0);
@@ -43,6 +47,11 @@ impl Pacing {
     pub fn forget_losses(&mut self) {
         self.awaited = None;
         self.lost.clear();
+    }
+
+    /// Whether its last request went unanswered although a long pause came before it.
+    pub fn has_tried_long_pause(&self) -> bool {
+        self.awaited.as_ref().is_some_and(|(_, then)| then.quiet >= LONG_PAUSE)
     }
 
     /// Whether it has answered so often on a disturbed line that waiting cannot be what it needs.
@@ -58,13 +67,15 @@ impl Pacing {
         let mut losses = if was_lost { std::mem::take(&mut self.lost) } else { Vec::new() };
         // Once out of step, a line stays so through all the tries: that is one piece of evidence.
         losses.dedup_by(|(_, next), (_, first)| !first.was_in_step && !next.was_in_step);
+        self.answers_adrift += u64::from(now.was_adrift && self.is_first_try);
+        let is_beyond_pauses = !now.was_adrift
+            && losses.iter().any(|(_, then)| then.was_adrift && then.quiet > LONG_PAUSE * 2);
         let mut has_learned = false;
         for (_, then) in losses {
-            has_learned = has_learned || self.explain(unit, then, now, learned);
+            has_learned = has_learned || self.explain(unit, then, now, is_beyond_pauses, learned);
         }
         let least = self.least_quiet(unit, now);
         *least = Some(least.map_or(now.quiet, |least| least.min(now.quiet)));
-        self.has_answered_after_a_neighbour |= follows_neighbour(unit, now);
         self.answers_out_of_step =
             self.answers_out_of_step.saturating_add((!now.was_in_step).into());
         has_learned
@@ -78,11 +89,13 @@ impl Pacing {
         }
     }
 
+    /// `is_beyond_pauses`: the same request was also lost after a longer silence than any pause.
     fn explain(
         &mut self,
         unit: UnitId,
         lost: Conditions,
         answered: Conditions,
+        is_beyond_pauses: bool,
         learned: &mut Learned,
     ) -> bool {
         if !lost.was_in_step && answered.was_in_step && !learned.waits_for_neighbours {
@@ -94,25 +107,33 @@ impl Pacing {
         }
         let lost_quiet = lost.quiet.saturating_add(TIMING_SLACK / 4);
         let was_too_soon = self.least_quiet(unit, lost).is_none_or(|least| lost_quiet < least);
-        let longer = PAUSES.into_iter().find(|&pause| pause > lost_quiet).filter(|_| was_too_soon);
-        let is_confused = follows_neighbour(unit, lost) && !self.has_answered_after_a_neighbour;
-        if longer.is_none() && !is_confused || learned.needs_waking {
-            return false;
+        let longer = PAUSES.into_iter().find(|&pause| pause > lost_quiet);
+        match longer.filter(|_| was_too_soon && !is_beyond_pauses) {
+            Some(pause) => self.learn_pause(pause, learned),
+            None => lost.was_adrift && self.learn_waking(learned),
         }
+    }
+
+    fn learn_pause(&mut self, pause: Duration, learned: &mut Learned) -> bool {
         // One loss may be chance, unless the unit has needed a pause before.
         self.crowded_losses += 1;
-        if self.crowded_losses < 2 && learned.pause_ms.is_none() {
+        let pause_ms = Some(pause.as_millis() as u16);
+        if self.crowded_losses < 2 && learned.pause_ms.is_none() || pause_ms <= learned.pause_ms {
             return false;
         }
-        let pause_ms = longer.map(|pause| pause.as_millis() as u16);
-        if pause_ms.is_some() && pause_ms <= learned.pause_ms {
-            return false;
-        }
-        (learned.pause_ms, learned.needs_waking) = (pause_ms, pause_ms.is_none());
+        learned.pause_ms = pause_ms;
         true
     }
-}
 
-pub fn follows_neighbour(unit: UnitId, conditions: Conditions) -> bool {
-    conditions.after_reply_of.is_some_and(|replier| replier != unit)
+    fn learn_waking(&mut self, learned: &mut Learned) -> bool {
+        self.losses_adrift += 1;
+        // Such a stack is often back by luck, so some answers do not speak against it.
+        let is_habit = self.losses_adrift >= 3 && self.losses_adrift * 3 > self.answers_adrift;
+        if !is_habit || learned.needs_waking {
+            return false;
+        }
+        // Any pause was a wrong guess at the same losses.
+        (learned.pause_ms, learned.needs_waking, self.crowded_losses) = (None, true, 0);
+        true
+    }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::bus::{Bus, values_of};
+use super::bus::{Bus, Rinse, values_of};
 use super::pacing::LONG_PAUSE;
 use super::reading::read_block;
 use super::site::{Site, Unit};
@@ -236,10 +236,12 @@ async fn probe_absent(
     let mut bus = bus.clone();
     if is_patient {
         (window, bus) = (bus.timeout(unit), bus.with_pause(LONG_PAUSE));
+        bus.doubt_drift();
     }
     if is_patient || waits_for_neighbours {
         bus.bring_into_step().await?;
     }
+    bus.rinse(unit, Rinse::IfAdrift).await?;
     let result = bus.probe_in_pair(unit, Request::Read(span), window).await;
     // Each probe blocks a gateway for all its other units too.
     let not_before = bus.now() + bus.queueing().least_timeout() * 4;

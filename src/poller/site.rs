@@ -116,13 +116,14 @@ impl Site {
                 if self.medium == Medium::Tcp {
                     self.gateway.sent(activity.until);
                 }
-                let conditions = self.listeners.conditions(activity.from);
+                let conditions = self.listeners.conditions(*unit, activity.from);
                 match self.units.get_mut(unit) {
                     Some(unit) if *mode == Mode::Ask => unit.pacing.asked(request, conditions),
                     Some(unit) => unit.pacing.forget_losses(),
                     None => {}
                 }
             }
+            ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {}
             &ActivityKind::Reply { unit, ref reply, delay, timeliness, .. } if is_at_home => {
                 let asked = activity.until - self.medium.wire_time(activity.bytes.len()) - delay;
                 let is_for_nobody = matches!(reply, Reply::Refused(code)

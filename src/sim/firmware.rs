@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::link::Time;
-use crate::modbus::UnitId;
+use crate::modbus::{Catch, Hunter, UnitId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(not(test), expect(dead_code, reason = "the demo's units follow the standard"))]
@@ -18,15 +18,33 @@ pub enum Firmware {
     Timer(Duration),
     /// It ignores a request this soon after any frame, its own reply included.
     Spaced(Duration),
-    /// Like pymodbus, it loses the request after another unit's reply, and answers FC7 for all.
-    Hunting,
+    /// Like pymodbus, it ignores silence and reads other units' replies as requests. It answers FC7
+    /// for all, and refuses a neighbour's exception in that neighbour's name.
+    Hunting(Intake),
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Talker {
-    Master,
-    Itself,
-    Another,
+/// How bytes reach a stack that hunts for frames.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(not(test), expect(dead_code, reason = "the demo's units follow the standard"))]
+pub enum Intake {
+    ByByte,
+    /// As through a USB adapter, so that garbage takes the rest of its frame with it.
+    ByFrame,
+}
+
+impl Firmware {
+    pub fn is_hunting(self) -> bool {
+        matches!(self, Self::Hunting(_))
+    }
+}
+
+/// One byte, as a unit hears it.
+#[derive(Clone, Copy)]
+pub(super) struct Sound {
+    pub byte: u8,
+    pub at: Time,
+    pub is_its_own: bool,
+    pub ends_frame: bool,
 }
 
 /// What one unit has made of the bytes so far.
@@ -37,34 +55,57 @@ pub(super) struct Ear {
     /// The request that the last byte completed.
     completed: Option<Vec<u8>>,
     last_byte: Option<Time>,
-    heard_another: bool,
+    hunter: Hunter,
+    drops_rest_of_frame: bool,
 }
 
 impl Ear {
     /// Whether the unit is ready for a request that starts now. Call it before the request's bytes.
-    pub fn is_ready(&mut self, firmware: Firmware, now: Time) -> bool {
+    pub fn is_ready(&self, firmware: Firmware, now: Time) -> bool {
         match firmware {
-            Firmware::Textbook | Firmware::ByLength(_) => true,
+            Firmware::Textbook | Firmware::ByLength(_) | Firmware::Hunting(_) => true,
             Firmware::Timer(quiet) | Firmware::Spaced(quiet) => {
                 self.last_byte.is_none_or(|last| now - last >= quiet)
             }
-            Firmware::Hunting => !std::mem::take(&mut self.heard_another),
         }
     }
 
     /// Whether the unit took the bytes that have just ended for one request.
     pub fn has_framed(&self, firmware: Firmware, request: &[u8]) -> bool {
-        !matches!(firmware, Firmware::ByLength(_)) || self.completed.as_deref() == Some(request)
+        let counts_bytes = matches!(firmware, Firmware::ByLength(_) | Firmware::Hunting(_));
+        !counts_bytes || self.completed.as_deref() == Some(request)
     }
 
-    pub fn hear(&mut self, firmware: Firmware, own: UnitId, byte: u8, talker: Talker, at: Time) {
-        if talker == Talker::Itself && !matches!(firmware, Firmware::Spaced(_)) {
+    pub fn is_between_frames(&self) -> bool {
+        self.hunter.is_between_frames()
+    }
+
+    pub fn hear(&mut self, firmware: Firmware, own: UnitId, sound: Sound) {
+        if sound.is_its_own && !matches!(firmware, Firmware::Spaced(_)) {
             return;
         }
-        self.heard_another |= talker == Talker::Another;
-        let silence = self.last_byte.replace(at).map(|last| at - last);
-        let Firmware::ByLength(wait) = firmware else { return };
-        if silence.is_some_and(|silence| silence >= wait) {
+        let silence = self.last_byte.replace(sound.at).map(|last| sound.at - last);
+        match firmware {
+            Firmware::ByLength(wait) => self.count(own, sound.byte, silence >= Some(wait)),
+            Firmware::Hunting(intake) => self.hunt(intake, sound),
+            Firmware::Textbook | Firmware::Timer(_) | Firmware::Spaced(_) => {}
+        }
+    }
+
+    fn hunt(&mut self, intake: Intake, sound: Sound) {
+        self.completed = None;
+        if !self.drops_rest_of_frame {
+            match self.hunter.hear(sound.byte) {
+                Catch::Nothing => {}
+                Catch::Frame(frame) => self.completed = Some(frame),
+                Catch::Garbage => self.drops_rest_of_frame = intake == Intake::ByFrame,
+            }
+        }
+        self.drops_rest_of_frame &= !sound.ends_frame;
+    }
+
+    fn count(&mut self, own: UnitId, byte: u8, starts_afresh: bool) {
+        if starts_afresh {
             self.frame.clear();
             self.awaits_reply = false;
         }

@@ -17,7 +17,7 @@ pub use demo::{DEMO_UNITS, demo_site};
 #[cfg(test)]
 pub use fault::Fault;
 #[cfg(test)]
-pub use firmware::Firmware;
+pub use firmware::{Firmware, Intake};
 #[cfg(test)]
 pub use host::Gateway;
 pub use line::SimLine;

@@ -107,7 +107,7 @@ impl SimUnit {
                 return Some((to, self.introduce(&Request::ServerId).ok()?));
             }
             let status = Function::EXCEPTION_STATUS.0;
-            let answers_for_all = self.firmware == Firmware::Hunting && pdu == [status];
+            let answers_for_all = self.firmware.is_hunting() && pdu == [status];
             return answers_for_all.then(|| (to, vec![status, 0]));
         }
         self.catch_up(now);

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use super::SimUnit;
 use super::fault::Fault;
-use super::firmware::{Firmware, Talker};
+use super::firmware::{Firmware, Sound};
 use super::host::{Gateway, Host};
 use crate::link::{Medium, Time};
-use crate::modbus::{Exception, Frame, LineSettings, UnitId};
+use crate::modbus::{Exception, Frame, Framing, LineSettings, UnitId};
 
 /// Chooses what goes wrong with the reply to a request.
 pub type FaultPlan = Box<dyn FnMut(&Frame) -> Option<Fault> + Send>;
@@ -34,6 +34,7 @@ struct Spoken {
     at: Time,
     value: u8,
     source: Source,
+    ends_frame: bool,
 }
 
 struct Outgoing {
@@ -171,13 +172,11 @@ impl Wire {
         for (index, unit) in units.filter(|(_, unit)| unit.firmware != Firmware::Textbook) {
             let is_tuned = line.is_none_or(|line| line == unit.line);
             for byte in self.spoken.range(..count) {
-                let talker = match byte.source {
-                    Source::Master => Talker::Master,
-                    Source::Unit(position) if position == index => Talker::Itself,
-                    Source::Unit(_) | Source::Stranger => Talker::Another,
-                };
                 let value = if is_tuned { byte.value } else { byte.value.rotate_left(3) | 0x80 };
-                unit.ear.hear(unit.firmware, unit.address, value, talker, byte.at);
+                let is_its_own = byte.source == Source::Unit(index);
+                let sound =
+                    Sound { byte: value, at: byte.at, is_its_own, ends_frame: byte.ends_frame };
+                unit.ear.hear(unit.firmware, unit.address, sound);
             }
         }
         self.spoken.drain(..count);
@@ -259,13 +258,33 @@ impl Wire {
     fn speak(&mut self, reply: &Outgoing) {
         self.let_units_hear(&reply.bytes, reply.start, reply.source);
         self.let_master_hear(&reply.bytes, reply.start, false);
+        if let Some(retort) = self.retort_to(reply) {
+            self.speak(&retort);
+        }
+    }
+
+    /// Only the first stack that hunts for frames retorts: two would answer each other for ever.
+    fn retort_to(&self, reply: &Outgoing) -> Option<Outgoing> {
+        let index = self.units.iter().position(|unit| unit.firmware.is_hunting())?;
+        let (unit, source) = (&self.units[index], Source::Unit(index));
+        let is_tuned = self.medium.line().is_none_or(|line| line == unit.line);
+        let is_listening = is_tuned && reply.source != source && unit.ear.is_between_frames();
+        let heard = Framing::Rtu.unwrap(&reply.bytes).filter(|_| is_listening)?;
+        let [function @ 0x81..=0xFF, _] = heard.pdu[..] else { return None };
+        let pdu = vec![function, Exception::ILLEGAL_FUNCTION.0];
+        let start = reply.start
+            + self.medium.wire_time(reply.bytes.len())
+            + unit.latency.max(self.medium.frame_gap());
+        let bytes = Framing::Rtu.wrap(&Frame { pdu, ..heard });
+        Some(Outgoing { bytes, start, source, needs_quiet_until: Time::START })
     }
 
     fn let_units_hear(&mut self, bytes: &[u8], start: Time, source: Source) {
         for (index, &value) in bytes.iter().enumerate() {
             let at = start + self.medium.wire_time(index + 1);
             let place = self.spoken.partition_point(|byte| byte.at <= at);
-            self.spoken.insert(place, Spoken { at, value, source });
+            let ends_frame = index + 1 == bytes.len();
+            self.spoken.insert(place, Spoken { at, value, source, ends_frame });
         }
     }
 

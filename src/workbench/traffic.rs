@@ -133,6 +133,9 @@ impl Traffic {
                 ActivityKind::Reply { timeliness: Timeliness::Repeated, .. } => {
                     ("Second reply", Tone::Warning)
                 }
+                ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {
+                    ("Stray reply", Tone::Warning)
+                }
                 ActivityKind::Reply { reply: Reply::Refused(_), .. } => {
                     ("Exception", Tone::Warning)
                 }

@@ -3,13 +3,23 @@
 use std::time::Duration;
 
 use super::{Bus, Exclusive};
-use crate::link::{Activity, Answer, Failure, Mode, Time};
-use crate::modbus::{Request, Table, UnitId};
+use crate::link::{Activity, Answer, Failure, Medium, Mode, Time};
+use crate::modbus::{Framing, Request, Table, UnitId};
+use crate::poller::drift::{MOST_RINSES, NOBODY, rinse_closer, rinse_opener};
 use crate::poller::listeners::{SHORTEST_WAIT, Step, filler};
-use crate::poller::pacing::{LONG_PAUSE, SHORT_PAUSE, follows_neighbour};
+use crate::poller::pacing::{LONG_PAUSE, SHORT_PAUSE};
 use crate::poller::task::Rank;
 
-const FILLER_WINDOW: Duration = Duration::from_millis(40);
+pub const FILLER_WINDOW: Duration = Duration::from_millis(40);
+
+/// How far to go in bringing back a stack that hunts for frames.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rinse {
+    /// As far as the bytes that we heard call for.
+    IfAdrift,
+    /// Also past the longest frame that may have begun unheard, so that silence proves absence.
+    Fully,
+}
 
 impl Bus {
     pub fn step(&self) -> Step {
@@ -18,6 +28,10 @@ impl Bus {
 
     pub fn assume_nothing(&self) {
         self.site.borrow_mut().listeners.assume_nothing();
+    }
+
+    pub fn expect_retorts(&self) {
+        self.site.borrow_mut().listeners.has_retorts = true;
     }
 
     pub fn has_telling_noise(&self, heard: &[Activity]) -> bool {
@@ -44,6 +58,65 @@ impl Bus {
             self.listen(wait).await?;
         }
         Ok(self.step() == Step::In)
+    }
+
+    /// Makes the next rinse go out whatever we heard, since the units may have heard more.
+    pub fn doubt_drift(&self) {
+        self.site.borrow_mut().listeners.drift.doubt();
+    }
+
+    pub fn lose_track_of_drift(&self) {
+        self.site.borrow_mut().listeners.drift.lose_track();
+    }
+
+    pub fn may_be_in_long_frame(&self, unit: UnitId) -> bool {
+        self.is_rtu() && self.site.borrow().listeners.drift.may_be_in_long_frame(unit)
+    }
+
+    fn is_rtu(&self) -> bool {
+        self.medium().framing() == Framing::Rtu
+    }
+
+    fn is_adrift(&self, unit: UnitId) -> bool {
+        self.site.borrow().listeners.conditions(unit, self.now()).was_adrift
+    }
+
+    fn is_urgent(&self) -> bool {
+        self.slot.borrow().rank == Rank::KeepAlive
+    }
+
+    /// Makes sure that `unit` takes the next frame for a request even if it hunts for frames. It
+    /// lasts only while the caller keeps the line.
+    pub async fn rinse(&self, unit: UnitId, extent: Rinse) -> Result<(), Failure> {
+        if !self.is_rtu() {
+            return Ok(());
+        }
+        let _together = self.exclusive();
+        let bus = Self { pause: Duration::ZERO, ..self.clone() };
+        // A serial server's own line is slower than the network to it.
+        let window =
+            if self.medium() == Medium::RtuOverTcp { FILLER_WINDOW } else { Duration::ZERO };
+        for _ in 0..if self.is_urgent() { 1 } else { MOST_RINSES } {
+            let is_needed =
+                self.is_adrift(unit) || extent == Rinse::Fully && self.may_be_in_long_frame(unit);
+            if !is_needed || self.is_cancelled() {
+                break;
+            }
+            // Stacks that frame by length get the silence that they would before a request.
+            let wait = self.site.borrow().listeners.best_start(Mode::Ask, self.now()) - self.now();
+            if !wait.is_zero() && !self.is_urgent() {
+                self.listen(wait).await?;
+            }
+            for request in [rinse_opener(Table::Holding), rinse_closer()] {
+                match bus.probe(NOBODY, request, window).await {
+                    Err(failure) if failure.is_link_failure() => return Err(failure),
+                    // What is sent next will show that the line is busy.
+                    Err(failure) if failure.sent.is_empty() => return Ok(()),
+                    _ => {}
+                }
+            }
+        }
+        Ok(())
     }
 
     /// A probe that leaves the units in step although nobody answers it.
@@ -93,34 +166,46 @@ impl Bus {
         });
         let (failures, waits_for_neighbours, needs_waking) = known.unwrap_or_default();
         // Other watchdogs cannot wait for a second of silence.
-        let is_urgent = self.slot.borrow().rank == Rank::KeepAlive;
+        let is_urgent = self.is_urgent();
         let is_unfussy = self.with_unit(unit, |it| it.pacing.is_unfussy()) == Some(true);
         let is_last_chance = losses.max(failures) >= 2 && !is_urgent;
+        let has_tried = self.with_unit(unit, |it| it.pacing.has_tried_long_pause()) == Some(true);
         let bus = match losses {
+            _ if is_last_chance && has_tried => self.with_pause(SHORT_PAUSE),
             _ if is_last_chance => self.with_pause(LONG_PAUSE),
             0 => self.clone(),
             _ => self.with_pause(SHORT_PAUSE),
         };
         let needs_step = is_last_chance && !is_unfussy || waits_for_neighbours && !is_urgent;
-        let _kept = if needs_step || needs_waking { Some(self.take_line().await) } else { None };
+        let needs_line = needs_step || needs_waking || is_last_chance;
+        let _kept = if needs_line { Some(self.take_line().await) } else { None };
         if needs_step {
             self.bring_into_step().await?;
         }
+        if is_last_chance && needs_waking {
+            self.lose_track_of_drift();
+            self.rinse(unit, Rinse::Fully).await?;
+        } else if is_last_chance {
+            self.doubt_drift();
+            self.rinse(unit, Rinse::IfAdrift).await?;
+        }
         if needs_waking {
-            self.wake(unit, &request).await;
+            self.wake(unit, &request).await?;
         }
         bus.transact(bus.transaction(unit, request, Mode::Ask, timeout)).await
     }
 
-    /// Gives a unit that will lose the next request one that does not matter.
-    async fn wake(&self, unit: UnitId, next: &Request) {
-        if !follows_neighbour(unit, self.site.borrow().listeners.conditions(self.now())) {
-            return;
+    /// Readies a unit that is known to lose requests after its neighbours' replies.
+    async fn wake(&self, unit: UnitId, next: &Request) -> Result<(), Failure> {
+        if self.is_rtu() || !self.is_adrift(unit) {
+            return self.rinse(unit, Rinse::IfAdrift).await;
         }
-        // Of another function, so that its reply cannot pass for that of the request.
+        // A gateway may refuse to pass on a request for nobody, so the unit gets it. It is of
+        // another function, so that its reply cannot pass for that of the next request.
         let is_input = matches!(next, Request::Read(span) if span.table() == Table::Input);
         let table = if is_input { Table::Holding } else { Table::Input };
         let window = self.with_unit(unit, |it| it.usual_wait()).unwrap_or_default();
-        let _ = self.probe(unit, filler(table, 0), window).await;
+        let _ = self.probe(unit, rinse_opener(table), window).await;
+        Ok(())
     }
 }

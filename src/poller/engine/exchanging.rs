@@ -26,8 +26,7 @@ impl Engine {
         };
         let (result, still_needed) = match need {
             Need::Exchange { mut transaction, prepared } => {
-                let start =
-                    self.site.borrow().listeners.best_start(transaction.mode, self.clock.now());
+                let start = self.best_start(transaction.mode, prepared > 0);
                 // That silence is a courtesy, and a watchdog comes first.
                 let free_by = self.tightest_watchdog(None).map_or(Time::NEVER, |it| it.1);
                 if start + transaction.timeout <= free_by {
@@ -64,6 +63,18 @@ impl Engine {
         self.record(heard);
         let mut slot = slot.borrow_mut();
         (slot.result, slot.need) = (result, still_needed);
+    }
+
+    fn best_start(&self, mode: Mode, follows_fence: bool) -> Time {
+        let listeners = &self.site.borrow().listeners;
+        let start = listeners.best_start(mode, self.clock.now());
+        // A refused fence draws a retort, which costs a stack that frames by length the request
+        // itself. That calls for another fence, and so on for ever.
+        if follows_fence && listeners.has_retorts {
+            start.max(listeners.in_step_at())
+        } else {
+            start
+        }
     }
 
     /// Counts a failure against its unit. Answers are counted from the wire, late ones too.

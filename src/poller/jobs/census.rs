@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::queue;
-use crate::link::{Activity, ActivityKind, Cause, Failure, Medium};
-use crate::modbus::{Address, BadReply, Exception, Reply, Request, Span, Table, UnitId};
-use crate::poller::bus::Bus;
+use crate::link::{Activity, ActivityKind, Answer, Cause, Failure, Medium, Timeliness};
+use crate::modbus::{Address, BadReply, Reply, Request, Span, Table, UnitId};
+use crate::poller::bus::{Bus, Rinse};
 use crate::poller::listeners::Step;
 use crate::poller::pacing::SHORT_PAUSE;
 
@@ -45,6 +45,7 @@ pub fn replies_from(bus: &Bus, unit: UnitId, heard: &[Activity]) -> Vec<Duration
         {
             None
         }
+        ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => None,
         ActivityKind::Reply { unit: from, delay, .. } if *from == unit => Some(*delay),
         _ => None,
     };
@@ -56,22 +57,7 @@ pub fn replies_from(bus: &Bus, unit: UnitId, heard: &[Activity]) -> Vec<Duration
 pub fn has_second_voice(bus: &Bus, unit: UnitId, heard: &[Activity]) -> bool {
     let is_to_unit =
         |it: &&Activity| matches!(it.kind, ActivityKind::Sent { unit: to, .. } if to == unit);
-    replies_from(bus, unit, heard).len()
-        > heard.iter().filter(is_to_unit).count() + retorts(unit, heard)
-}
-
-/// pymodbus takes a neighbour's exception for a request, and refuses it in that neighbour's name.
-fn retorts(unit: UnitId, heard: &[Activity]) -> usize {
-    let codes = heard.iter().filter_map(|activity| match &activity.kind {
-        ActivityKind::Reply { unit: from, reply: Reply::Refused(code), .. } if *from == unit => {
-            Some(*code)
-        }
-        _ => None,
-    });
-    let is_retort = |(first, second): &(Exception, Exception)| {
-        first != second && *second == Exception::ILLEGAL_FUNCTION
-    };
-    codes.clone().zip(codes.skip(1)).filter(is_retort).count()
+    replies_from(bus, unit, heard).len() > heard.iter().filter(is_to_unit).count()
 }
 
 pub fn noise_bytes(heard: &[Activity]) -> usize {
@@ -114,6 +100,27 @@ pub fn listening_time(bus: &Bus, patience: Duration) -> Duration {
     patience + bus.medium().frame_time(5) + bus.medium().frame_time(6)
 }
 
+/// Sends a probe after what most firmware needs before one. On a serial line, silence is followed
+/// by a filler if `filler_window` is given.
+pub async fn ask_with_care(
+    bus: &Bus,
+    unit: UnitId,
+    request: &Request,
+    window: Duration,
+    filler_window: Option<Duration>,
+) -> Result<Answer, Failure> {
+    if bus.medium() == Medium::Tcp {
+        return queue::ask(bus, unit, request, window).await;
+    }
+    let _line = bus.take_line().await;
+    bus.rinse(unit, Rinse::IfAdrift).await?;
+    let (bus, request) = (bus.with_pause(SHORT_PAUSE), request.clone());
+    match filler_window {
+        Some(filler_window) => bus.probe_then_fill(unit, request, window, filler_window).await,
+        None => bus.probe(unit, request, window).await,
+    }
+}
+
 /// Asks once, with silence before and after. Returns what was wrong with the reply, if it is plain.
 async fn ask_alone(
     bus: &Bus,
@@ -121,10 +128,8 @@ async fn ask_alone(
     request: &Request,
     patience: Duration,
 ) -> Result<Option<BadReply>, Failure> {
-    let result = if bus.medium() == Medium::Tcp {
-        queue::ask(bus, unit, request, patience).await
-    } else {
-        let result = bus.with_pause(SHORT_PAUSE).probe(unit, request.clone(), patience).await;
+    let result = ask_with_care(bus, unit, request, patience, None).await;
+    if bus.medium() != Medium::Tcp {
         // A second unit may answer later than the first.
         let waited = result.as_ref().map_or(Duration::ZERO, |answer| answer.delay.min(patience));
         let is_over =
@@ -132,8 +137,7 @@ async fn ask_alone(
         if !is_over {
             bus.listen(listening_time(bus, patience).saturating_sub(waited)).await?;
         }
-        result
-    };
+    }
     match result {
         Err(Failure { cause: Cause::BadReply(fault), .. }) => Ok(Some(fault)),
         result => link_failure(result).map(|()| None),
@@ -151,7 +155,7 @@ pub async fn take(
     let (mut doubts, mut clean, mut last_fault) = (0, 0, None);
     let mut has_waited_for_step = false;
     let count = loop {
-        let was_in_step = bus.step() == Step::In;
+        let was_in_step = bus.step() == Step::In && !bus.may_be_in_long_frame(unit);
         let fault = ask_alone(bus, unit, request, patience).await?;
         let heard = bus.take_heard();
         let replies = replies_from(bus, unit, &heard);
@@ -167,6 +171,7 @@ pub async fn take(
         // Silence proves nothing of a unit that may have taken the request for something else.
         if replies.is_empty() && !is_doubtful && !was_in_step && !has_waited_for_step {
             has_waited_for_step = true;
+            bus.rinse(unit, Rinse::Fully).await?;
             bus.bring_into_step().await?;
             all.extend(bus.take_heard());
             continue;
@@ -192,24 +197,4 @@ pub async fn take(
         }
     };
     Ok(Census { count, heard: all })
-}
-
-#[test]
-fn only_a_refusal_of_another_refusal_is_a_retort() {
-    let refusal = |&code: &u8| Activity {
-        kind: ActivityKind::Reply {
-            unit: UnitId(5),
-            request: FIRST_REGISTER,
-            reply: Reply::Refused(Exception(code)),
-            delay: Duration::ZERO,
-            timeliness: crate::link::Timeliness::InTime,
-        },
-        bytes: Vec::new(),
-        from: crate::link::Time::START,
-        until: crate::link::Time::START,
-        line: None,
-    };
-    for (codes, count) in [([2, 1], 1), ([1, 1], 0), ([2, 2], 0), ([1, 2], 0)] {
-        assert_eq!(retorts(UnitId(5), &Vec::from_iter(codes.iter().map(refusal))), count);
-    }
 }

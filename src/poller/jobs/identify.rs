@@ -1,6 +1,6 @@
 //! Finds out what kind of unit answers at an address.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::device::{Profile, ProfileId};
@@ -11,8 +11,35 @@ use crate::poller::bus::Bus;
 
 const MOST_IDENTIFICATION_REPLIES: usize = 8;
 
-/// Registers already read, so that profiles which look at the same place share one request.
-pub type Seen = BTreeMap<(Table, Address), u16>;
+/// What a unit has answered so far, so that profiles which look at the same place share one request.
+#[derive(Default)]
+pub struct Seen {
+    words: BTreeMap<(Table, Address), u16>,
+    failed: BTreeMap<Span, Failure>,
+}
+
+impl Seen {
+    pub fn word(&self, table: Table, address: Address) -> Option<u16> {
+        self.words.get(&(table, address)).copied()
+    }
+
+    pub fn note(&mut self, span: Span, words: &[u16]) {
+        let places = span.addresses().map(|address| (span.table(), address));
+        self.words.extend(places.zip(words.iter().copied()));
+    }
+
+    /// A read that has failed is not made again, and fails as it did.
+    async fn read(&mut self, bus: &Bus, unit: UnitId, span: Span) -> Result<(), Failure> {
+        if let Some(failure) = self.failed.get(&span) {
+            return Err(failure.clone());
+        }
+        match bus.read(unit, span).await.words {
+            Ok(words) => self.note(span, &words),
+            Err(failure) => return Err(self.failed.entry(span).or_insert(failure).clone()),
+        }
+        Ok(())
+    }
+}
 
 /// A profile without an identity matches anything.
 pub async fn matches(
@@ -27,14 +54,13 @@ pub async fn matches(
         let span = Span::new(check.table, check.address, expected.len())?;
         let agrees = |seen: &Seen| {
             let mut cells = span.addresses().zip(&expected);
-            cells.all(|(at, word)| seen.get(&(check.table, at)).is_none_or(|it| it == word))
+            cells.all(|(at, &word)| seen.word(check.table, at).is_none_or(|it| it == word))
         };
         if !agrees(seen) {
             return Ok(false);
         }
-        let read = span.aligned(align);
-        match bus.read(unit, read).await.words {
-            Ok(words) => seen.extend(read.addresses().map(|at| (check.table, at)).zip(words)),
+        match seen.read(bus, unit, span.aligned(align)).await {
+            Ok(()) => {}
             Err(failure)
                 if failure.exception().is_some() && !bus.is_gateway_error(unit, &failure) =>
             {
@@ -79,15 +105,7 @@ pub async fn identify(
     mut seen: Seen,
     effort: Effort,
 ) -> Identity {
-    let mut tried = BTreeSet::new();
-    for profile in profiles {
-        let Some(first) = profile.file().identity.first() else { continue };
-        // A read that gave nothing for one profile is not made again for the next.
-        let align = profile.limits(bus.medium().transport()).align;
-        let is_new = tried.insert((first.table, first.address, first.expected(unit).len(), align));
-        if !is_new && !seen.contains_key(&(first.table, first.address)) {
-            continue;
-        }
+    for profile in profiles.iter().filter(|profile| !profile.file().identity.is_empty()) {
         if bus.is_cancelled() {
             return Identity::default();
         }

@@ -72,7 +72,7 @@ fn writing<Change>(bus: &Bus, cleared: Cleared<Change>) -> (Bus, Change) {
 /// Reads the unit's identity anew, since a device can be swapped between two writes.
 async fn check_identity(bus: &Bus, unit: UnitId) -> Result<(), JobError> {
     let profile = bus.profile(unit);
-    match identify::matches(bus, unit, &profile, &mut identify::Seen::new()).await {
+    match identify::matches(bus, unit, &profile, &mut identify::Seen::default()).await {
         Ok(true) => Ok(()),
         Ok(false) => {
             let (name, id) = (profile.name().to_owned(), profile.id().clone());

@@ -26,7 +26,7 @@ pub fn assign(bench: &mut Bench, plan: AssignPlan) -> AssignEvent {
 #[test]
 fn a_unit_is_verified_within_a_second_and_a_half_of_power_up() {
     // By then the target has been proved free.
-    for plugged_after in (2900..3500).step_by(37) {
+    for plugged_after in (3400..4000).step_by(37) {
         let mut bench = Bench::new(vec![unit_of("tac6", 2)]);
         bench.line.wire().adapter_batch = ms(16);
         bench.watch(2, &profile("tac6"), 1000);
@@ -134,7 +134,7 @@ fn the_acknowledgement_may_come_from_either_address_or_not_at_all() {
 fn a_float_address_waits_for_its_power_cycle_even_across_a_restart_of_ours() {
     let mut bench = Bench::new(vec![unit_of("sdm120", 1)]);
     let first = bench.start(assigning(plan("sdm120", &[60])));
-    bench.run_for(ms(4000));
+    bench.run_for(ms(4500));
     bench.engine.obey(Command::Cancel(first));
     assert_eq!(
         ending(&mut bench, first),
@@ -184,6 +184,15 @@ fn a_target_is_not_free_whatever_firmware_holds_it() {
             assert_eq!(bench.writes(), []);
         }
     }
+}
+
+#[test]
+fn a_target_is_not_free_although_its_holder_was_left_in_a_long_frame() {
+    let mut bench = Bench::new(vec![unit_of("remio", 32), pymodbus(10)]);
+    bench.line.wire().put(&super::hunting::LONG_FRAME_BEGUN, Time::START, false);
+    bench.clock.sleep_until(Time::START + ms(5000));
+    let ended = assign(&mut bench, plan("remio", &[10]));
+    assert_eq!(ended, AssignEvent::Failed(AssignProblem::InUse(UnitId(10))));
 }
 
 #[test]

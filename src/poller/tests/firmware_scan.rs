@@ -7,13 +7,13 @@ use crate::link::ActivityKind;
 use crate::modbus::{Baud, Parity};
 use crate::sim::{Fault, Firmware};
 
-fn batching(units: Vec<SimUnit>) -> Bench {
+pub fn batching(units: Vec<SimUnit>) -> Bench {
     let bench = Bench::new(units);
     bench.line.wire().adapter_batch = ms(16);
     bench
 }
 
-fn found(addresses: &[u8]) -> Vec<(u8, &'static str)> {
+pub fn found(addresses: &[u8]) -> Vec<(u8, &'static str)> {
     addresses.iter().map(|&address| (address, "found")).collect()
 }
 
@@ -31,7 +31,7 @@ fn seconds_until_found(bench: &mut Bench, plan: ScanPlan, count: usize) -> f64 {
 }
 
 #[test]
-fn every_kind_of_firmware_on_one_line_takes_under_52_seconds_and_only_requests() {
+fn every_kind_of_firmware_on_one_line_takes_about_51_seconds_and_only_requests() {
     let mut bench = batching(vec![
         unit_of("tac6", 1),
         libmodbus(17),
@@ -41,7 +41,7 @@ fn every_kind_of_firmware_on_one_line_takes_under_52_seconds_and_only_requests()
         freemodbus(150, 90),
     ]);
     assert_eq!(statuses(&scan(&mut bench, plan("1-247"))), found(&[1, 17, 60, 77, 130, 150]));
-    assert!(bench.clock.now().seconds() < 52.0, "{:?}", bench.clock.now());
+    assert!(bench.clock.now().seconds() < 51.5, "{:?}", bench.clock.now());
     for sent in bench.traffic().filter(|it| matches!(it.kind, ActivityKind::Sent { .. })) {
         assert_eq!(
             Framing::Rtu.unwrap(&sent.bytes).map(|it| Request::length_of(&it.pdu)),
@@ -105,7 +105,7 @@ fn a_stack_that_answers_fc7_for_everyone_is_one_unit_at_any_depth() {
 fn a_stack_that_gives_its_name_for_everyone_names_nobody() {
     for units in ["1-247", "80-95"] {
         let mut impostor = SimUnit::new(checked(ProfileFile::named("Pymodbus")), UnitId(17));
-        (impostor.firmware, impostor.gives_its_name_for_all) = (Firmware::Hunting, true);
+        (impostor.firmware, impostor.gives_its_name_for_all) = (pymodbus(17).firmware, true);
         let mut nameless = numbered(90, 0..1);
         nameless.silent_on_errors = true;
         let finds = scan(&mut batching(vec![impostor, nameless]), plan(units));
@@ -226,4 +226,38 @@ fn a_libmodbus_unit_is_polled_during_a_scan_that_finds_its_like() {
         "{} and {failed} in {seconds} s",
         bench.good_reads()
     );
+}
+
+/// The time left that each report of progress gave, and the true time left then, in seconds.
+fn forecasts(mut bench: Bench, plan: ScanPlan) -> Vec<(f64, f64)> {
+    bench.start(Job::Scan(plan));
+    let mut reports = Vec::new();
+    loop {
+        let from = bench.step();
+        let now = bench.clock.now().seconds();
+        for event in &bench.events[from..] {
+            match event {
+                Event::Job(_, JobEvent::Progress { remaining: Some(left), .. }) => {
+                    reports.push((left.as_secs_f64(), now));
+                }
+                Event::Job(_, JobEvent::Ended(_)) => {
+                    return reports.into_iter().map(|(left, at)| (left, now - at)).collect();
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+#[test]
+fn the_time_left_follows_the_confirming_of_late_finds() {
+    for neighbour in [numbered(50, 0..1), pymodbus(50)] {
+        let site = (20..30).map(libmodbus).chain([neighbour]).collect();
+        let mut forecasts = forecasts(batching(site), plan("1-100"));
+        // One report for each find, and one for the last wait.
+        let confirming = forecasts.split_off(forecasts.len() - 11);
+        let is_near = |&(said, left): &(f64, f64)| (said - left).abs() < 1.5 + left * 0.3;
+        assert!(confirming.iter().all(is_near), "{confirming:.1?}");
+        assert!(confirming.is_sorted_by(|one, next| one.0 > next.0), "{confirming:.1?}");
+    }
 }

@@ -1,7 +1,7 @@
 //! Units with other people's firmware, for the tests to put on a line.
 
 use super::*;
-use crate::sim::Firmware;
+use crate::sim::{Firmware, Intake};
 
 pub fn with_firmware(mut unit: SimUnit, firmware: Firmware) -> SimUnit {
     unit.firmware = firmware;
@@ -25,7 +25,7 @@ pub fn freemodbus(address: u8, latency_ms: u64) -> SimUnit {
 }
 
 pub fn pymodbus(address: u8) -> SimUnit {
-    with_firmware(numbered(address, 0..8), Firmware::Hunting)
+    slowed(with_firmware(numbered(address, 0..8), Firmware::Hunting(Intake::ByByte)), 5)
 }
 
 /// Gives the unit one of the habits that a complete scan promises to cope with.
@@ -40,6 +40,10 @@ pub fn give_random_habit(unit: &mut SimUnit, random: &mut fastrand::Rng) {
         }
         2 | 3 => (unit.firmware, unit.latency) = (Firmware::Timer(timer), quick),
         4 | 5 => (unit.drops_delayed_reply, unit.latency) = (true, dropping),
-        _ => (unit.firmware, unit.latency) = (Firmware::Hunting, quick),
+        _ => {
+            let is_even = quick.as_micros().is_multiple_of(2);
+            let intake = if is_even { Intake::ByByte } else { Intake::ByFrame };
+            (unit.firmware, unit.latency) = (Firmware::Hunting(intake), quick);
+        }
     }
 }

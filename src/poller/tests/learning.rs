@@ -6,7 +6,7 @@ use crate::device::Learned;
 use crate::link::Cause;
 use crate::sim::{Fault, Firmware};
 
-fn learned(bench: &Bench, unit: u8) -> Learned {
+pub fn learned(bench: &Bench, unit: u8) -> Learned {
     let of_unit = |event: &Event| match event {
         Event::Learned(id, learned) if id.0 == unit => Some(learned.clone()),
         _ => None,
@@ -15,7 +15,7 @@ fn learned(bench: &Bench, unit: u8) -> Learned {
 }
 
 /// How many samples of the unit were good, and how many failed.
-fn samples(bench: &Bench, unit: u8) -> (usize, usize) {
+pub fn samples(bench: &Bench, unit: u8) -> (usize, usize) {
     let count = |is_good| {
         bench.values().filter(|it| it.unit.0 == unit && it.words.is_ok() == is_good).count()
     };
@@ -56,17 +56,6 @@ fn a_unit_that_needs_a_long_pause_even_after_itself_gets_it() {
     bench.events.clear();
     bench.run_for(ms(10_000));
     assert!(bench.good_reads() >= 35 && samples(&bench, 1).1 == 0, "{:?}", samples(&bench, 1));
-}
-
-#[test]
-fn a_unit_that_loses_the_request_after_a_neighbour_is_woken_first() {
-    let mut bench = Bench::new(vec![pymodbus(1), numbered(2, 0..8)]);
-    (1..=2).for_each(|unit| bench.watch(unit, &checked(listing([3])), 0));
-    bench.run_for(ms(30_000));
-    assert_eq!(learned(&bench, 1), Learned { needs_waking: true, ..Learned::default() });
-    bench.events.clear();
-    bench.run_for(ms(10_000));
-    assert!(samples(&bench, 1).0 >= 60, "{:?}", samples(&bench, 1));
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod assign;
 mod faults;
 mod firmware_scan;
 mod habits;
+mod hunting;
 mod learning;
 mod listening;
 mod network;

@@ -14,9 +14,8 @@ use super::census::{self, Count, FIRST_REGISTER, QUIET_WINDOW, replies_from};
 use super::queue;
 use crate::link::{Activity, ActivityKind, Failure, Medium, Time, Timeliness};
 use crate::modbus::{Address, BadReply, Request, Span, Table, UnitId};
-use crate::poller::bus::Bus;
+use crate::poller::bus::{Bus, FILLER_WINDOW, Rinse};
 use crate::poller::gateway::Queueing;
-use crate::poller::pacing::SHORT_PAUSE;
 use crate::poller::{JobEvent, Outcome};
 
 /// While waiting, this often the line is left quiet for a unit that is slow or has lost step.
@@ -188,18 +187,10 @@ impl Assigner<'_> {
         window: Duration,
     ) -> Result<Vec<Activity>, AssignProblem> {
         let bus = &self.bus;
-        let result = match bus.medium() {
-            Medium::Tcp => census::link_failure(queue::ask(bus, unit, request, window).await),
-            // The second frame gets as long, or a unit that is still working on it misses the next.
-            _ if unit == self.from => {
-                let bus = bus.with_pause(SHORT_PAUSE);
-                census::link_failure(
-                    bus.probe_then_fill(unit, request.clone(), window, window).await,
-                )
-            }
-            _ => census::knock_in_pair(&bus.with_pause(SHORT_PAUSE), unit, request, window).await,
-        };
-        result.map_err(|failure| self.not_written(&failure))?;
+        // The second frame gets as long, or a unit that is still working on it misses the next.
+        let filler_window = if unit == self.from { window } else { window.min(FILLER_WINDOW) };
+        let result = census::ask_with_care(bus, unit, request, window, Some(filler_window)).await;
+        census::link_failure(result).map_err(|failure| self.not_written(&failure))?;
         Ok(bus.take_heard())
     }
 
@@ -251,6 +242,8 @@ impl Assigner<'_> {
     async fn is_free(&self, to: UnitId) -> Result<bool, AssignProblem> {
         let bus = &self.bus;
         let _quiet = bus.take_line().await;
+        bus.doubt_drift();
+        bus.rinse(to, Rinse::Fully).await.map_err(|failure| self.not_written(&failure))?;
         // Where keep-alives allow no long silence, more tries are all that is left.
         let rounds = if self.bring_into_step().await? { 1 } else { 3 };
         // Some units ignore what they cannot answer, so the address is asked in several ways.
@@ -287,6 +280,8 @@ impl Assigner<'_> {
             let is_last = bus.now() > deadline;
             let heard = if is_last || bus.now() > long_silence_at {
                 long_silence_at = bus.now() + LONG_SILENCE_EVERY;
+                // A unit that is switched on in the middle of a frame starts adrift.
+                bus.doubt_drift();
                 self.census(from, &request).await?.heard
             } else {
                 // An uneven beat, so that no reply hides under the next request every time.

@@ -71,11 +71,11 @@ impl<'a> Assigner<'a> {
 
     pub(super) async fn check_kind(&self) -> Result<(), AssignProblem> {
         let (from, profile) = (self.from, &self.plan.profile);
-        let mut seen = identify::Seen::new();
+        let mut seen = identify::Seen::default();
         let is_kind = identify::matches(&self.bus, from, profile, &mut seen).await;
         // A code that is there and differs belongs to another model.
         let lacks_optional_code = profile.file().identity.iter().all(|check| {
-            check.optional && seen.get(&(check.table, check.address)).is_none_or(|&word| word == 0)
+            check.optional && seen.word(check.table, check.address).is_none_or(|word| word == 0)
         });
         let kind = format!("{} (profile {})", profile.name(), profile.id());
         match is_kind {

@@ -3,13 +3,16 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::ScanPlan;
 use super::scanner::Scanner;
 use super::thorough::is_probe;
 use crate::link::{ADAPTER_BATCH, Activity, ActivityKind, Failure, Medium, SEND_JITTER, Time};
-use crate::modbus::{Framing, UnitId};
+use crate::modbus::{Framing, Reply, UnitId};
+use crate::poller::bus::Rinse;
+use crate::poller::drift::NOBODY;
 use crate::poller::jobs::census::{self, FIRST_REGISTER, QUIET_WINDOW};
 use crate::poller::jobs::identify::Effort;
-use crate::poller::listeners::Step;
+use crate::poller::listeners::{LONGEST_WAIT, Step, retort_wait};
 use crate::poller::pacing::SHORT_PAUSE;
 
 /// The silences after the probes of a paired pass share this much time, within their bounds.
@@ -25,6 +28,8 @@ const LONGER_EACH_TIME: Duration = Duration::from_millis(40);
 const MOST_DISTURBANCES: u32 = 3;
 /// An adapter may hand a reply over as late as this many turns after it.
 const NEAR_TURNS: usize = 3;
+/// Each read that a stack refuses draws a retort, which costs a second of silence.
+const NAMING_AMID_RETORTS: Duration = Duration::from_secs(4);
 const GLANCE_WINDOW: Duration = Duration::from_millis(45);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,6 +65,19 @@ impl Pass {
             Self::Paired => frame + medium.frame_gap() + SEND_JITTER + Self::jitter(medium),
         };
         (frame + self.window(medium, count) + medium.wire_time(1) + rest) * count as u32
+    }
+
+    /// The silences that confirming the finds takes.
+    fn waits_to_confirm(self, scanner: &Scanner<'_>) -> Duration {
+        let has_retorts = self == Self::Paired && scanner.has_impostor == Some(true);
+        let unnamed = if has_retorts { scanner.unnamed() } else { 0 };
+        scanner.patience + NAMING_AMID_RETORTS * unnamed as u32
+    }
+
+    /// With the silence before it and the wait for slow replies after it.
+    fn time_with_waits(self, plan: &ScanPlan, medium: Medium) -> Duration {
+        let silence = if self == Self::Paired { LONGEST_WAIT } else { Duration::ZERO };
+        silence + self.estimate(medium, plan.units.len()) + plan.patience()
     }
 }
 
@@ -131,6 +149,26 @@ pub async fn paired_pass(scanner: &mut Scanner<'_>, units: Vec<UnitId>) -> Resul
     Ok(())
 }
 
+/// Some firmware can answer only in one of the two passes, and any request can be lost by chance.
+/// `later` is the time expected for what follows.
+pub async fn second_round(scanner: &mut Scanner<'_>, later: Duration) -> Result<(), Failure> {
+    let (plan, medium) = (scanner.plan, scanner.bus.medium());
+    if !plan.has_second_round() {
+        return Ok(());
+    }
+    scanner.later = later + Pass::Paired.time_with_waits(plan, medium);
+    quiet_pass(scanner, scanner.silent_units()).await?;
+    scanner.later = later;
+    paired_pass(scanner, scanner.silent_units()).await
+}
+
+pub fn second_round_estimate(plan: &ScanPlan, medium: Medium) -> Duration {
+    if !plan.has_second_round() {
+        return Duration::ZERO;
+    }
+    Pass::Quiet.time_with_waits(plan, medium) + Pass::Paired.time_with_waits(plan, medium)
+}
+
 /// A brief look at the addresses where a lone unit usually is.
 pub async fn glance(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let (bus, units) = (scanner.bus.clone(), scanner.plan.usual_addresses());
@@ -161,6 +199,7 @@ impl<'a, 'b> Sweep<'a, 'b> {
         let bus = self.scanner.bus.clone();
         let count = self.scanner.plan.units.len().max(1);
         let each = self.pass.estimate(bus.medium(), count) / count as u32;
+        bus.doubt_drift();
         while !self.scanner.is_over() {
             let Some(turn) = self.queue.pop_front() else { break };
             if turn.disturbances >= MOST_DISTURBANCES && !self.is_found(turn) {
@@ -169,8 +208,8 @@ impl<'a, 'b> Sweep<'a, 'b> {
                 self.ask(turn).await?;
             }
             if self.queue.len().is_multiple_of(4) {
-                self.scanner
-                    .report_progress(each * self.queue.len() as u32 + self.scanner.patience * 2);
+                let left = each * self.queue.len() as u32;
+                self.scanner.report_progress(left + self.pass.waits_to_confirm(self.scanner));
             }
         }
         Ok(self.heard)
@@ -195,12 +234,14 @@ impl<'a, 'b> Sweep<'a, 'b> {
         };
         let _line = bus.take_line().await;
         if self.pass == Pass::Quiet {
+            self.scanner.rinse_if_likely(turn.unit).await?;
             let bus = bus.with_pause(SHORT_PAUSE + jitter);
             census::knock(&bus, turn.unit, &FIRST_REGISTER, window).await?;
         } else {
             if !self.scanner.was_never_quiet && !bus.bring_into_step().await? {
                 self.scanner.was_never_quiet = true;
             }
+            bus.rinse(turn.unit, Rinse::Fully).await?;
             let bus = bus.with_pause(jitter);
             census::link_failure(
                 bus.probe_then_fill(
@@ -218,7 +259,13 @@ impl<'a, 'b> Sweep<'a, 'b> {
             self.pass == Pass::Paired && self.is_found(turn) && bus.step() == Step::AwaitingReply;
         // The last turn has no next one in which the adapter would hand its bytes over.
         if may_answer_twice || self.queue.is_empty() {
-            bus.listen(window + ADAPTER_BATCH * 2).await?;
+            let for_filler = if self.pass == Pass::Paired { window } else { Duration::ZERO };
+            bus.listen(for_filler + ADAPTER_BATCH * 2).await?;
+            heard.extend(self.scanner.take_heard());
+        }
+        // Under the next probe, a retort would put the stacks out of step unheard.
+        if self.pass == Pass::Paired && heard.last().is_some_and(is_exception) {
+            bus.listen(retort_wait(bus.medium().line())).await?;
             heard.extend(self.scanner.take_heard());
         }
         self.recent.push((turn, bus.now()));
@@ -233,12 +280,15 @@ impl<'a, 'b> Sweep<'a, 'b> {
         let is_late_reply = |activity: &Activity| matches!(&activity.kind, ActivityKind::Reply { unit, request, .. } if *unit != asked && is_probe(request));
         let has_lost_step =
             self.pass == Pass::Paired && !self.scanner.was_never_quiet && bus.step() == Step::Out;
+        let was_cut_in_on = self.pass == Pass::Paired && follows_a_reply(asked, heard);
         let suspects = if bus.has_telling_noise(heard) {
             // It may be the edge of the slowest reply to any of these.
             let since = bus.now() - self.scanner.patience;
             self.recent.iter().filter(|(_, ended)| *ended >= since).count().max(NEAR_TURNS)
         } else if has_lost_step || heard.iter().any(is_late_reply) {
             NEAR_TURNS
+        } else if was_cut_in_on {
+            1
         } else {
             return;
         };
@@ -250,9 +300,21 @@ impl<'a, 'b> Sweep<'a, 'b> {
     }
 }
 
+fn is_exception(activity: &Activity) -> bool {
+    matches!(activity.kind, ActivityKind::Reply { reply: Reply::Refused(_), .. })
+}
+
+/// Whether a keep-alive was answered between the rinse and the probe of `asked`.
+fn follows_a_reply(asked: UnitId, heard: &[Activity]) -> bool {
+    let is_probe_of_it = |activity: &Activity| activity.unit() == Some(asked);
+    let before = heard.iter().take_while(|activity| !is_probe_of_it(activity)).last();
+    before.is_some_and(|it| matches!(it.kind, ActivityKind::Reply { unit, .. } if unit != NOBODY))
+}
+
 pub async fn name_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Failure> {
     let bus = scanner.bus.clone();
     for unit in scanner.unconfirmed().into_iter().take_while(|_| !bus.is_cancelled()) {
+        scanner.report_progress(pass.waits_to_confirm(scanner));
         let _line = bus.take_line().await;
         if pass == Pass::Paired {
             bus.bring_into_step().await?;
@@ -274,9 +336,11 @@ async fn confirm_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Fail
     if pass == Pass::Paired && !called.is_empty() {
         bus.bring_into_step().await?;
     }
+    scanner.report_progress(scanner.patience);
     scanner.take_heard();
     let caller = if pass == Pass::Quiet { bus.with_pause(SHORT_PAUSE) } else { bus.clone() };
     for &unit in called.iter().take_while(|_| !bus.is_cancelled()) {
+        scanner.rinse_if_likely(unit).await?;
         census::knock(&caller, unit, &FIRST_REGISTER, scanner.patience).await?;
     }
     if !scanner.is_over() {
@@ -295,6 +359,7 @@ async fn confirm_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Fail
         }
     }
     while let Some(&unit) = scanner.unconfirmed().first().filter(|_| !scanner.is_over()) {
+        scanner.report_progress(scanner.patience * scanner.unconfirmed().len() as u32);
         scanner.settle(unit).await?;
     }
     Ok(())

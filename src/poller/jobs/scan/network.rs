@@ -152,7 +152,8 @@ pub async fn scan_serial_server(scanner: &mut Scanner<'_>) -> Result<(), Failure
     let (bus, count) = (scanner.bus.clone(), scanner.plan.units.len());
     let is_quick = scanner.plan.depth == Depth::Quick;
     let paired = if is_quick { Duration::ZERO } else { Pass::Paired.estimate(bus.medium(), count) };
-    let later = scanner.later;
+    let last = scanner.later;
+    let later = last + careful::second_round_estimate(scanner.plan, bus.medium());
     scanner.later = later + paired + Pass::Quiet.estimate(bus.medium(), count);
     for (index, unit) in scanner.silent_units().into_iter().enumerate() {
         if scanner.is_over() {
@@ -172,5 +173,5 @@ pub async fn scan_serial_server(scanner: &mut Scanner<'_>) -> Result<(), Failure
     if !is_quick {
         careful::paired_pass(scanner, scanner.silent_units()).await?;
     }
-    Ok(())
+    careful::second_round(scanner, last).await
 }

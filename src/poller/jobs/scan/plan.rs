@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cadence::Timing;
-use super::careful::Pass;
+use super::careful::{self, Pass};
 use super::scanner::LISTEN_FIRST;
 use super::{network, thorough};
 use crate::device::Profile;
@@ -23,6 +23,9 @@ const FACTORY_ADDRESSES: [UnitId; 8] = [
     UnitId(104),
     UnitId(240),
 ];
+
+/// Up to this many addresses, asking them all again takes about ten seconds.
+pub const MOST_ASKED_TWICE: usize = 64;
 
 /// How much time a scan spends on units that do not follow the standard.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -67,6 +70,13 @@ impl ScanPlan {
         self.patience.unwrap_or_default().max(SLOWEST_REPLY)
     }
 
+    /// Whether the careful passes are made twice, so that no unit hangs on one request.
+    pub(super) fn has_second_round(&self) -> bool {
+        self.depth == Depth::Complete
+            && self.units.len() <= MOST_ASKED_TWICE
+            && self.lines.len() <= 1
+    }
+
     /// The few addresses of the plan at which a lone unit usually is.
     pub(super) fn usual_addresses(&self) -> Vec<UnitId> {
         let mut usual = Vec::new();
@@ -83,7 +93,8 @@ impl ScanPlan {
     pub fn estimate(&self, medium: Medium) -> Duration {
         let (patience, count) = (self.patience(), self.units.len());
         let quiet = Pass::Quiet.estimate(medium, count);
-        let careful = quiet + Pass::Paired.estimate(medium, count) + patience * 4;
+        let first_round = quiet + Pass::Paired.estimate(medium, count) + patience * 4;
+        let careful = first_round + careful::second_round_estimate(self, medium);
         let (each, passes) = match (medium, self.depth) {
             (Medium::Tcp, Depth::Thorough) => {
                 (network::time_per_address(medium) * thorough::PROBES.len() as u32, Duration::ZERO)

@@ -9,17 +9,17 @@ use super::{Find, FindStatus, ScanEvent, ScanPlan, thorough};
 use crate::link::{Activity, ActivityKind, Failure, Medium, Time, advice_on};
 use crate::modbus::{LineSettings, Reply, Request, Table, UnitId};
 use crate::poller::JobEvent;
-use crate::poller::bus::Bus;
+use crate::poller::bus::{Bus, Rinse};
+use crate::poller::drift::NOBODY;
 use crate::poller::jobs::census::{self, Census, Count, FIRST_REGISTER};
 use crate::poller::jobs::identify::{self, Effort, Identity, Seen};
 use crate::poller::listeners::filler;
 
 /// Long enough to hear a master that polls once a second.
 pub const LISTEN_FIRST: Duration = Duration::from_millis(1060);
-/// A reserved address, which no maker uses as a general one.
-pub const NOBODY: UnitId = UnitId(251);
 /// A unit that was heard is asked this often before it is called gone: some lose a request or two.
 const CHANCES_TO_ANSWER_AGAIN: usize = 3;
+const USUAL_REQUESTS_TO_NAME: u32 = 4;
 const MOST_NOISE_KEPT: usize = 600;
 
 /// Shared by all the settings of one scan.
@@ -85,14 +85,26 @@ impl<'a> Scanner<'a> {
         self.report_progress(Duration::ZERO);
     }
 
+    /// `left_here` leaves out the finds that are still to be named and confirmed.
     pub fn report_progress(&self, left_here: Duration) {
-        let remaining = left_here + self.later;
+        let remaining = left_here + self.time_for_finds() + self.later;
         let elapsed = self.bus.now() - self.progress.began;
         let share = elapsed.div_duration_f32(elapsed + remaining + Duration::from_millis(1));
         // Never backwards, although going back over addresses adds time.
         let fraction = self.progress.fraction.get().max(share);
         self.progress.fraction.set(fraction);
         self.bus.emit(JobEvent::Progress { fraction, remaining: Some(remaining) });
+    }
+
+    fn time_for_finds(&self) -> Duration {
+        let time_for = |unit: UnitId| {
+            let medium = self.bus.medium();
+            let delay = self.reply_delay(unit).unwrap_or_default();
+            let exchange = medium.frame_time(5) * 2 + delay;
+            let is_named = !self.unidentified.contains_key(&unit);
+            exchange * if is_named { 1 } else { 1 + USUAL_REQUESTS_TO_NAME }
+        };
+        self.unconfirmed().into_iter().map(time_for).sum()
     }
 
     /// Whether the whole scan is to end.
@@ -117,6 +129,10 @@ impl<'a> Scanner<'a> {
     pub fn unconfirmed(&self) -> Vec<UnitId> {
         let checking = self.finds.values().filter(|find| find.status == FindStatus::Checking);
         checking.map(|find| find.unit).collect()
+    }
+
+    pub fn unnamed(&self) -> usize {
+        self.unconfirmed().iter().filter(|unit| self.unidentified.contains_key(unit)).count()
     }
 
     pub fn reply_delay(&self, unit: UnitId) -> Option<Duration> {
@@ -171,7 +187,8 @@ impl<'a> Scanner<'a> {
         self.noise.drain(..self.noise.len().saturating_sub(MOST_NOISE_KEPT));
         let is_foreign = |(unit, request): (UnitId, Request)| {
             // With the echo setting wrong, our own probes come back as noise.
-            !(self.has_spoken() && thorough::is_probe(&request) && self.plan.units.contains(&unit))
+            let is_probe = thorough::is_probe(&request) && self.plan.units.contains(&unit);
+            !(self.has_spoken() && (is_probe || unit == NOBODY))
         };
         let framing = self.bus.medium().framing();
         if !self.has_other_master && framing.requests_in(&self.noise).any(is_foreign) {
@@ -186,14 +203,14 @@ impl<'a> Scanner<'a> {
 
     fn sight(&mut self, unit: UnitId, delay: Duration, request: &Request, reply: &Reply) {
         if !self.finds.contains_key(&unit) {
-            self.unidentified.insert(unit, Seen::new());
+            self.unidentified.insert(unit, Seen::default());
             self.update(unit, |find| find.reply_delay = Some(delay));
         }
         // Replies of one shape are booked to the oldest probe, so only the first is sure to be right.
         if let (Some(seen), Request::Read(span), Reply::Values(words), true) =
             (self.unidentified.get_mut(&unit), request, reply, *request == FIRST_REGISTER)
         {
-            seen.extend(span.addresses().map(|at| (span.table(), at)).zip(words.iter().copied()));
+            seen.note(*span, words);
         }
     }
 
@@ -212,8 +229,18 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    /// Rinses unless the line is known to lack pymodbus. The paired pass rinses for everyone.
+    pub async fn rinse_if_likely(&self, unit: UnitId) -> Result<(), Failure> {
+        if self.has_impostor == Some(false) {
+            return Ok(());
+        }
+        self.bus.rinse(unit, Rinse::IfAdrift).await
+    }
+
     pub async fn identify(&mut self, unit: UnitId, effort: Effort) {
         let Some(seen) = self.unidentified.remove(&unit) else { return };
+        // A link failure shows again in whatever is sent next.
+        let _ = self.rinse_if_likely(unit).await;
         let delay = self.reply_delay(unit).unwrap_or(self.patience);
         let bus = self.bus.with_timeout(delay * 2 + Duration::from_millis(100));
         let Identity { profile, description } =
@@ -227,11 +254,20 @@ impl<'a> Scanner<'a> {
     /// pymodbus gives its own name for any address, and then no name on the line can be believed.
     async fn is_impostor_about(&mut self) -> bool {
         if self.has_impostor.is_none() && self.bus.medium() != Medium::Tcp {
-            let ask = || self.bus.probe(NOBODY, Request::ServerId, census::QUIET_WINDOW);
-            // Twice, because it loses the first request after another unit's reply.
-            self.has_impostor = Some(ask().await.is_ok() || ask().await.is_ok());
+            // Twice, since one lost request would give every nameless unit its name.
+            self.has_impostor = Some(
+                self.reserved_address_gives_name().await
+                    || self.reserved_address_gives_name().await,
+            );
         }
         self.has_impostor == Some(true)
+    }
+
+    async fn reserved_address_gives_name(&self) -> bool {
+        let _line = self.bus.take_line().await;
+        self.bus.doubt_drift();
+        self.bus.rinse(NOBODY, Rinse::Fully).await.is_ok()
+            && self.bus.probe(NOBODY, Request::ServerId, census::QUIET_WINDOW).await.is_ok()
     }
 
     pub async fn confirm(&mut self, unit: UnitId, delay: Duration, effort: Effort) {
@@ -252,6 +288,10 @@ impl<'a> Scanner<'a> {
                 self.note(&census.heard);
                 heard.extend(census.heard);
                 count = census.count;
+                // It did answer, so it may be caught in a frame that we never heard.
+                if count == Count::Nobody && chances > 1 {
+                    self.bus.lose_track_of_drift();
+                }
             }
         }
         Ok(Census { count, heard })

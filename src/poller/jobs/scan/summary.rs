@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::careful::Pass;
+use super::plan::MOST_ASKED_TWICE;
 use super::scanner::Scanner;
 use super::{Depth, ScanPlan};
 use crate::link::Medium;
@@ -82,6 +83,7 @@ pub struct ScanSummary {
     paired_window: Duration,
     /// Other traffic kept the line from the long silence that such stacks need.
     was_never_quiet: bool,
+    had_second_round: bool,
 }
 
 impl ScanSummary {
@@ -97,6 +99,7 @@ impl ScanSummary {
             patience: scanners[0].patience,
             paired_window: Pass::Paired.window(medium, plan.units.len()),
             was_never_quiet: scanners.iter().any(|scanner| scanner.was_never_quiet),
+            had_second_round: plan.has_second_round(),
         }
     }
 
@@ -122,7 +125,7 @@ impl ScanSummary {
                 "units behind a gateway that says nothing about absent ones; a complete scan finds them".into(),
             ),
             (Depth::Quick, _) => kinds.push(
-                "units that need a quiet line, such as libmodbus and FreeMODBUS ones; a complete scan finds them".into(),
+                "units that need a quiet line, such as libmodbus, pymodbus and FreeMODBUS ones; a complete scan finds them".into(),
             ),
             (_, Medium::Tcp) => {}
             _ if self.was_never_quiet => kinds.push(
@@ -133,6 +136,11 @@ impl ScanSummary {
                 self.paired_window.as_millis()
             )),
             (Depth::Thorough, _) => {}
+        }
+        if self.depth == Depth::Complete && self.medium != Medium::Tcp && !self.had_second_round {
+            kinds.push(format!(
+                "a unit that needs a quiet line and lost its one such request; a scan of up to {MOST_ASKED_TWICE} addresses at one setting asks twice"
+            ));
         }
         kinds.push(match self.depth {
             Depth::Thorough => {

@@ -6,6 +6,7 @@ use super::Depth;
 use super::scanner::Scanner;
 use crate::link::{Failure, Medium};
 use crate::modbus::{Address, Request, Span, Table, UnitId};
+use crate::poller::bus::Rinse;
 use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
 use crate::poller::listeners::{LONGEST_WAIT, is_filler};
 use crate::poller::pacing::SHORT_PAUSE;
@@ -53,6 +54,8 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         let each = time_per_address(bus.medium(), scanner.patience);
         scanner.report_progress(each * (units.len() - index) as u32);
         let line = bus.take_line().await;
+        bus.doubt_drift();
+        bus.rinse(unit, Rinse::Fully).await?;
         scanner.was_never_quiet |= !bus.bring_into_step().await?;
         census::knock(&bus.with_pause(SHORT_PAUSE), unit, &FIRST_REGISTER, scanner.patience)
             .await?;

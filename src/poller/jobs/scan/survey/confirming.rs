@@ -5,27 +5,38 @@ use crate::poller::jobs::census::Count;
 use crate::poller::pacing::SHORT_PAUSE;
 
 impl Survey<'_, '_> {
-    /// Listens for the slowest replies. The same wait confirms the units heard so far: each is
-    /// asked once more, and exactly one answer must come.
-    pub(super) async fn wait_for_stragglers(&mut self) -> Result<(), Failure> {
+    /// Asks each unit heard so far once more. Exactly one answer must come, which the next wait for
+    /// stragglers shows.
+    pub(super) async fn call_roll(&mut self, last_window: Duration) -> Result<(), Failure> {
         let bus = self.scanner.bus.clone();
-        self.let_awaited_replies_in().await?;
-        let mut called = self.scanner.unconfirmed();
-        called.retain(|&unit| self.roll_called.insert(unit));
+        let mut units = self.scanner.unconfirmed();
+        units.retain(|&unit| self.roll_called.insert(unit));
         let is_quick = self.scanner.plan.depth == Depth::Quick;
         let pause = if is_quick { Duration::ZERO } else { SHORT_PAUSE };
-        called.sort_by_key(|&unit| self.scanner.reply_delay(unit));
+        units.sort_by_key(|&unit| self.scanner.reply_delay(unit));
         self.absorb_new();
-        for (index, &unit) in called.iter().enumerate().take_while(|_| !bus.is_cancelled()) {
-            let is_last = index + 1 == called.len();
-            let window = if is_last { Duration::ZERO } else { self.scanner.patience };
+        self.called.extend(&units);
+        for (index, &unit) in units.iter().enumerate().take_while(|_| !bus.is_cancelled()) {
+            let is_last = index + 1 == units.len();
+            let window = if is_last { last_window } else { self.scanner.patience };
+            self.scanner.rinse_if_likely(unit).await?;
             census::knock(&bus.with_pause(pause), unit, &FIRST_REGISTER, window).await?;
         }
+        Ok(())
+    }
+
+    /// Listens for the slowest replies. The same wait confirms the units heard so far.
+    pub(super) async fn wait_for_stragglers(&mut self) -> Result<(), Failure> {
+        let bus = self.scanner.bus.clone();
+        self.scanner.report_progress(self.scanner.patience);
+        self.let_awaited_replies_in().await?;
+        self.call_roll(Duration::ZERO).await?;
         if !self.is_over() {
             bus.listen(census::listening_time(&bus, self.scanner.patience)).await?;
         }
-        let heard = self.absorb_new();
-        for unit in called {
+        self.absorb_new();
+        let heard = std::mem::take(&mut self.heard_since_call);
+        for unit in std::mem::take(&mut self.called) {
             if let Some(&delay) = census::replies_from(&bus, unit, &heard).first()
                 && !census::has_second_voice(&bus, unit, &heard)
                 && !self.coverage.may_have_twin(unit)

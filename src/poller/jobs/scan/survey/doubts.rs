@@ -40,10 +40,12 @@ impl Survey<'_, '_> {
                 backwards = !backwards;
                 self.probe_doubts(&ripe).await?;
             } else if let Some((unit, delay)) = self.to_name.pop() {
+                self.scanner.report_progress(Duration::ZERO);
                 self.let_awaited_replies_in().await?;
                 self.scanner.confirm(unit, delay, Effort::Full).await;
                 self.absorb_new();
             } else if !waiting.is_empty()
+                || !self.called.is_empty()
                 || self.scanner.unconfirmed().iter().any(|it| !self.roll_called.contains(it))
             {
                 self.wait_for_stragglers().await?;

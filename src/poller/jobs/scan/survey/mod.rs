@@ -11,9 +11,12 @@ use super::Depth;
 use super::cadence::{Interval, ProbeKind, Timing};
 use super::careful::{self, Pass};
 use super::coverage::Coverage;
-use super::scanner::{NOBODY, Scanner};
-use crate::link::{ADAPTER_BATCH, Activity, ActivityKind, Cause, Failure, Mode, Time, Transaction};
+use super::scanner::Scanner;
+use crate::link::{
+    ADAPTER_BATCH, Activity, ActivityKind, Cause, Failure, Mode, Time, Timeliness, Transaction,
+};
 use crate::modbus::{Request, UnitId};
+use crate::poller::drift::NOBODY;
 use crate::poller::jobs::census::{self, FIRST_REGISTER};
 use crate::poller::jobs::identify::Effort;
 
@@ -25,6 +28,9 @@ struct Survey<'a, 'b> {
     listening_for: Vec<Interval>,
     examined: BTreeSet<UnitId>,
     roll_called: BTreeSet<UnitId>,
+    /// Those of them whose answers are still to be counted, and what has been heard since.
+    called: Vec<UnitId>,
+    heard_since_call: Vec<Activity>,
     /// Confirmed units with their reply delays. Naming them fills a wait for other replies.
     to_name: Vec<(UnitId, Duration)>,
     /// False once something has answered FC7 for an address where nobody is.
@@ -51,6 +57,8 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         listening_for: Vec::new(),
         examined: BTreeSet::new(),
         roll_called: BTreeSet::new(),
+        called: Vec::new(),
+        heard_since_call: Vec::new(),
         to_name: Vec::new(),
         trusts_short_probes: true,
         claimed: BTreeSet::new(),
@@ -59,7 +67,9 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         survey.opening_passes(timing.fastest(ProbeKind::Read), &timing.short_beats()).await?;
         return survey.go_back_over_doubts(Scope::All).await;
     }
-    let after_quiet = later + Pass::Paired.estimate(medium, count) + survey.scanner.patience * 2;
+    let second_round = careful::second_round_estimate(survey.scanner.plan, medium);
+    let after_quiet =
+        later + second_round + Pass::Paired.estimate(medium, count) + survey.scanner.patience * 2;
     survey.scanner.later = after_quiet + Pass::Quiet.estimate(medium, count);
     let (read_beat, short_beat) =
         timing.beats_before(Pass::Quiet.estimate(medium, 1).as_secs_f64());
@@ -69,14 +79,16 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let units = survey.scanner.silent_units();
     let heard = careful::sweep(survey.scanner, Pass::Quiet, units).await?;
     survey.absorb(&heard);
-    // Naming first lets one wait confirm them, settle the doubts and begin the next pass's silence.
+    // In this order, one wait confirms them, settles the doubts and begins the next pass's silence.
     careful::name_finds(survey.scanner, Pass::Quiet).await?;
+    survey.call_roll(survey.scanner.patience).await?;
     survey.absorb_new();
     survey.go_back_over_doubts(Scope::All).await?;
     careful::repeat_spoiled_turns(scanner, &heard).await?;
     // Last, when every unit that would disturb it is known and no longer asked.
-    scanner.later = later;
-    careful::paired_pass(scanner, scanner.silent_units()).await
+    scanner.later = later + second_round;
+    careful::paired_pass(scanner, scanner.silent_units()).await?;
+    careful::second_round(scanner, later).await
 }
 
 impl Survey<'_, '_> {
@@ -100,6 +112,8 @@ impl Survey<'_, '_> {
 
     fn distrust_short_probes(&mut self) {
         self.trusts_short_probes = false;
+        self.scanner.has_impostor.take_if(|has_impostor| !*has_impostor);
+        self.scanner.bus.expect_retorts();
         self.claimed.clear();
         self.coverage.forget_short_probes();
     }
@@ -152,8 +166,12 @@ impl Survey<'_, '_> {
 
     fn absorb(&mut self, heard: &[Activity]) {
         self.coverage.add(heard);
+        if !self.called.is_empty() {
+            self.heard_since_call.extend_from_slice(heard);
+        }
         for activity in heard {
             match &activity.kind {
+                ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {}
                 ActivityKind::Reply { unit, delay, request, .. }
                     if self.scanner.finds.contains_key(unit)
                         && ProbeKind::of(request).is_some() =>

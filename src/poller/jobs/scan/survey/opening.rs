@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::*;
+use crate::poller::bus::Rinse;
 
 /// Up to this many addresses, one leisurely pass is quicker than several brisk ones.
 const FEW: usize = 24;
@@ -53,6 +54,8 @@ impl Survey<'_, '_> {
         let bus = self.scanner.bus.clone();
         let window = bus.medium().frame_gap() + bus.medium().frame_time(2) + ADAPTER_BATCH * 3 / 2;
         let (mut silent, mut noisy) = (0, 0);
+        let _line = bus.take_line().await;
+        bus.rinse(NOBODY, Rinse::IfAdrift).await?;
         while silent < 2 && self.trusts_short_probes {
             census::knock(&bus, NOBODY, &Request::ExceptionStatus, window).await?;
             if bus.has_telling_noise(&self.absorb_new()) {
