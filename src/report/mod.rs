@@ -29,7 +29,7 @@ use verdict::Finding;
 
 const TEMPLATE: &str = include_str!("../../assets/report.html");
 /// The lines that page one has to spare above its signatures, with all else at its shortest.
-const ROOM_ON_PAGE_ONE: usize = 16;
+const ROOM_ON_PAGE_ONE: usize = 14;
 const LINES_OF_A_HEADING: usize = 3;
 const LETTERS_IN_A_LINE: usize = 70;
 const LETTERS_IN_THE_FOOTER: usize = 60;

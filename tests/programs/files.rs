@@ -24,3 +24,22 @@ fn a_second_recording_keeps_the_first() {
     assert_eq!([read("run.1.csv"), read("run.2.csv")], ["run.1.csv", "run.csv"]);
     assert!(read("run.csv").contains("Simulated data"));
 }
+
+#[test]
+fn a_report_warns_of_overrides_and_a_hand_over_file_imports() {
+    let folder = tempfile::tempdir().unwrap();
+    let project = include_str!("../samples/project-format-2-checkout.multidrop");
+    std::fs::write(folder.path().join("job.multidrop"), project).unwrap();
+    let run = |command| {
+        let output = cli(command).current_dir(&folder).output().unwrap();
+        assert!(output.status.success(), "{command}: {output:?}");
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap())
+    };
+    let [_, warning] = run("report job.multidrop --out report.html --journal");
+    assert!(warning.starts_with("warning: ") && warning.contains("is overridden to"), "{warning}");
+    let report = std::fs::read_to_string(folder.path().join("report.html")).unwrap();
+    assert!(report.contains("is not in order") && report.contains("Appendix"));
+    run("handover job.multidrop --out job.xlsx");
+    let [points, warnings] = run("import job.xlsx --json");
+    assert!(points.lines().count() > 1 && warnings.is_empty(), "{warnings}");
+}

@@ -17,7 +17,7 @@ fn meaning(column: Column) -> Option<String> {
         }
         Column::Type => {
             "u: unsigned, i: signed, f: IEEE 754 float, bcd: decimal digits, each with its number \
-             of bits. u8 and i8 take one register.\n\
+             of bits. u8 and i8 are the low byte of a register.\n\
              bool: on or off. text: two characters in each register. chars: one in each. \
              ipv4: an IP address."
         }

@@ -90,6 +90,9 @@ fn unit_remarks(line: &Line, unit: &Unit, device: Option<&Profile>) -> Vec<Strin
     if line.is_simulated() {
         remarks.push("Simulated.".into());
     }
+    if unit.last_seen.is_missing {
+        remarks.push("It did not answer when last asked.".into());
+    }
     if file.is_some_and(|file| file.confirm_before_write) && !unit.table_confirmed {
         remarks.push("The points list was not confirmed against this unit.".into());
     }

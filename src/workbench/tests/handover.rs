@@ -111,6 +111,7 @@ fn a_unit_with_its_own_order_or_ranges_has_its_own_list() {
 fn the_schedule_says_where_each_unit_is() {
     let mut seen = unit(2, "tac6");
     seen.last_seen.identity = vec![("Product code".into(), "6".into())];
+    seen.last_seen.is_missing = true;
     let mut project = site([seen]);
     project.lines[0].link =
         Endpoint::Serial { port: "COM4".into(), ascii: false, line: Default::default() };
@@ -123,6 +124,7 @@ fn the_schedule_says_where_each_unit_is() {
         "Line B|2|Unit 2|Swegon TAC6|Swegon TAC6|Modbus TCP|192.0.2.1:502||Not read",
     ];
     assert_eq!(rows[rows.len() - 2..], expected);
+    assert!(cells(&bytes, "Devices")[rows.len() - 2][10].starts_with("It did not answer"));
     let list = cells(&bytes, "Swegon TAC6");
     assert_eq!(list[1][0], "For units 2 on Line A and 2 on Line B.");
     let speed = list.iter().find(|row| row[0] == "Speed").unwrap();
