@@ -73,7 +73,7 @@ fn render(
     let room = room - if is_room_taken { lines_of_findings + LINES_OF_A_HEADING } else { 0 };
     let context = json!({
         "site": project.site, "engineer": project.engineer, "customer": project.customer,
-        "notes": project.notes.trim(), "are_notes_first": lines_of(project.notes.trim()) <= room,
+        "notes": project.notes.trim(), "are_notes_first": lines_of(project.notes.trim()) <= room.max(1),
         "logo": project.logo.as_ref().map(Logo::data_url),
         "footer": footer(&project.site, &date), "date": date,
         "version": env!("CARGO_PKG_VERSION"),
