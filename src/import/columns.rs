@@ -118,6 +118,8 @@ impl<'a> Sample<'a> {
         let judged = |fits, with_name, without| self.judged(meaning, fits, with_name, without);
         let by_header = |parts| if self.says(parts) { BY_HEADER_ALONE } else { 0.0 };
         let yes_or_no = || self.share(|cell| cells::yes_or_no(cell).is_some());
+        let has_bit_ranges =
+            || self.share(|cell| cells::bits(cell).is_some_and(|(_, count)| count > 1)) > 0.0;
         match meaning {
             Meaning::Ignore => 0.0,
             Meaning::Address => self.address_score(false),
@@ -168,6 +170,8 @@ impl<'a> Sample<'a> {
             Meaning::Offset if self.variety > 0.7 && self.cells.len() > 3 => 0.0,
             Meaning::Offset => judged(self.numeric, 3.5, 0.0),
             Meaning::Min | Meaning::Max => judged(self.numeric, 4.0, 0.0),
+            // "Bits" gives a size, unless it holds ranges such as 8-15.
+            Meaning::Bit if self.header == "bits" && has_bit_ranges() => 5.0,
             Meaning::Bit if self.names(Meaning::Length) => 0.0,
             Meaning::Bit => judged(
                 self.share(|cell| cells::bits(cell).is_some_and(|bits| bits.0 < 16)),

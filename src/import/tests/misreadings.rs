@@ -361,3 +361,13 @@ fn a_damaged_byte_spoils_one_name_and_is_reported() {
     assert_eq!(points(&map)[0], "Zuluft für Küche: holding 1 u16 r");
     assert_eq!(import(&map, &Answers::default()).unwrap().notes[0].place, "line 3");
 }
+
+#[test]
+fn a_column_of_bits_gives_fields_if_it_has_ranges_and_else_sizes() {
+    let fields = "Name,Address,Type,Bits\nMode,20,u16,8-9\nRun,20,u16,3\nFlow,21,u16,\n";
+    let expected =
+        ["Mode: holding 20.8+2 u16 r", "Run: holding 20.3+1 u16 r", "Flow: holding 21 u16 r"];
+    assert_eq!(points(fields), expected);
+    let sizes = "Name,Address,Type,Bits\nMode,20,u16,16\nFlow,21,u32,32\n";
+    assert_eq!(points(sizes), ["Mode: holding 20 u16 r", "Flow: holding 21 u32 r"]);
+}
