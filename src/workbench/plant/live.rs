@@ -179,9 +179,11 @@ impl Live {
         if let Some(identity) = self.identity() {
             seen.identity = identity;
         }
-        let are_all_read = self.alarm_points.iter().all(|&it| self.cells[it].value().is_some());
-        if !self.alarm_points.is_empty() && are_all_read {
+        if self.has_read_alarms() {
             seen.alarms = Some(self.alarms());
+        } else {
+            // That there was none at an earlier time must not pass for now.
+            seen.alarms.take_if(|alarms| alarms.is_empty());
         }
     }
 
@@ -269,6 +271,13 @@ impl Live {
         Some((index, point, Cell { reading, ..whole.clone() }))
     }
 
+    /// Whether it has alarm points, and the last read of each gave a value.
+    pub fn has_read_alarms(&self) -> bool {
+        let mut cells = self.alarm_points.iter().map(|&index| &self.cells[index]);
+        !self.alarm_points.is_empty()
+            && cells.all(|cell| cell.value().is_some() && cell.failure.is_none())
+    }
+
     /// As last read.
     pub fn alarms(&self) -> Vec<String> {
         let of = |&index: &PointIndex| {
@@ -282,7 +291,10 @@ impl Live {
         self.watchdog = None;
         for cell in &mut self.cells {
             cell.interval = None;
-            cell.failure = None;
+            // Without its failure, the value from before it would look like the latest.
+            if cell.failure.take().is_some() {
+                cell.reading = None;
+            }
             cell.period = None;
         }
     }

@@ -165,6 +165,21 @@ fn a_unit_that_stops_answering_is_stored_as_missing() {
 }
 
 #[test]
+fn alarms_that_can_no_longer_be_read_are_not_stored_as_none() {
+    let mut desk = site(&[190]);
+    let stored = |desk: &mut Desk| {
+        desk.bench.plant.project_to_keep().lines[0].units[0].last_seen.alarms.clone()
+    };
+    assert_eq!(stored(&mut desk), Some(Vec::new()));
+    desk.bus.wire().faults = Some(Box::new(|_| Some(Fault::Busy)));
+    desk.run_for(ms(30_000));
+    assert_eq!(stored(&mut desk), None);
+    desk.apply(LinkAction::DisconnectNow(desk.line()));
+    desk.run_for(ms(3000));
+    assert_eq!(stored(&mut desk), None);
+}
+
+#[test]
 fn the_odd_one_out_is_told_from_scatter() {
     let tac = profile("tac6");
     let odd = |point: &str, numbers: &[f64]| -> Vec<f64> {

@@ -182,9 +182,7 @@ fn alarms(live: &Live) -> Entry {
     if live.alarm_points.is_empty() {
         return Entry { hint: "Its profile names no alarms.".into(), ..Entry::quiet("–") };
     }
-    let mut cells = live.alarm_points.iter().map(|&index| &live.cells[index]);
-    let is_current = live.presence == Presence::Online
-        && cells.all(|cell| cell.value().is_some() && cell.failure.is_none());
+    let is_current = live.presence == Presence::Online && live.has_read_alarms();
     let active = live.alarms();
     let (text, hint) = (active.join(", "), listed(active.iter().cloned()));
     match (active.is_empty(), is_current) {
