@@ -318,6 +318,7 @@ impl Settings {
             }
         }
         self.add(plant, backup);
+        reference::take_own_backup(plant, unit);
     }
 }
 

@@ -35,6 +35,14 @@ pub fn set(plant: &mut Plant, key: UnitKey, backup: &Backup) {
     }
 }
 
+/// The newest backup, which is of this unit, becomes its reference unless it follows another unit.
+pub fn take_own_backup(plant: &mut Plant, key: UnitKey) {
+    let reference = plant.project.unit(key).and_then(|(_, unit)| plant.project.reference_of(unit));
+    if reference.is_none_or(|backup| backup.unit_key == Some(key)) {
+        point_at(plant, key, plant.project.backups.len() - 1);
+    }
+}
+
 fn point_at(plant: &mut Plant, key: UnitKey, index: usize) {
     if let Some(unit) = plant.edit().unit_mut(key)
         && unit.reference.replace(index) != Some(index)

@@ -130,6 +130,22 @@ fn the_standing_against_the_reference_follows_every_write() {
 }
 
 #[test]
+fn a_backup_becomes_the_reference_of_a_unit_that_follows_no_other() {
+    let mut desk = site(&[190, 200]);
+    let back_up = |desk: &mut Desk, address| {
+        desk.apply(SettingsAction::BackUp(desk.key(address)));
+        desk.finish_jobs();
+        desk.deviations(address).unwrap().len()
+    };
+    assert_eq!(back_up(&mut desk, 1), 0);
+    desk.set(1, POST_HEAT, "18");
+    assert_eq!((desk.deviations(1).unwrap().len(), back_up(&mut desk, 1)), (1, 0));
+    desk.apply(SettingsAction::Compare(vec![desk.key(2)]));
+    desk.finish_jobs();
+    assert_eq!(back_up(&mut desk, 2), 1);
+}
+
+#[test]
 fn a_change_of_unknown_reach_leaves_the_unit_not_compared() {
     let mut desk = site(&[190, 190, 190, 190]);
     desk.apply(SettingsAction::Compare(desk.all_units()));
