@@ -101,8 +101,10 @@ fn toolbar(
         filter.request_focus();
     }
     if widgets::was_entered(ui, &filter) {
-        view.selected =
-            view.rows.points().next().map(|index| live.profile.points()[index].name.clone());
+        let names = || view.rows.points().map(|index| &live.profile.points()[index].name);
+        let typed_in_full =
+            names().find(|name| name.eq_ignore_ascii_case(view.query.filter.trim()));
+        view.selected = typed_in_full.or(names().next()).cloned();
     }
     view.query.only_favourites ^=
         widgets::icon_toggle(ui, Icon::Star, "Only favourites", view.query.only_favourites)
