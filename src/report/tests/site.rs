@@ -82,7 +82,7 @@ pub fn in_order(count: u8) -> Project {
     let mut project = Project::default();
     project.site = "Harbour School, east wing".into();
     project.customer = "Harbour Education Trust".into();
-    project.engineer = "Sam Lindqvist".into();
+    project.engineer = "The duty engineer".into();
     project.lines[0].link =
         Endpoint::Serial { port: "COM4".into(), ascii: false, line: Default::default() };
     let backup = reference(&Catalog::default());
