@@ -241,7 +241,8 @@ async fn probe_absent(
     if is_patient || waits_for_neighbours {
         bus.bring_into_step().await?;
     }
-    bus.rinse(unit, Rinse::IfAdrift).await?;
+    // Most absent units are simply dead, and must cost the live ones little.
+    bus.rinse(unit, if is_patient { Rinse::IfAdrift } else { Rinse::Briefly }).await?;
     let result = bus.probe_in_pair(unit, Request::Read(span), window).await;
     // Each probe blocks a gateway for all its other units too.
     let not_before = bus.now() + bus.queueing().least_timeout() * 4;

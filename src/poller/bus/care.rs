@@ -15,6 +15,8 @@ pub const FILLER_WINDOW: Duration = Duration::from_millis(40);
 /// How far to go in bringing back a stack that hunts for frames.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rinse {
+    /// Once at most, which is nearly always enough.
+    Briefly,
     /// As far as the bytes that we heard call for.
     IfAdrift,
     /// Also past the longest frame that may have begun unheard, so that silence proves absence.
@@ -96,7 +98,8 @@ impl Bus {
         // A serial server's own line is slower than the network to it.
         let window =
             if self.medium() == Medium::RtuOverTcp { FILLER_WINDOW } else { Duration::ZERO };
-        for _ in 0..if self.is_urgent() { 1 } else { MOST_RINSES } {
+        let most = if extent == Rinse::Briefly || self.is_urgent() { 1 } else { MOST_RINSES };
+        for _ in 0..most {
             let is_needed =
                 self.is_adrift(unit) || extent == Rinse::Fully && self.may_be_in_long_frame(unit);
             if !is_needed || self.is_cancelled() {
