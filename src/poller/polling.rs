@@ -16,7 +16,7 @@ use crate::modbus::{Request, Span, UnitId};
 const RETRY_HOLE: Duration = Duration::from_secs(30);
 /// Failing costs no wire time while the link is down, and must not spin.
 const RETRY_WITHOUT_LINK: Duration = Duration::from_millis(500);
-const FIRST_BACK_OFF: Duration = Duration::from_millis(125);
+const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 /// Probes of an absent unit are brief, but every so many wait the full timeout.
 const PATIENT_PROBE_EVERY: u32 = 12;
@@ -47,6 +47,7 @@ pub struct Schedule {
     owes_alarms: bool,
     next_probe: Time,
     probes: u32,
+    first_probe: Option<Time>,
 }
 
 impl Schedule {
@@ -132,8 +133,9 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
     if unit.is_absent() {
         let schedule = &mut unit.schedule;
         schedule.probes += 1;
-        let back_off = FIRST_BACK_OFF * (1 << schedule.probes.min(8));
-        schedule.next_probe = now + back_off.min(LONGEST_BACK_OFF);
+        // By time, not by count: on a busy line the first probes already come far apart.
+        let absent_for = now - *schedule.first_probe.get_or_insert(now);
+        schedule.next_probe = now + absent_for.clamp(FIRST_BACK_OFF, LONGEST_BACK_OFF);
         // In turn, since a unit may stay silent on one register and answer the next.
         let (turn, blocks) = (schedule.probes as usize, schedule.blocks.len().max(1));
         let values = &schedule.blocks.get(turn % blocks)?.block.values;
@@ -145,6 +147,7 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
         });
     }
     unit.schedule.probes = 0;
+    unit.schedule.first_probe = None;
     // A unit that gives way gets few turns. Every other one keeps its alarms from the long queue.
     let mut alarms_first = false;
     if interest == Interest::Background && unit.schedule.gives_way_until > Time::START {

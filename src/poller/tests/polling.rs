@@ -95,6 +95,20 @@ fn a_dead_unit_backs_off_and_rejoins_by_itself() {
 }
 
 #[test]
+fn dead_units_cost_little_within_seconds_of_going_offline() {
+    let requests = |dead: &[u8]| {
+        let mut bench = Bench::new(vec![numbered(1, 0..8)]);
+        [1].iter().chain(dead).for_each(|&unit| bench.watch(unit, &checked(listing(0..8)), 0));
+        bench.run_for(ms(14_000));
+        let since = bench.clock.now();
+        bench.run_for(ms(10_000));
+        requests_to(&bench, 1, since) as f64
+    };
+    let (healthy, with_dead) = (requests(&[]), requests(&[2, 3]));
+    assert!(with_dead / healthy > 0.93, "{with_dead} of {healthy}");
+}
+
+#[test]
 fn trended_points_keep_their_rate_on_a_full_line_and_nothing_starves() {
     let mut bench = Bench::new(vec![numbered(1, 0..2), numbered(2, 0..30), numbered(3, 0..30)]);
     bench.watch_as(1, &checked(listing(0..2)), ms(200), Interest::Trended);
