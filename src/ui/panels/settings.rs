@@ -182,8 +182,7 @@ fn controls(
     out: &mut Actions,
 ) {
     if let Some(fraction) = state.bench.settings.progress() {
-        out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || SettingsAction::Cancel);
-        return widgets::progress(ui, "Settings progress", fraction, 300.0);
+        return show_progress(ui, state, fraction, out);
     }
     if !offer_to_connect(ui, state, out) {
         return;
@@ -333,4 +332,14 @@ fn difference_table(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit]
         );
     };
     if is_wide { egui::ScrollArea::horizontal().show(ui, table).inner } else { table(ui) }
+}
+
+pub fn show_progress(ui: &mut Ui, state: &State, fraction: f32, out: &mut Actions) {
+    out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || SettingsAction::Cancel);
+    widgets::progress(ui, "Settings progress", fraction, 300.0);
+    let units = state.project().units();
+    let busy: Vec<_> = units.filter_map(|(_, it)| state.bench.settings.activity(it.key)).collect();
+    if let Some(activity) = busy.first() {
+        ui.label(quiet(format!("{activity} the settings of {}", counted(busy.len(), "unit"))));
+    }
 }

@@ -102,7 +102,7 @@ impl Plan {
         self.source != Source::Typed || !self.dangers.is_empty() || !self.table_questions.is_empty()
     }
 
-    /// The source and each value, where the title cannot hold them. One paragraph for each step.
+    /// The source and each value, where the title cannot hold them.
     pub fn details(&self, plant: &Plant) -> Vec<String> {
         let mut paragraphs = Vec::new();
         match &self.source {
@@ -113,7 +113,25 @@ impl Plan {
             Source::Typed | Source::Console | Source::Undo => {}
         }
         paragraphs.extend(self.steps.iter().filter_map(|step| step.details(plant)));
+        paragraphs.extend(self.settings_paragraphs(plant));
         paragraphs
+    }
+
+    /// Units with the same changes share a paragraph, so that the one that differs stands out.
+    fn settings_paragraphs(&self, plant: &Plant) -> Vec<String> {
+        let mut groups: Vec<(Vec<String>, String)> = Vec::new();
+        for step in &self.steps {
+            let Change::Settings(writes) = &step.change else { continue };
+            let (title, changes) = (title_of(plant, step.unit), step.list_settings(plant, writes));
+            match groups.iter_mut().find(|(_, listed)| *listed == changes) {
+                Some((titles, _)) => titles.push(title),
+                None => groups.push((vec![title], changes)),
+            }
+        }
+        let paragraph = |(titles, changes): (Vec<String>, String)| {
+            format!("For {}:{changes}", titles.join(", "))
+        };
+        groups.into_iter().map(paragraph).collect()
     }
 
     pub(super) fn table_paragraphs(&self, plant: &Plant) -> Vec<String> {
@@ -157,20 +175,19 @@ fn list_recipe(plant: &Plant, unit: Option<UnitKey>, plan: &AssignPlan) -> Optio
 impl Step {
     fn details(&self, plant: &Plant) -> Option<String> {
         match &self.change {
-            Change::Settings(writes) => Some(self.list_settings(plant, writes)),
             Change::Raw(_, request) => Some(format!(
                 "{} is sent as typed, without range checks or a read back.",
                 hex::spaced(&request.pdu())
             )),
             Change::Address(plan, _) => list_recipe(plant, self.unit, plan),
-            Change::Write(_) | Change::Text(..) => None,
+            Change::Write(_) | Change::Settings(_) | Change::Text(..) => None,
         }
     }
 
     fn list_settings(&self, plant: &Plant, writes: &[WritePlan]) -> String {
         let live = self.unit.and_then(|key| plant.live(key));
         let held = live.and_then(|live| live.settings()).map_or(&[][..], |read| &read.settings);
-        let mut text = format!("For {}:", title_of(plant, self.unit));
+        let mut text = String::new();
         for write in writes {
             let (label, new) = (write.label(), write.describe(&write.words));
             text += &match held.iter().find(|setting| setting.point == label) {

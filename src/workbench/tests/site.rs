@@ -130,6 +130,21 @@ fn the_standing_against_the_reference_follows_every_write() {
 }
 
 #[test]
+fn a_clone_lists_like_changes_once() {
+    let mut desk = site(&[190, 200, 250, 200]);
+    desk.apply(WriteAction::SetUnlocked(true));
+    let others = desk.all_units()[1..].to_vec();
+    desk.apply(SettingsAction::Restore(others, Scope::Differences));
+    let question = desk.question();
+    for expected in [
+        "For tac6 (2), tac6 (4):\nPost-heat set point: 20.0 °C → 19.0 °C",
+        "For tac6 (3):\nPost-heat set point: 25.0 °C → 19.0 °C",
+    ] {
+        assert!(question.contains(expected), "{question}");
+    }
+}
+
+#[test]
 fn a_backup_becomes_the_reference_of_a_unit_that_follows_no_other() {
     let mut desk = site(&[190, 200]);
     let back_up = |desk: &mut Desk, address| {

@@ -4,14 +4,14 @@ use eframe::egui::{self, Ui};
 
 use crate::project::{Unit, UnitKey};
 use crate::ui::dialogs::Dialog;
+use crate::ui::panels::settings;
 use crate::ui::state::{Action, Actions, State};
 use crate::ui::widgets::{self, Icon, counted, quiet};
 use crate::workbench::{Reference, Scope, SettingsAction, SiteAction};
 
 pub fn show(ui: &mut Ui, state: &State, selection: &[UnitKey], out: &mut Actions) {
     if let Some(fraction) = state.bench.settings.progress() {
-        out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || SettingsAction::Cancel);
-        return widgets::progress(ui, "Settings progress", fraction, 300.0);
+        return settings::show_progress(ui, state, fraction, out);
     }
     let is_reachable = |key: &UnitKey| {
         state
