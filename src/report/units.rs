@@ -9,6 +9,8 @@ use crate::device::Catalog;
 use crate::poller::Outcome;
 use crate::project::{EntryKind, Line, Project, Tally, Unit};
 
+const LONGEST_FACT_IN_CELL: usize = 24;
+
 type Fact = (String, String);
 
 /// Words, with the standing that colours them.
@@ -66,7 +68,8 @@ pub fn describe(project: &Project, catalog: &Catalog) -> Json {
 /// A unit that is alone of its kind keeps a short identity in its own row.
 fn shared_identity<'a>(units: &[Placed<'a>]) -> Vec<&'a Fact> {
     let facts = &units[0].1.last_seen.identity;
-    if units.len() == 1 && facts.len() == 1 {
+    let is_short = |(name, value): &Fact| name.len() + value.len() <= LONGEST_FACT_IN_CELL;
+    if units.len() == 1 && facts.len() == 1 && is_short(&facts[0]) {
         return Vec::new();
     }
     let is_shared = |fact: &&Fact| units.iter().all(|it| it.1.last_seen.identity.contains(fact));
