@@ -40,10 +40,21 @@ impl Canvas<'_> {
         [pos2(x, self.frame().top()), pos2(x, self.frame().bottom())]
     }
 
-    fn tag(&self, at: Pos2, anchor: Align2, text: &str, colour: Color32) -> Rect {
+    fn tag(&self, at: Pos2, anchor: Align2, text: &str, colour: Color32) {
+        self.tag_left_of(f32::INFINITY, (at, anchor), text, colour);
+    }
+
+    /// Where the tag begins. `None` if it is left out, since it would reach past `limit`.
+    fn tag_left_of(
+        &self,
+        limit: f32,
+        (at, anchor): (Pos2, Align2),
+        text: &str,
+        colour: Color32,
+    ) -> Option<f32> {
         // The label of a place that has scrolled out of view goes with it.
         if at.x < self.frame().left() - 8.0 {
-            return Rect::from_pos(at);
+            return None;
         }
         let galley =
             self.painter.layout_no_wrap(text.to_owned(), FontId::proportional(11.0), colour);
@@ -51,9 +62,12 @@ impl Canvas<'_> {
         // The lane's title has the top left corner.
         let leftmost = self.frame().left() + if anchor == Align2::RIGHT_TOP { 60.0 } else { 0.0 };
         let rect = rect.translate(vec2((leftmost - rect.left()).max(0.0), 0.0));
+        if rect.right() > limit {
+            return None;
+        }
         self.painter.rect_filled(rect, 3.0, self.palette.field.gamma_multiply(0.85));
         self.painter.galley(rect.min + vec2(3.0, 1.0), galley, colour);
-        rect
+        Some(rect.left())
     }
 }
 
@@ -121,10 +135,9 @@ fn markers(canvas: &Canvas<'_>, state: &State, view: &View, has_labels: bool) {
     let mut free_until = canvas.frame().right();
     for (top, marker, colour) in labels {
         // To the left of its line, where the response to it is not.
-        if top.x <= free_until {
-            free_until = canvas
-                .tag(top + vec2(-2.0, 3.0), Align2::RIGHT_TOP, &marker.label(), colour)
-                .left();
+        let place = (top + vec2(-2.0, 3.0), Align2::RIGHT_TOP);
+        if let Some(left) = canvas.tag_left_of(free_until, place, &marker.label(), colour) {
+            free_until = left;
         }
     }
 }
