@@ -34,7 +34,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
         let headings = [
             ("Time", 152.0),
             ("Unit", 140.0),
-            ("Point", 170.0),
+            ("Point", 220.0),
             ("Old ", 80.0),
             ("New ", 80.0),
             ("", 0.1),
