@@ -10,7 +10,7 @@ pub type Placed<'a> = (&'a Line, &'a Unit);
 
 /// `2, 10–33`
 fn ranges(addresses: impl IntoIterator<Item = UnitId>) -> String {
-    let mut numbers: Vec<u16> = addresses.into_iter().map(|address| address.0.into()).collect();
+    let mut numbers: Vec<u16> = addresses.into_iter().map(|address| u16::from(address.0)).collect();
     numbers.sort_unstable();
     let run = |run: &[u16]| match run {
         [first, _, .., last] => format!("{first}–{last}"),
