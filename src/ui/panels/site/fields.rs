@@ -111,7 +111,7 @@ impl Field {
             Self::Address => (68.0, 0.0),
             Self::Device => (92.0, 3.0),
             Self::Identity => (64.0, 3.0),
-            Self::State => (84.0, 1.0),
+            Self::State => (84.0, 2.0),
             Self::Reply | Self::Errors => (56.0, 0.0),
             Self::Alarms => (76.0, 3.0),
             Self::Settings => (100.0, 0.5),
