@@ -44,6 +44,8 @@ pub enum Flag {
     WhenShown,
     /// Writing it can change other settings.
     AffectsOthers,
+    /// Typed text may have only A to Z, a to z and 0 to 9.
+    Alphanumeric,
 }
 
 named_variants!(Flag, "flag", {
@@ -57,6 +59,7 @@ named_variants!(Flag, "flag", {
     OnRequest => "on-request",
     WhenShown => "when-shown",
     AffectsOthers => "affects-others",
+    Alphanumeric => "alphanumeric",
 });
 
 /// Some consecutive bits of an integer; bit 0 is the least significant.
@@ -337,6 +340,10 @@ impl Point {
         fail(
             !self.names.is_empty() && data_type.is_textual(),
             format!("{data_type} cannot have named values"),
+        )?;
+        fail(
+            self.has(Flag::Alphanumeric) && !data_type.has_length(),
+            "only text and chars can be alphanumeric".into(),
         )?;
         fail(
             (self.first_coil.is_some() || self.writable_mask.is_some())

@@ -260,6 +260,18 @@ fn the_tac6_shows_its_passing_mode_and_never_writes_it() {
 }
 
 #[test]
+fn a_typed_tac6_name_has_only_letters_and_digits_but_a_held_one_can_be_put_back() {
+    let name = at(&built_in("tac6"), 9);
+    assert_eq!(name.parse("Roof2"), Ok(Value::Text("Roof2".into())));
+    for typed in ["Roof 2", "AHU-2", "Küche"] {
+        let refusal = name.parse(typed).unwrap_err().to_string();
+        assert!(refusal.ends_with("only the letters A to Z and digits"), "{refusal}");
+    }
+    let held = Value::Text("Roof 2".into());
+    assert_eq!(name.decode(&name.encode(&held).unwrap()).value(), Some(&held));
+}
+
+#[test]
 fn the_multiload_texts_and_windows_end_where_its_guide_says() {
     let unit = built_in("multiload2");
     let seldom = unit.points().iter().filter(|it| it.has(Flag::WhenShown)).map(Point::span);

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::encoding::{low_bits, range_of};
-use super::{ByteOrder, DataType, Point, Raw};
+use super::{ByteOrder, DataType, Flag, Point, Raw};
 
 /// Integers stay exact: a 64-bit counter does not fit a float.
 #[derive(Clone, Debug, PartialEq)]
@@ -260,6 +260,11 @@ impl Point {
 
     /// Typed input: text for a text point, else a number or one of the point's names.
     pub fn parse(&self, typed: &str) -> Result<Value, ValueError> {
+        // Not in `encode`: text that a unit has held can always be put back.
+        if self.has(Flag::Alphanumeric) && !typed.chars().all(|it| it.is_ascii_alphanumeric()) {
+            let takes = "only the letters A to Z and digits".to_owned();
+            return Err(ValueError::BadText { value: typed.to_owned(), takes });
+        }
         if self.data_type.is_textual() {
             return Ok(Value::Text(typed.to_owned()));
         }

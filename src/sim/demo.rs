@@ -99,7 +99,7 @@ fn airflow_demand(memory: &Memory, side: &str) -> f64 {
 }
 
 fn air_handler(mut unit: SimUnit) -> SimUnit {
-    unit.memory.set_value("Unit name", &Value::Text("Simulated TAC".into()));
+    unit.memory.set_value("Unit name", &Value::Text("SimulatedTAC".into()));
     #[rustfmt::skip]
     preset(&mut unit.memory, &[
         ("Software major version", 2.0), ("Software minor version", 7.0), ("Run time", 8850.0),
