@@ -175,4 +175,19 @@ impl Backup {
         };
         self.settings.iter().map(pair).collect()
     }
+
+    /// The same with the units that the saved unit showed, for a unit that cannot be asked yet.
+    pub fn settings_in_saved_units(
+        &self,
+        profile: &Profile,
+    ) -> Result<Vec<(Point, Vec<u16>)>, BackupError> {
+        let mut settings = self.settings_for(profile)?;
+        for ((point, words), saved) in settings.iter_mut().zip(&self.settings) {
+            if point.units_from.is_some() {
+                let number = format!("{} ", point.with_units("").describe(words));
+                point.units = saved.shown.strip_prefix(&number).unwrap_or_default().to_owned();
+            }
+        }
+        Ok(settings)
+    }
 }

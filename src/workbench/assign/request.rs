@@ -179,8 +179,8 @@ impl AssignRequest {
         let mut steps = vec![Step { line: self.line, unit, change }];
         let (mut source, mut dangers, mut cautions) = (Source::Typed, Vec::new(), Vec::new());
         if let Some(backup) = &self.backup {
-            let (profile, settings) =
-                (&self.plan.profile, backup.settings_for(&self.plan.profile)?);
+            let profile = &self.plan.profile;
+            let settings = backup.settings_in_saved_units(profile)?;
             let (writes, _) = writes_for(line, &self.template, profile, settings);
             steps.push(Step { line: self.line, unit: None, change: Change::Settings(writes) });
             source = Source::of(backup);

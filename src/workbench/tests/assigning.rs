@@ -19,6 +19,7 @@ fn headline(desk: &Desk) -> &str {
 fn new_units_get_the_confirmed_settings_whose_dangers_were_shown() {
     let mut desk = cloning_desk();
     assert!(desk.question().contains("converts every airflow"));
+    assert!(desk.question().contains("Airflow at speed I: 300 l/s"));
     desk.agree();
     desk.finish_jobs();
     assert_eq!(headline(&desk), "Unit 10 is now at 10, and set up");
