@@ -130,5 +130,6 @@ fn typed(bytes: &[u8]) {
         point.describe(&modbus::words_from_bytes(bytes));
     }
     let _ = modbus::hex::parse(&text);
+    let _ = trend::Expression::parse(&text).map(|parsed| parsed.evaluate(&|_| Some(2.0)));
     let _ = Assignment { uses_list: true, list: text.into(), ..Assignment::default() }.planned();
 }
