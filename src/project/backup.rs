@@ -181,12 +181,9 @@ impl Backup {
         &self,
         profile: &Profile,
     ) -> Result<Vec<(Point, Vec<u16>)>, BackupError> {
-        let mut settings = self.settings_for(profile)?;
-        for ((point, words), saved) in settings.iter_mut().zip(&self.settings) {
-            if point.units_from.is_some() {
-                let number = format!("{} ", point.with_units("").describe(words));
-                point.units = saved.shown.strip_prefix(&number).unwrap_or_default().to_owned();
-            }
+        let mut settings = Vec::new();
+        for ((point, words), saved) in self.settings_for(profile)?.into_iter().zip(&self.settings) {
+            settings.push((point.with_units_shown(&words, &saved.shown), words));
         }
         Ok(settings)
     }

@@ -152,11 +152,7 @@ fn undo_of(plant: &Plant, index: usize) -> Option<Order> {
     let old_words = entry.old_words.as_ref()?;
     let value = point.decode(old_words).value()?.clone();
     // With the units of that time, so that it is not sent if they have changed.
-    let units = entry.old.as_ref().and_then(|old| old.strip_prefix(&point.describe(old_words)));
-    let point = match units.filter(|_| point.units_from.is_some()) {
-        Some(units) => point.with_units(units.trim()),
-        None => point,
-    };
+    let point = point.with_units_shown(old_words, entry.old.as_deref().unwrap_or_default());
     order_for(plant, unit, vec![(point, value)], Source::Undo)
 }
 
