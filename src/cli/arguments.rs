@@ -215,7 +215,7 @@ impl Common {
     }
 
     /// A timeout that was asked for also lengthens the wait for slow units.
-    pub fn patience(&self) -> Option<Duration> {
+    pub fn longest_reply_time(&self) -> Option<Duration> {
         self.timeout.map(|_| self.options().timeout())
     }
 

@@ -73,9 +73,13 @@ fn assign_plan(arguments: &Assign) -> Result<AssignPlan> {
     let from = from.or(common.unit).or(factory).or(via_unit);
     let from = from.ok_or_else(|| bad("no factory address is known: give --from".into()))?;
     let line = line_move(arguments)?;
-    let (wait, patience) = (Some(arguments.wait), common.patience());
+    let (wait, longest_reply_time) = (Some(arguments.wait), common.longest_reply_time());
     if let Some(line) = line.filter(|_| *to == from && *count == 1 && to.is_assignable()) {
-        return Ok(AssignPlan { wait, patience, ..AssignPlan::for_line(profile, from, line) });
+        return Ok(AssignPlan {
+            wait,
+            longest_reply_time,
+            ..AssignPlan::for_line(profile, from, line)
+        });
     }
     let mut recipe = recipe(arguments, &profile)?;
     if arguments.general {
@@ -101,7 +105,12 @@ fn assign_plan(arguments: &Assign) -> Result<AssignPlan> {
         1 => vec![*to],
         _ => to.upwards().filter(|&it| it != from && Some(it) != factory).collect(),
     };
-    Ok(AssignPlan { line, wait, patience, ..AssignPlan::new(profile, recipe, from, targets) })
+    Ok(AssignPlan {
+        line,
+        wait,
+        longest_reply_time,
+        ..AssignPlan::new(profile, recipe, from, targets)
+    })
 }
 
 fn recipe(arguments: &Assign, profile: &Profile) -> Result<AddressChange> {

@@ -108,9 +108,9 @@ fn unnamed_points(first: Point, count: u16) -> Result<Vec<Point>> {
 pub fn read_deciders<'a>(
     session: &mut Session,
     unit: UnitId,
-    deciders: impl Iterator<Item = &'a Point>,
+    selectors: impl Iterator<Item = &'a Point>,
 ) -> Result<Vec<Values>> {
-    let (spans, mut read) = (deciders.map(Point::span).collect::<Vec<_>>(), Vec::new());
+    let (spans, mut read) = (selectors.map(Point::span).collect::<Vec<_>>(), Vec::new());
     if !spans.is_empty() {
         session.read(Job::Snapshot { unit, spans, check_identity: false }, |event| {
             if let JobEvent::Values(values) = event {
@@ -139,8 +139,8 @@ pub fn read(arguments: &Read) -> Result {
         Job::Read(common.unit(), spans)
     };
     // A field that decides the units of its own record comes in one reply with it.
-    let deciders = points.iter().flat_map(|point| profile.deciders_of(point));
-    let apart = deciders.filter(|decider| !(is_whole && decider.is_in_record));
+    let selectors = points.iter().flat_map(|point| profile.unit_selectors_of(point));
+    let apart = selectors.filter(|selector| !(is_whole && selector.is_in_record));
     let decided = read_deciders(&mut session, common.unit(), apart)?;
     let mut refused = Vec::new();
     let mut waiting = std::collections::VecDeque::from(points);
@@ -161,8 +161,8 @@ pub fn read(arguments: &Read) -> Result {
                 }
                 Ok(_) => {}
             }
-            let units = profile.units_of(point, |decider| {
-                values.of(decider).and_then(|it| it.ok()).or(Values::among(&decided, decider))
+            let units = profile.units_of(point, |selector| {
+                values.of(selector).and_then(|it| it.ok()).or(Values::among(&decided, selector))
             });
             output.row(&sample_row(&profile, point, units.unwrap_or_default(), words))?;
         }

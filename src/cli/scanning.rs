@@ -59,7 +59,7 @@ fn plan(arguments: &Scan) -> Result<ScanPlan> {
     Ok(ScanPlan {
         lines: line_sweep(own_line, &common.bauds()?, &common.parities()?),
         depth,
-        patience: common.patience(),
+        longest_reply_time: common.longest_reply_time(),
         despite_other_master: arguments.yes,
         ..ScanPlan::new(units, &[], &profiles)
     })

@@ -14,7 +14,8 @@ use crate::poller::{Endpoint, Event, Job, JobError, JobEvent, LinkOptions};
 use crate::project::{LineKey, Project, Unit, UnitKey};
 use crate::sim::demo_site;
 use crate::workbench::{
-    Action, Connection, LinkAction, News, Question, Runtime, Source, Workbench, WriteAction,
+    Action, Connection, LinkAction, Notification, Question, Runtime, ValueSource, Workbench,
+    WriteAction,
 };
 
 /// How soon a deadline or an interruption is noticed.
@@ -52,9 +53,14 @@ impl Session {
                 Connection::Opening => session.wait(),
                 Connection::Failed(why) => return Err(Error::Failed(why.clone())),
                 _ => {
-                    // That the link has opened is no news to the command. What follows it is.
-                    let is_opening = |news| matches!(news, News::Heard(Event::Link(_)));
-                    while session.bench.next_news().is_some_and(|news| !is_opening(news)) {}
+                    // That the link has opened is of no interest to the command. What follows it is.
+                    let is_opening =
+                        |notification| matches!(notification, Notification::Heard(Event::Link(_)));
+                    while session
+                        .bench
+                        .next_notification()
+                        .is_some_and(|notification| !is_opening(notification))
+                    {}
                     return Ok(session);
                 }
             }
@@ -77,10 +83,10 @@ impl Session {
     }
 
     /// `None` once the deadline has passed, or the user has interrupted.
-    pub fn next(&mut self, deadline: Option<Instant>) -> Result<Option<News>> {
+    pub fn next(&mut self, deadline: Option<Instant>) -> Result<Option<Notification>> {
         while deadline.is_none_or(|deadline| Instant::now() < deadline) && !interrupt::has_come() {
-            if let Some(news) = self.take_news() {
-                return Ok(Some(news));
+            if let Some(notification) = self.take_notifications() {
+                return Ok(Some(notification));
             }
             if let Connection::Failed(why) = self.bench.plant.links.connection(self.line) {
                 return Err(Error::Failed(why.clone()));
@@ -90,10 +96,10 @@ impl Session {
         Ok(None)
     }
 
-    fn take_news(&mut self) -> Option<News> {
-        self.bench.next_news().or_else(|| {
+    fn take_notifications(&mut self) -> Option<Notification> {
+        self.bench.next_notification().or_else(|| {
             self.bench.catch_up();
-            self.bench.next_news()
+            self.bench.next_notification()
         })
     }
 
@@ -135,19 +141,19 @@ impl Session {
                 self.bench.apply(WriteAction::SetUnlocked(false));
                 self.bench.plant.links.cancel_all();
             }
-            match self.take_news() {
-                Some(News::Heard(Event::Job(_, event))) => match event {
+            match self.take_notifications() {
+                Some(Notification::Heard(Event::Job(_, event))) => match event {
                     JobEvent::Ended(last) => ending = last,
                     JobEvent::Progress { fraction, remaining } => {
                         progress.show(fraction, remaining)
                     }
                     event => result = result.and(progress.suspend(|| take(event))),
                 },
-                Some(News::Question(_)) if is_stopping => {}
-                Some(News::Question(question)) => {
+                Some(Notification::Question(_)) if is_stopping => {}
+                Some(Notification::Question(question)) => {
                     result = result.and(progress.suspend(|| self.answer(question)));
                 }
-                Some(News::Refused(why)) => result = result.and(Err(Error::Failed(why))),
+                Some(Notification::Refused(why)) => result = result.and(Err(Error::Failed(why))),
                 Some(_) => {}
                 None if self.bench.plant.links.has_jobs() => self.wait(),
                 None if !is_stopping => return result.map(|()| ending),
@@ -164,7 +170,7 @@ impl Session {
     /// Running the command is the yes to a plan without dangers, and vouches for the table.
     fn answer(&mut self, question: Question) -> Result {
         let Some(plan) = question.plan else { return Ok(()) };
-        for table in &plan.table_questions {
+        for table in &plan.unconfirmed_maps {
             let (id, doubt) = (&table.profile, &table.doubt);
             output::warn(&format!(
                 "compare the profile {id} with your unit's own register table. {doubt}"
@@ -173,7 +179,7 @@ impl Session {
         for caution in &plan.cautions {
             output::warn(caution);
         }
-        let is_restore = matches!(plan.source, Source::Settings { .. });
+        let is_restore = matches!(plan.source, ValueSource::Settings { .. });
         if !self.agrees && (is_restore || !plan.dangers.is_empty()) {
             if is_restore {
                 output::tell(&plan.details(&self.bench.plant).join("\n"));

@@ -17,7 +17,7 @@ use crate::device::Profile;
 use crate::link::{ActivityKind, Medium};
 use crate::modbus::{UnitId, hex};
 use crate::poller::{Event, LinkOptions, LinkState};
-use crate::workbench::{News, Notice, Polling, Tone, TrendAction};
+use crate::workbench::{Notice, Notification, Polling, Tone, TrendAction};
 
 #[derive(Args)]
 pub struct Poll {
@@ -85,8 +85,8 @@ fn set_aside(path: &Path) -> Result {
 
 /// Fails with what the workbench has told about a recording that went wrong.
 fn check_recording(session: &mut Session) -> Result {
-    while let Some(news) = session.bench.next_news() {
-        if let News::Notice(Notice { tone: Tone::Danger, text, .. }) = news {
+    while let Some(notification) = session.bench.next_notification() {
+        if let Notification::Notice(Notice { tone: Tone::Danger, text, .. }) = notification {
             return Err(Error::Failed(text));
         }
     }
@@ -114,8 +114,8 @@ pub fn poll(arguments: &Poll) -> Result {
     }
     for (&unit, profile) in &devices {
         // A record brings its own, but the headings of a recording cannot wait for that.
-        let deciders = profile.points().iter().flat_map(|point| profile.deciders_of(point));
-        let needed = deciders.filter(|it| !it.is_in_record || arguments.record.is_some());
+        let selectors = profile.points().iter().flat_map(|point| profile.unit_selectors_of(point));
+        let needed = selectors.filter(|it| !it.is_in_record || arguments.record.is_some());
         // Polling reports a unit that does not answer.
         let _ = read_deciders(&mut session, unit, needed);
     }
@@ -139,9 +139,9 @@ pub fn poll(arguments: &Poll) -> Result {
     let mut output = Output::streaming(common.json, &columns);
     let (end, mut advised, mut is_recording_whole) =
         (deadline(arguments.duration), BTreeSet::new(), true);
-    while let Some(news) = session.next(end)? {
-        match news {
-            News::Heard(Event::Values(values)) => {
+    while let Some(notification) = session.next(end)? {
+        match notification {
+            Notification::Heard(Event::Values(values)) => {
                 let Some(profile) = devices.get(&values.unit) else { continue };
                 let plant = &session.bench.plant;
                 let live = plant.unit_at(session.line, values.unit).and_then(|key| plant.live(key));
@@ -155,19 +155,19 @@ pub fn poll(arguments: &Poll) -> Result {
                     output.row(&row)?;
                 }
             }
-            News::Heard(Event::Link(state)) => {
+            Notification::Heard(Event::Link(state)) => {
                 tell_about(&state, &devices.values().next().cloned().unwrap_or_default());
             }
-            News::Heard(Event::Health(health)) => {
+            Notification::Heard(Event::Health(health)) => {
                 for hint in health.hints.iter().filter(|hint| advised.insert(hint.title())) {
                     output::warn(&format!("{}. {} {}", hint.title(), hint.seen, hint.remedy()));
                 }
             }
-            News::Notice(Notice { tone: Tone::Danger, text, .. }) => {
+            Notification::Notice(Notice { tone: Tone::Danger, text, .. }) => {
                 output::warn(&text);
                 is_recording_whole = false;
             }
-            News::Notice(Notice { tone: Tone::Warning, text, .. }) => output::warn(&text),
+            Notification::Notice(Notice { tone: Tone::Warning, text, .. }) => output::warn(&text),
             _ => {}
         }
     }
@@ -198,8 +198,8 @@ pub fn sniff(Sniff { duration, common }: &Sniff) -> Result {
     let mut output = Output::streaming(common.json, &columns);
     let end = deadline(*duration);
     let mut answering = BTreeSet::new();
-    while let Some(news) = session.next(end)? {
-        let News::Heard(event) = news else { continue };
+    while let Some(notification) = session.next(end)? {
+        let Notification::Heard(event) = notification else { continue };
         let timeline = session.bench.plant.timeline;
         let (activity, dropped) = match event {
             Event::Traffic { activity, dropped } => (activity, dropped),

@@ -23,8 +23,8 @@ pub struct Learned {
     #[serde(skip_serializing_if = "is_default")]
     pub waits_for_neighbours: bool,
     /// It loses the first request after another unit's reply, however long the pause.
-    #[serde(skip_serializing_if = "is_default")]
-    pub needs_waking: bool,
+    #[serde(rename = "needs_waking", skip_serializing_if = "is_default")]
+    pub needs_resync: bool,
 }
 
 impl Learned {

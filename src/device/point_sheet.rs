@@ -84,7 +84,9 @@ pub fn point_keys(profile: &Profile, point: &Point) -> Result<String, FileError>
     // Outside its record, a field has to name another in full.
     if point.units_from.as_ref().is_some_and(|it| !profile.file().unit_rules.contains_key(it)) {
         keys.extend(
-            profile.deciders_of(point).map(|it| ("units_from".into(), it.name.clone().into())),
+            profile
+                .unit_selectors_of(point)
+                .map(|it| ("units_from".into(), it.name.clone().into())),
         );
     }
     keys.retain(|key, _| !KEYS_WITH_COLUMNS.contains(&key));

@@ -34,7 +34,7 @@ pub struct Profile {
     readable: Vec<(Span, PointIndex)>,
     by_name: HashMap<String, PointIndex>,
     /// For each point that decides units, the points whose units those are.
-    governed: HashMap<PointIndex, Vec<PointIndex>>,
+    dependents: HashMap<PointIndex, Vec<PointIndex>>,
     marks_side_effects: bool,
 }
 
@@ -53,22 +53,22 @@ impl Profile {
         profile.marks_side_effects = profile.points.iter().any(|it| it.has(Flag::AffectsOthers));
         // Later formats only add keys, so an older file is whole as it is.
         profile.file = ProfileFile { format: PROFILE_FORMAT, ..file };
-        profile.governed = profile.find_governed()?;
+        profile.dependents = profile.find_dependents()?;
         Ok(profile)
     }
 
-    fn find_governed(&self) -> Result<HashMap<PointIndex, Vec<PointIndex>>, ProfileError> {
-        let mut governed: HashMap<_, Vec<_>> = HashMap::new();
+    fn find_dependents(&self) -> Result<HashMap<PointIndex, Vec<PointIndex>>, ProfileError> {
+        let mut dependents: HashMap<_, Vec<_>> = HashMap::new();
         for (index, point) in self.points.iter().enumerate() {
             self.check_units(point).map_err(|cause| ProfileError::Point {
                 name: point.name.clone(),
                 cause: cause.to_string(),
             })?;
-            for decider in self.deciders_of(point).filter_map(|it| self.index_of(&it.name)) {
-                governed.entry(decider).or_default().push(index);
+            for selector in self.unit_selectors_of(point).filter_map(|it| self.index_of(&it.name)) {
+                dependents.entry(selector).or_default().push(index);
             }
         }
-        Ok(governed)
+        Ok(dependents)
     }
 
     fn push(&mut self, point: Point, file: &ProfileFile) -> Result<(), String> {
@@ -142,8 +142,8 @@ impl Profile {
     }
 
     /// The points whose units depend on this one.
-    pub fn governed_by(&self, decider: PointIndex) -> &[PointIndex] {
-        self.governed.get(&decider).map_or(&[], Vec::as_slice)
+    pub fn dependents_of(&self, selector: PointIndex) -> &[PointIndex] {
+        self.dependents.get(&selector).map_or(&[], Vec::as_slice)
     }
 
     /// Whether writing it may change another setting. Where nothing is marked, any write may.

@@ -184,7 +184,7 @@ pub struct IdentityCheck {
     pub chars: String,
     #[serde(default, skip_serializing_if = "is_default")]
     pub own_address: bool,
-    /// Some units of the kind lack it. One of those is addressed once the user vouches for it.
+    /// Some units of the kind lack it. One of those is addressed once the user confirms its kind.
     #[serde(default, skip_serializing_if = "is_default")]
     pub optional: bool,
 }

@@ -60,19 +60,19 @@ impl Profile {
     ) -> Option<&'a str> {
         let Some(source) = &point.units_from else { return Some(&point.units) };
         let value_of = |name: &str| {
-            let decider = self.decider(point, name)?;
-            Some((decider, decider.decode(held(decider)?).value()?.clone()))
+            let selector = self.unit_selector(point, name)?;
+            Some((selector, selector.decode(held(selector)?).value()?.clone()))
         };
         let named_by = |name: &str| {
-            let (decider, value) = value_of(name)?;
-            Some(decider.name_of(&value).unwrap_or_default())
+            let (selector, value) = value_of(name)?;
+            Some(selector.name_of(&value).unwrap_or_default())
         };
         let Some(cases) = self.file().unit_rules.get(source) else { return named_by(source) };
         for case in cases {
             let mut holds = true;
             for (name, raws) in &case.when {
-                let (decider, value) = value_of(name)?;
-                holds &= raws.iter().any(|&raw| decider.value_of_raw(raw) == value);
+                let (selector, value) = value_of(name)?;
+                holds &= raws.iter().any(|&raw| selector.value_of_raw(raw) == value);
             }
             if holds {
                 return case.from.as_deref().map_or(case.units.as_deref(), named_by);
@@ -82,16 +82,16 @@ impl Profile {
     }
 
     /// The points on which the units of `point` depend.
-    pub fn deciders_of<'a>(&'a self, point: &'a Point) -> impl Iterator<Item = &'a Point> {
-        self.decider_names(point).into_iter().filter_map(|name| self.decider(point, name))
+    pub fn unit_selectors_of<'a>(&'a self, point: &'a Point) -> impl Iterator<Item = &'a Point> {
+        self.selector_names(point).into_iter().filter_map(|name| self.unit_selector(point, name))
     }
 
     /// What must be read to know the value of `point` with its units.
     pub fn spans_to_show(&self, point: &Point) -> Vec<Span> {
-        self.deciders_of(point).chain([point]).map(Point::span).collect()
+        self.unit_selectors_of(point).chain([point]).map(Point::span).collect()
     }
 
-    fn decider_names<'a>(&'a self, point: &'a Point) -> Vec<&'a String> {
+    fn selector_names<'a>(&'a self, point: &'a Point) -> Vec<&'a String> {
         let Some(source) = &point.units_from else { return Vec::new() };
         let Some(cases) = self.file().unit_rules.get(source) else { return vec![source] };
         let mut names: Vec<_> =
@@ -103,7 +103,7 @@ impl Profile {
 
     /// For a field of a record, a field of the same record comes first. A rule knows a record by
     /// its name alone, so that it also holds where each record is written out.
-    fn decider(&self, point: &Point, name: &str) -> Option<&Point> {
+    fn unit_selector(&self, point: &Point, name: &str) -> Option<&Point> {
         let has_rule = |source| self.file().unit_rules.contains_key(source);
         let is_in_record = point.is_in_record || point.units_from.as_ref().is_some_and(has_rule);
         let beside = is_in_record.then(|| Records::name_beside(&point.name, name));
@@ -119,8 +119,8 @@ impl Profile {
         if cases.iter().any(|case| case.units.is_some() == case.from.is_some()) {
             return Err(UnitsError::Case);
         }
-        for name in self.decider_names(point) {
-            if !self.decider(point, name).is_some_and(Point::may_be_polled) {
+        for name in self.selector_names(point) {
+            if !self.unit_selector(point, name).is_some_and(Point::may_be_polled) {
                 return Err(UnitsError::NoPoint(name.clone()));
             }
         }
@@ -136,8 +136,8 @@ mod tests {
     fn units(address: u16, registers: &[(u16, u16)]) -> Option<String> {
         let tac = Catalog::default().resolve("tac6").unwrap();
         let point = tac.points().iter().find(|it| it.address.0 == address).unwrap();
-        let units = tac.units_of(point, |decider| {
-            let register = registers.iter().find(|it| it.0 == decider.address.0)?;
+        let units = tac.units_of(point, |selector| {
+            let register = registers.iter().find(|it| it.0 == selector.address.0)?;
             Some(std::slice::from_ref(&register.1))
         });
         units.map(str::to_owned)

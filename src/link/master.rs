@@ -392,7 +392,7 @@ impl Master {
     fn switch_line(&mut self, line: Option<LineSettings>) -> Result<(), LinkError> {
         let medium = self.home.with_line(line);
         if let (true, Some(line)) = (medium != self.receiver.medium, medium.line()) {
-            // The last frame must leave, and be seen to end, at the old speed.
+            // The last frame must leave, and be seen to end, at the old baud rate.
             self.clock.sleep_until(self.sending_until + self.receiver.medium.frame_gap() * 2);
             self.use_link(|link| link.set_line(line))?;
             self.receiver.medium = medium;

@@ -129,11 +129,11 @@ impl Pacing {
         self.losses_adrift += 1;
         // Such a stack is often back by luck, so some answers do not speak against it.
         let is_habit = self.losses_adrift >= 3 && self.losses_adrift * 3 > self.answers_adrift;
-        if !is_habit || learned.needs_waking {
+        if !is_habit || learned.needs_resync {
             return false;
         }
         // Any pause was a wrong guess at the same losses.
-        (learned.pause_ms, learned.needs_waking, self.crowded_losses) = (None, true, 0);
+        (learned.pause_ms, learned.needs_resync, self.crowded_losses) = (None, true, 0);
         true
     }
 }

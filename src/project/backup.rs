@@ -66,7 +66,7 @@ impl Backup {
     pub fn new(profile: &Profile, address: UnitId, unit: &str, read: &[Values]) -> Self {
         let setting = |point: &Point| {
             let words = Values::among(read, point)?.to_vec();
-            let units = profile.units_of(point, |decider| Values::among(read, decider));
+            let units = profile.units_of(point, |selector| Values::among(read, selector));
             let shown = point.with_units(units.unwrap_or_default()).describe(&words);
             let (table, address) = (point.table, point.address);
             Some(Setting { point: point.name.clone(), table, address, shown, words })

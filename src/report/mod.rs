@@ -17,7 +17,7 @@ use std::path::Path;
 use minijinja::value::Serde;
 use serde_json::{Value as Json, json};
 
-pub use verdict::{SiteVerdict, Standing, Topic};
+pub use verdict::{SiteVerdict, Status, Topic};
 pub use wording::counted;
 
 use crate::device::Catalog;
@@ -78,7 +78,7 @@ fn render(
         "footer": footer(&project.site, &date), "date": date,
         "version": env!("CARGO_PKG_VERSION"),
         "simulated": verdict.has_simulated_data,
-        "standing": verdict.standing(), "headline": verdict.headline(),
+        "status": verdict.status(), "headline": verdict.headline(),
         "topics": Topic::ALL.iter().map(|&topic| verdict.summary(topic)).collect::<Vec<_>>(),
         "findings": findings, "are_findings_first": are_findings_first,
         "units": units::describe(project, catalog),
@@ -113,7 +113,7 @@ fn room_on_page_one(project: &Project, verdict: &SiteVerdict) -> usize {
 /// Units with the same concerns share a row. Also gives about how many lines the rows take.
 fn findings(project: &Project, verdict: &SiteVerdict) -> (Vec<Json>, usize) {
     let sentences = |finding: &Finding| {
-        finding.concerns.iter().map(|it| (it.to_string(), it.standing())).collect::<Vec<_>>()
+        finding.concerns.iter().map(|it| (it.to_string(), it.status())).collect::<Vec<_>>()
     };
     let (mut rows, mut lines) = (Vec::new(), 0);
     for ((concerns, _), alike) in
@@ -126,7 +126,7 @@ fn findings(project: &Project, verdict: &SiteVerdict) -> (Vec<Json>, usize) {
         };
         let said: Vec<&str> = concerns.iter().map(|it| &*it.0).collect();
         lines += lines_of(&said.join(" ")).max(lines_of(&who.repeat(3)));
-        rows.push(json!({ "who": who, "standing": alike[0].standing(), "concerns": concerns }));
+        rows.push(json!({ "who": who, "status": alike[0].status(), "concerns": concerns }));
     }
     (rows, lines)
 }

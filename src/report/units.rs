@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::settings::compared;
-use super::verdict::{Offers, Standing, known_alarms};
+use super::verdict::{Offers, Status, known_alarms};
 use super::wording::{Placed, addresses, grouped, minute, units_at};
 use crate::device::Catalog;
 use crate::poller::Outcome;
@@ -13,8 +13,8 @@ const LONGEST_FACT_IN_CELL: usize = 24;
 
 type Fact = (String, String);
 
-/// Words, with the standing that colours them.
-type Marked = (String, Option<Standing>);
+/// Words, with the status that colours them.
+type Marked = (String, Option<Status>);
 
 pub fn device_name<'a>(catalog: &'a Catalog, unit: &Unit) -> &'a str {
     let profile = unit.profile.as_ref().and_then(|id| catalog.get(id));
@@ -81,7 +81,7 @@ fn in_words(facts: Vec<&Fact>) -> String {
 }
 
 fn not_read() -> Marked {
-    ("Not read".into(), Some(Standing::Open))
+    ("Not read".into(), Some(Status::Open))
 }
 
 fn nothing() -> Marked {
@@ -95,22 +95,22 @@ fn identity(unit: &Unit, offers: Offers, shared: &[&Fact]) -> Marked {
         (true, _) if offers.identity => not_read(),
         (true, _) => nothing(),
         (false, true) => ("As below".into(), None),
-        (false, false) => (in_words(own), Some(Standing::InOrder)),
+        (false, false) => (in_words(own), Some(Status::InOrder)),
     }
 }
 
 fn presence(unit: &Unit) -> Marked {
     match (unit.last_seen.is_missing, unit.last_seen.time.map(minute)) {
-        (false, Some(time)) => (time, Some(Standing::InOrder)),
+        (false, Some(time)) => (time, Some(Status::InOrder)),
         (false, None) => not_read(),
-        (true, _) => ("Missing".into(), Some(Standing::Faulty)),
+        (true, _) => ("Missing".into(), Some(Status::Faulty)),
     }
 }
 
 fn alarms(unit: &Unit, offers: Offers) -> Marked {
     match known_alarms(unit) {
-        Some([]) => ("None".into(), Some(Standing::InOrder)),
-        Some(alarms) => (format!("{} active", alarms.len()), Some(Standing::Faulty)),
+        Some([]) => ("None".into(), Some(Status::InOrder)),
+        Some(alarms) => (format!("{} active", alarms.len()), Some(Status::Faulty)),
         None if offers.alarms => not_read(),
         None => nothing(),
     }
@@ -119,27 +119,23 @@ fn alarms(unit: &Unit, offers: Offers) -> Marked {
 fn settings(project: &Project, unit: &Unit, offers: Offers) -> Marked {
     let Some((_, comparison)) = compared(project, unit) else {
         let has_settings = offers.settings || unit.reference.is_some();
-        return if has_settings {
-            ("Not compared".into(), Some(Standing::Open))
-        } else {
-            nothing()
-        };
+        return if has_settings { ("Not compared".into(), Some(Status::Open)) } else { nothing() };
     };
     let deviations = &comparison.deviations;
     match deviations.iter().filter(|it| it.held.is_some()).count() {
-        0 if deviations.is_empty() => ("Match".into(), Some(Standing::InOrder)),
-        0 => (format!("{} not read", deviations.len()), Some(Standing::Open)),
-        1 => ("1 differs".into(), Some(Standing::Faulty)),
-        count => (format!("{count} differ"), Some(Standing::Faulty)),
+        0 if deviations.is_empty() => ("Match".into(), Some(Status::InOrder)),
+        0 => (format!("{} not read", deviations.len()), Some(Status::Open)),
+        1 => ("1 differs".into(), Some(Status::Faulty)),
+        count => (format!("{count} differ"), Some(Status::Faulty)),
     }
 }
 
 fn checks(unit: &Unit) -> Marked {
     match Tally::of(&unit.checks) {
-        _ if unit.checks.is_empty() => ("None made".into(), Some(Standing::Open)),
-        Tally { failed: failed @ 1.., .. } => (format!("{failed} failed"), Some(Standing::Faulty)),
-        Tally { open: open @ 1.., .. } => (format!("{open} open"), Some(Standing::Open)),
-        Tally { passed, .. } => (format!("{passed} passed"), Some(Standing::InOrder)),
+        _ if unit.checks.is_empty() => ("None made".into(), Some(Status::Open)),
+        Tally { failed: failed @ 1.., .. } => (format!("{failed} failed"), Some(Status::Faulty)),
+        Tally { open: open @ 1.., .. } => (format!("{open} open"), Some(Status::Open)),
+        Tally { passed, .. } => (format!("{passed} passed"), Some(Status::InOrder)),
     }
 }
 

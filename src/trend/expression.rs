@@ -10,7 +10,7 @@ use winnow::error::{ContextError, ErrMode};
 use winnow::prelude::*;
 use winnow::token::{one_of, take_till, take_while};
 
-use super::Source;
+use super::SignalName;
 
 const MOST_CHARACTERS: usize = 1000;
 const MOST_NESTING: usize = 20;
@@ -30,7 +30,7 @@ pub enum Mistake {
     #[error("there is no unit \"{0}\"")]
     NoUnit(String),
     #[error("{} has no number \"{}\" to read", .0.unit, .0.point)]
-    NoPoint(Source),
+    NoPoint(SignalName),
     #[error("it needs at least one point, written as {{Unit: Point}}")]
     NoInput,
 }
@@ -63,7 +63,7 @@ enum Operator {
 enum Node {
     Number(f64),
     /// With the bytes of the text from its brace on.
-    Input(Source, usize),
+    Input(SignalName, usize),
     /// Brackets are one too.
     Function(fn(f64) -> f64, Box<Node>),
     Pair(Operator, Box<Node>, Box<Node>),
@@ -73,7 +73,7 @@ enum Node {
 pub struct Expression {
     root: Node,
     /// Each with the characters before it. Never empty.
-    pub inputs: Vec<(Source, usize)>,
+    pub inputs: Vec<(SignalName, usize)>,
 }
 
 impl Expression {
@@ -97,7 +97,7 @@ impl Expression {
     }
 
     /// `None` if an input has no value, or any step has no answer, as in a division by zero.
-    pub fn evaluate(&self, value_of: &impl Fn(&Source) -> Option<f64>) -> Option<f64> {
+    pub fn evaluate(&self, value_of: &impl Fn(&SignalName) -> Option<f64>) -> Option<f64> {
         self.root.evaluate(value_of)
     }
 
@@ -177,7 +177,7 @@ impl Operator {
 }
 
 impl Node {
-    fn evaluate(&self, value_of: &impl Fn(&Source) -> Option<f64>) -> Option<f64> {
+    fn evaluate(&self, value_of: &impl Fn(&SignalName) -> Option<f64>) -> Option<f64> {
         let value = match self {
             Self::Number(number) => *number,
             Self::Input(source, _) => value_of(source)?,
@@ -254,8 +254,8 @@ fn input(text: &mut &str) -> Result<Node, Fault> {
     let rest = text.len();
     let closing = cut_err('}').context("} after the point's name");
     let name = delimited('{', take_till(0.., ['{', '}']), closing).parse_next(text)?;
-    let Source { unit, point } = Source::named(name);
-    Ok(Node::Input(Source::new(unit.trim(), point.trim()), rest))
+    let SignalName { unit, point } = SignalName::named(name);
+    Ok(Node::Input(SignalName::new(unit.trim(), point.trim()), rest))
 }
 
 fn number(text: &mut &str) -> Result<f64, Fault> {
@@ -299,7 +299,7 @@ mod tests {
     use super::*;
 
     fn value(text: &str) -> Option<f64> {
-        let value_of = |it: &Source| (*it == Source::new("A (2)", "x: y")).then_some(6.0);
+        let value_of = |it: &SignalName| (*it == SignalName::new("A (2)", "x: y")).then_some(6.0);
         Expression::parse(&text.replace('X', "{A (2): x: y}")).unwrap().evaluate(&value_of)
     }
 

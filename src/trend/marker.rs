@@ -4,13 +4,13 @@ use super::WallTime;
 
 /// A point of a unit, by their names. A computed signal or a plain column has no unit.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Source {
+pub struct SignalName {
     /// It never holds `": "`.
     pub unit: String,
     pub point: String,
 }
 
-impl Source {
+impl SignalName {
     pub fn new(unit: &str, point: &str) -> Self {
         Self { unit: unit.to_owned(), point: point.to_owned() }
     }
@@ -22,7 +22,7 @@ impl Source {
     }
 }
 
-impl std::fmt::Display for Source {
+impl std::fmt::Display for SignalName {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let separator = if self.unit.is_empty() { "" } else { ": " };
         write!(formatter, "{}{separator}{}", self.unit, self.point)
@@ -44,22 +44,22 @@ pub struct Marker {
     /// For a write: `Supply airflow 300 → 450 m³/h`.
     pub text: String,
     /// What was written, or what the event is about. Empty for a note.
-    pub source: Source,
+    pub source: SignalName,
     /// The number that a write set, and its units.
     pub target: Option<(f64, String)>,
 }
 
 impl Marker {
     pub fn note(time: WallTime, text: String) -> Self {
-        Self { time, kind: MarkerKind::Note, text, source: Source::default(), target: None }
+        Self { time, kind: MarkerKind::Note, text, source: SignalName::default(), target: None }
     }
 
-    pub fn event(time: WallTime, source: Source, text: String) -> Self {
+    pub fn event(time: WallTime, source: SignalName, text: String) -> Self {
         Self { time, kind: MarkerKind::Event, text, source, target: None }
     }
 
     /// `old` and `new` may end in their units.
-    pub fn write(time: WallTime, source: Source, old: Option<&str>, new: &str) -> Self {
+    pub fn write(time: WallTime, source: SignalName, old: Option<&str>, new: &str) -> Self {
         let units = new.split_once(' ').map_or("", |(_, units)| units);
         let old = old.map(|old| old.strip_suffix(units).unwrap_or(old).trim_end());
         let text = format!("{} {} → {new}", source.point, old.unwrap_or("?"));
@@ -68,7 +68,7 @@ impl Marker {
 
     /// With the unit's name.
     pub fn label(&self) -> String {
-        Source::new(&self.source.unit, &self.text).to_string()
+        SignalName::new(&self.source.unit, &self.text).to_string()
     }
 }
 

@@ -17,7 +17,7 @@ mod wall_time;
 
 pub use expression::{Expression, ExpressionError, Mistake};
 pub use history::History;
-pub use marker::{Marker, MarkerKind, Source};
+pub use marker::{Marker, MarkerKind, SignalName};
 pub use recorder::{RecordError, Recorder};
 pub use series::{Column, Sample, Series};
 pub use statistics::Statistics;

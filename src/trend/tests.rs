@@ -229,7 +229,7 @@ fn the_frozen_recording_of_format_2_opens_whole_and_is_what_is_written() {
     assert_eq!(summary(sample.as_bytes()), expected);
     let recording = recording::read(sample.as_bytes()).unwrap();
     let markers = recording.history.markers();
-    assert_eq!(markers[0].source, Source::new("South", "Airflow"));
+    assert_eq!(markers[0].source, SignalName::new("South", "Airflow"));
     let series = (0..3).map(|column| recording.history.series(&column).unwrap());
     let signals = recording.headings.iter().cloned().zip(series);
     let excerpt = recording::Excerpt::new(signals, markers, &(START..START + 9.0));

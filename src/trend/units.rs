@@ -1,6 +1,6 @@
 //! How a signal is labelled when its units have changed along the way.
 
-use super::{Marker, MarkerKind, Source, WallTime};
+use super::{Marker, MarkerKind, SignalName, WallTime};
 
 /// Stands for a stretch whose units are not known.
 const UNKNOWN: &str = "?";
@@ -16,7 +16,7 @@ fn or_unknown(units: &str) -> &str {
 
 impl Marker {
     /// `Supply airflow is in m³/h, then l/s`
-    pub fn units(time: WallTime, source: Source, before: Option<&str>, now: &str) -> Self {
+    pub fn units(time: WallTime, source: SignalName, before: Option<&str>, now: &str) -> Self {
         let before = before.map(|it| format!("{}{THEN}", or_unknown(it))).unwrap_or_default();
         let text = format!("{}{IS_IN}{before}{}", source.point, or_unknown(now));
         Self::event(time, source, text)

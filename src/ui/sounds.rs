@@ -16,7 +16,7 @@ pub struct Chime {
 }
 
 impl Chime {
-    /// The cue, if it is news.
+    /// The cue, if it is new.
     pub fn follow(&mut self, cue: Option<(Cue, &str)>) -> Option<Cue> {
         let now = cue.map(|(cue, about)| (cue, about.to_owned()));
         let before = std::mem::replace(&mut self.last, now);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::gate::{Approval, Gate};
-use super::{News, Plant, Tone, counted};
+use super::{Notification, Plant, Tone, counted};
 use crate::poller::{JobEvent, JobId, Outcome};
 
 struct Batch {
@@ -64,7 +64,7 @@ impl Batch {
         let (done, all) = (self.read_back + self.accepted, counted(self.total, "value"));
         if done < self.total {
             let title = format!("Only {done} of {all} were written");
-            plant.report(News::Message { title, lines: self.problems });
+            plant.report(Notification::Message { title, lines: self.problems });
         } else if self.accepted > 0 {
             plant.tell(Tone::Good, format!("{all} accepted; {} not read back.", self.accepted));
         } else {

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::gate::{Approval, Change, Gate, Plan, Purpose, Source, Step};
-use super::writing::{Order, Wish, Writing};
+use super::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
+use super::writing::{Order, WriteRequest, Writing};
 use super::{Plant, Tone};
 use crate::device::{Addressee, Profile, runs};
 use crate::link::describe_reply;
@@ -78,16 +78,17 @@ impl Console {
                         }
                     }
                     (None, Message::Pdu(request)) => {
-                        let order = Order { line, address, wish: Wish::Raw(request) };
+                        let order = Order { line, address, request: WriteRequest::Raw(request) };
                         writing.take_order(plant, gate, order);
                     }
                     (None, Message::Text(text)) => {
                         let title = format!("Send \"{text}\" to unit {address}?");
                         let unit = plant.unit_at(line, address);
-                        let steps = vec![Step { line, unit, change: Change::Text(address, text) }];
+                        let steps =
+                            vec![PlanStep { line, unit, change: Change::Text(address, text) }];
                         gate.propose(
                             plant,
-                            Plan::new(Purpose::Console, title, Source::Console, steps),
+                            Plan::new(Purpose::Console, title, ValueSource::Console, steps),
                         );
                     }
                 }

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use crossbeam_channel::TryRecvError;
 
 use super::gate::Gate;
-use super::{LinkAction, News, Plant};
+use super::{LinkAction, Notification, Plant};
 use crate::poller::{Endpoint, FindStatus, Host, HostRange, HostSearch};
 use crate::project::{LineKey, Unit};
 
@@ -87,7 +87,7 @@ impl Hosts {
             if let Some(unit) =
                 plant.add_unit(line, Unit::new(find.unit, &name, find.profile.clone()))
             {
-                plant.report(News::UnitAdded(unit));
+                plant.report(Notification::UnitAdded(unit));
             }
         }
         plant.apply_link(LinkAction::Connect(line), gate);

@@ -1,6 +1,6 @@
 //! The open project at work, for the window and the command line alike.
 //!
-//! A face hands in `Action`s, calls `catch_up`, reads the public fields, and takes the `News`.
+//! A face hands in `Action`s, calls `catch_up`, reads the public fields, and takes the `Notification`s.
 //! `Plant` is what every workflow works on, and `Gate` is the only way from there to a write.
 
 mod action;
@@ -13,7 +13,7 @@ mod fresh;
 mod gate;
 mod hosts;
 mod maps;
-mod news;
+mod notification;
 mod plant;
 mod preview;
 mod report;
@@ -28,14 +28,14 @@ mod trend;
 mod writing;
 
 pub use action::{Action, ProjectAction};
-pub use assign::{AssignAction, Banner, Cue, Standing, planned_move, speed_preview};
+pub use assign::{AssignAction, Banner, Cue, MoveResult, baud_rate_preview, planned_move};
 pub use checkout::{CheckKey, CheckoutAction};
 pub use console::{Answer, ConsoleAction, Message};
-pub use document::{DocumentAction, Leaving};
-pub use gate::{Plan, Source};
+pub use document::{CloseRequest, DocumentAction};
+pub use gate::{Plan, ValueSource};
 pub use hosts::{HostAction, Hosts};
 pub use maps::{CheckAction, Draft, ImportAction, LibraryAction, Stage, Subject};
-pub use news::{News, Notice, Question, Tone};
+pub use notification::{Notice, Notification, Question, Tone};
 pub use plant::{
     Cell, Connection, LinkAction, Links, Live, Plant, Polling, ProfileAction, Shown, UnitAction,
 };
@@ -44,10 +44,10 @@ pub use report::ReportAction;
 pub use runtime::{Background, Runtime};
 pub use scan::{ScanAction, ScanRequest};
 pub use settings::{Reference, Scope, SettingsAction, differences};
-pub use site::{Norm, SiteAction};
+pub use site::{SiteAction, TypicalValue};
 pub use traffic::{TrafficAction, TrafficEntry};
 pub use trend::{
-    ComputedError, LoopTest, Origin, Signal, Step, TrendAction, check_computed, latest_step,
+    ComputedError, LoopTest, Origin, Signal, StepTest, TrendAction, check_computed, latest_step,
     likeliest_loop, likeliest_response,
 };
 pub use writing::WriteAction;
@@ -60,7 +60,7 @@ use crate::project::{LineKey, Places, Project};
 use assign::AssignRequest;
 use document::{Document, Opened};
 use gate::{Approval, Gate, Purpose};
-use plant::Upset;
+use plant::Invalidation;
 
 /// So that a flood of events cannot hold up a frame.
 const MOST_EVENTS_AT_ONCE: usize = 5000;
@@ -160,10 +160,10 @@ impl Workbench {
             Action::Trend(action) => self.trend.apply(action, plant),
             Action::Unit(action) => plant.apply_unit(action),
             Action::Write(action) => self.writing.apply(action, plant, gate),
-            Action::Tell(notice) => plant.report(News::Notice(notice)),
+            Action::Tell(notice) => plant.report(Notification::Notice(notice)),
             Action::Nothing => {}
         }
-        self.settle();
+        self.dispatch_pending();
     }
 
     /// Takes in what the other threads have sent. It never waits.
@@ -177,7 +177,7 @@ impl Workbench {
         for taken in 1..=MOST_EVENTS_AT_ONCE {
             let Some((line, event)) = self.plant.next_event(&mut self.gate) else { break };
             self.take_event(line, event);
-            self.settle();
+            self.dispatch_pending();
             if taken == MOST_EVENTS_AT_ONCE {
                 self.plant.runtime.wake_now();
             }
@@ -185,16 +185,16 @@ impl Workbench {
         self.hosts.catch_up();
         self.trend.catch_up(&mut self.plant);
         self.plant.update_watches();
-        self.settle();
+        self.dispatch_pending();
         if self.gate.is_idle()
-            && let Some(leaving) = self.document.take_delayed_leaving()
+            && let Some(close) = self.document.take_delayed_close()
         {
-            self.apply(DocumentAction::Leave(leaving));
+            self.apply(DocumentAction::Close(close));
         }
     }
 
-    pub fn next_news(&mut self) -> Option<News> {
-        self.plant.next_news()
+    pub fn next_notification(&mut self) -> Option<Notification> {
+        self.plant.next_notification()
     }
 
     pub fn has_unsaved_changes(&self) -> bool {
@@ -216,7 +216,7 @@ impl Workbench {
                 Some(unit) => {
                     self.trend.take_values(&mut self.plant, unit, values);
                     self.plant.take_values(unit, values);
-                    self.gate.settle_unknown_writes(&mut self.plant, unit, values);
+                    self.gate.resolve_unknown_writes(&mut self.plant, unit, values);
                 }
                 None => self.traffic.overheard(line, values),
             },
@@ -229,7 +229,7 @@ impl Workbench {
             self.checkout.link_opened(&mut self.plant, &mut self.gate, line);
         }
         if self.face == Face::Script && !is_own {
-            self.plant.report(News::Heard(event));
+            self.plant.report(Notification::Heard(event));
         }
     }
 
@@ -253,9 +253,9 @@ impl Workbench {
     }
 
     /// Carries through what an action or an event has set off.
-    fn settle(&mut self) {
-        while let Some(upset) = self.plant.next_upset() {
-            self.follow(upset);
+    fn dispatch_pending(&mut self) {
+        while let Some(invalidation) = self.plant.next_invalidation() {
+            self.follow(invalidation);
         }
         while let Some(approval) = self.gate.next_approval() {
             self.begin(approval);
@@ -264,16 +264,16 @@ impl Workbench {
         self.gate.send_journalled(&mut self.plant, self.document.safe_revision());
     }
 
-    fn follow(&mut self, upset: Upset) {
-        self.gate.follow(&mut self.plant, upset);
-        self.assign.follow(&mut self.plant, &mut self.gate, upset);
-        self.settings.follow(&mut self.plant, &mut self.gate, upset);
-        self.checkout.follow(&mut self.plant, upset);
-        self.site.follow(&mut self.plant, upset);
-        self.maps.follow(&mut self.plant, upset);
-        self.scan.follow(upset);
-        self.traffic.follow(upset);
-        self.trend.follow(&mut self.plant, upset);
+    fn follow(&mut self, invalidation: Invalidation) {
+        self.gate.follow(&mut self.plant, invalidation);
+        self.assign.follow(&mut self.plant, &mut self.gate, invalidation);
+        self.settings.follow(&mut self.plant, &mut self.gate, invalidation);
+        self.checkout.follow(&mut self.plant, invalidation);
+        self.site.follow(&mut self.plant, invalidation);
+        self.maps.follow(&mut self.plant, invalidation);
+        self.scan.follow(invalidation);
+        self.traffic.follow(invalidation);
+        self.trend.follow(&mut self.plant, invalidation);
     }
 
     /// Hands a confirmed plan to the workflow that drew it up.
@@ -285,7 +285,7 @@ impl Workbench {
             Purpose::Override(_) => self.checkout.begin(plant, gate, approval),
             Purpose::Console => self.console.begin(plant, gate, approval),
             Purpose::Restore(backup) => self.settings.begin(plant, approval, &backup),
-            Purpose::Speed => self.assign.begin_speed(plant, gate, &self.scan, approval),
+            Purpose::BaudRate => self.assign.begin_baud_rate(plant, gate, &self.scan, approval),
             Purpose::Assign(request) => {
                 self.assign.begin(plant, gate, &self.scan, approval, request);
             }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{News, Notice, Plant, ProjectAction, Question, Tone, Workbench};
+use super::{Notice, Notification, Plant, ProjectAction, Question, Tone, Workbench};
 use crate::link::Time;
 use crate::project::Logo;
 use crate::report::{Options, SiteVerdict};
@@ -51,7 +51,9 @@ impl Reporting {
                 );
                 plant.ask(Question { paragraphs, ..question });
             }
-            ReportAction::Save | ReportAction::SaveAnyway => plant.report(News::MaySaveReport),
+            ReportAction::Save | ReportAction::SaveAnyway => {
+                plant.report(Notification::MaySaveReport)
+            }
         }
     }
 }

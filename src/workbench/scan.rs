@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::plant::{Reach, Upset};
-use super::{News, Plant};
+use super::plant::{Invalidation, Reach};
+use super::{Notification, Plant};
 use crate::modbus::{LineSettings, UnitId};
 use crate::poller::{
     Depth, Find, FindStatus, Job, JobEvent, JobId, ScanEvent, ScanPlan, ScanSummary,
@@ -118,12 +118,12 @@ impl Scanning {
             added.extend(plant.add_unit(line, Unit::new(find.unit, &name, find.profile.clone())));
         }
         if let Some(&first) = added.first() {
-            plant.report(News::UnitAdded(first));
+            plant.report(Notification::UnitAdded(first));
         }
     }
 
-    pub(super) fn follow(&mut self, upset: Upset) {
-        if let Upset::Relinked { line, reach } = upset
+    pub(super) fn follow(&mut self, invalidation: Invalidation) {
+        if let Invalidation::Relinked { line, reach } = invalidation
             && reach != Reach::SameWires
             && self.line == Some(line)
         {

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::fresh::FreshRead;
-use super::gate::{Change, Gate, Plan, Purpose, Source, Step};
-use super::plant::Upset;
+use super::gate::{Change, Gate, Plan, PlanStep, Purpose, ValueSource};
+use super::plant::Invalidation;
 use super::{Plant, counted};
 use crate::device::{Point, Value};
 use crate::poller::{Job, JobEvent, JobId};
@@ -88,9 +88,10 @@ impl Site {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, upset: Upset) {
-        let (Upset::DeviceForgotten(unit) | Upset::UnitMoved(unit) | Upset::UnitRemoved(unit)) =
-            upset
+    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
+        let (Invalidation::DeviceForgotten(unit)
+        | Invalidation::UnitMoved(unit)
+        | Invalidation::UnitRemoved(unit)) = invalidation
         else {
             return;
         };
@@ -185,7 +186,11 @@ impl Preparing {
                     let old = old.as_ref().map(|old| format!("{} → ", write.describe(old)));
                     let (old, new) = (old.unwrap_or_default(), write.describe(&write.words));
                     preview.push(format!("{}: {old}{new}", unit.title()));
-                    steps.push(Step { line, unit: Some(unit.key), change: Change::Write(write) });
+                    steps.push(PlanStep {
+                        line,
+                        unit: Some(unit.key),
+                        change: Change::Write(write),
+                    });
                 }
                 Some((_, Err(refusal))) => self.leave_out(plant, unit.key, format!("{refusal}.")),
                 None => {}
@@ -196,18 +201,18 @@ impl Preparing {
             return plant.refuse(format!("Nothing was written. {why}"));
         }
         let title = format!("Set {} on {}?", self.point, counted(steps.len(), "unit"));
-        let plan = Plan::new(Purpose::Batch, title, Source::Listed(preview), steps);
+        let plan = Plan::new(Purpose::Batch, title, ValueSource::Listed(preview), steps);
         gate.propose(plant, Plan { cautions: self.left_out, ..plan });
     }
 }
 
 /// What most units show for one point, by which the odd one out is told.
-pub enum Norm {
+pub enum TypicalValue {
     Exactly(Value),
     Around { median: f64, reach: f64 },
 }
 
-impl Norm {
+impl TypicalValue {
     /// Two units cannot outvote each other.
     const FEWEST: usize = 3;
 

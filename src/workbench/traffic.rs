@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use super::plant::{Reach, Upset};
-use super::{News, Plant, Tone};
+use super::plant::{Invalidation, Reach};
+use super::{Notification, Plant, Tone};
 use crate::device::{Profile, runs};
 use crate::link::{Activity, ActivityKind, Mode, Timeliness};
 use crate::modbus::{Reply, Span, UnitId, hex};
@@ -102,14 +102,14 @@ impl Traffic {
                 let ranges = runs(spans).into_iter().map(RawRange::covering).collect();
                 let unit = Unit { ranges, ..Unit::new(address, &format!("Unit {address}"), None) };
                 if let Some(key) = plant.add_unit(line, unit) {
-                    plant.report(News::UnitAdded(key));
+                    plant.report(Notification::UnitAdded(key));
                 }
             }
         }
     }
 
-    pub(super) fn follow(&mut self, upset: Upset) {
-        if let Upset::Relinked { line, reach } = upset {
+    pub(super) fn follow(&mut self, invalidation: Invalidation) {
+        if let Invalidation::Relinked { line, reach } = invalidation {
             self.overheard.retain(|(on, _), _| *on != line);
             self.entries.retain(|entry| entry.line != line || reach != Reach::AcrossSimulation);
         }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::gate::{Approval, Change, Gate, Plan, PlanId, Purpose, Source, Step};
-use super::{News, Notice, Plant, Tone};
+use super::gate::{Approval, Change, Gate, Plan, PlanId, PlanStep, Purpose, ValueSource};
+use super::{Notice, Notification, Plant, Tone};
 use crate::device::{Addressee, Flag, Point, Value, WritePlan};
 use crate::modbus::{Address, Exception, Request, Span, Table, UnitId};
 use crate::poller::{Job, JobError, JobEvent, JobId, Outcome, WriteReport};
@@ -36,15 +36,15 @@ impl WriteAction {
     }
 }
 
-/// A wish that becomes a plan once it is known who would hear it.
+/// Waits for the check whether unit 0 is a broadcast.
 pub struct Order {
     pub line: LineKey,
     pub address: UnitId,
-    pub wish: Wish,
+    pub request: WriteRequest,
 }
 
-pub enum Wish {
-    Values { unit: UnitKey, values: Vec<(Point, Value)>, source: Source },
+pub enum WriteRequest {
+    Values { unit: UnitKey, values: Vec<(Point, Value)>, source: ValueSource },
     Raw(Request),
 }
 
@@ -62,7 +62,7 @@ impl Writing {
             WriteAction::SetUnlocked(false) => gate.lock(plant),
             WriteAction::Confirm(plan) => gate.confirm(plant, plan),
             WriteAction::Set { unit, values, broadcast } => {
-                match order_for(plant, unit, values, Source::Typed) {
+                match order_for(plant, unit, values, ValueSource::Typed) {
                     Some(order) if broadcast => order.propose(plant, gate, Addressee::Everyone),
                     Some(order) => self.take_order(plant, gate, order),
                     None => {}
@@ -134,11 +134,11 @@ fn order_for(
     plant: &Plant,
     key: UnitKey,
     values: Vec<(Point, Value)>,
-    source: Source,
+    source: ValueSource,
 ) -> Option<Order> {
     let (line, unit) = plant.project.unit(key)?;
-    let wish = Wish::Values { unit: key, values, source };
-    Some(Order { line: line.key, address: unit.address, wish })
+    let request = WriteRequest::Values { unit: key, values, source };
+    Some(Order { line: line.key, address: unit.address, request })
 }
 
 fn undo_of(plant: &Plant, index: usize) -> Option<Order> {
@@ -153,14 +153,14 @@ fn undo_of(plant: &Plant, index: usize) -> Option<Order> {
     let value = point.decode(old_words).value()?.clone();
     // With the units of that time, so that it is not sent if they have changed.
     let point = point.with_units_shown(old_words, entry.old.as_deref().unwrap_or_default());
-    order_for(plant, unit, vec![(point, value)], Source::Undo)
+    order_for(plant, unit, vec![(point, value)], ValueSource::Undo)
 }
 
 impl Order {
     fn place(&self) -> Span {
-        let span = match &self.wish {
-            Wish::Values { values, .. } => values.first().map(|(point, _)| point.span()),
-            Wish::Raw(request) => request.written_span(),
+        let span = match &self.request {
+            WriteRequest::Values { values, .. } => values.first().map(|(point, _)| point.span()),
+            WriteRequest::Raw(request) => request.written_span(),
         };
         span.unwrap_or(Span::single(Table::Holding, Address(0)))
     }
@@ -173,14 +173,14 @@ impl Order {
             (_, Some(unit)) => unit.title(),
             (Addressee::Unit(address), None) => format!("unit {address}"),
         };
-        let plan = match self.wish {
-            Wish::Raw(request) => {
+        let plan = match self.request {
+            WriteRequest::Raw(request) => {
                 let unit = known.map(|unit| unit.key);
-                let step = Step { line: line.key, unit, change: Change::Raw(to, request) };
+                let step = PlanStep { line: line.key, unit, change: Change::Raw(to, request) };
                 let title = format!("Send this request to {target}?");
-                Plan::new(Purpose::Console, title, Source::Console, vec![step])
+                Plan::new(Purpose::Console, title, ValueSource::Console, vec![step])
             }
-            Wish::Values { unit: key, mut values, source } => {
+            WriteRequest::Values { unit: key, mut values, source } => {
                 let Some((_, unit, live)) = plant.unit(key) else { return };
                 if unit.address != self.address {
                     return plant.refuse("Not sent. The unit's address has changed.");
@@ -203,10 +203,11 @@ impl Order {
                         return plant.refuse(format!("Not sent. {refusal}."));
                     }
                 };
-                let back = if source == Source::Undo { " back" } else { "" };
+                let back = if source == ValueSource::Undo { " back" } else { "" };
                 let (value, label) = (write.describe(&write.words), write.label());
                 let title = format!("Write {value}{back} to {label} on {target}?");
-                let step = Step { line: line.key, unit: Some(key), change: Change::Write(write) };
+                let step =
+                    PlanStep { line: line.key, unit: Some(key), change: Change::Write(write) };
                 Plan::new(Purpose::Set, title, source, vec![step])
             }
         };
@@ -220,7 +221,7 @@ pub fn tell_outcome(plant: &mut Plant, report: &WriteReport) {
         Outcome::NotSent => Tone::Warning,
         _ => Tone::Danger,
     };
-    plant.report(News::Notice(Notice {
+    plant.report(Notification::Notice(Notice {
         tone,
         text: report.summary(),
         bytes: report.bytes.clone(),

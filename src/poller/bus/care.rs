@@ -165,9 +165,9 @@ impl Bus {
             self.sleep(restarting).await;
         }
         let known = self.with_unit(unit, |it| {
-            (it.failures, it.rules.learned.waits_for_neighbours, it.rules.learned.needs_waking)
+            (it.failures, it.rules.learned.waits_for_neighbours, it.rules.learned.needs_resync)
         });
-        let (failures, waits_for_neighbours, needs_waking) = known.unwrap_or_default();
+        let (failures, waits_for_neighbours, needs_resync) = known.unwrap_or_default();
         // Other watchdogs cannot wait for a second of silence.
         let is_urgent = self.is_urgent();
         let is_unfussy = self.with_unit(unit, |it| it.pacing.is_unfussy()) == Some(true);
@@ -180,19 +180,19 @@ impl Bus {
             _ => self.with_pause(SHORT_PAUSE),
         };
         let needs_step = is_last_chance && !is_unfussy || waits_for_neighbours && !is_urgent;
-        let needs_line = needs_step || needs_waking || is_last_chance;
+        let needs_line = needs_step || needs_resync || is_last_chance;
         let _kept = if needs_line { Some(self.take_line().await) } else { None };
         if needs_step {
             self.bring_into_step().await?;
         }
-        if is_last_chance && needs_waking {
+        if is_last_chance && needs_resync {
             self.lose_track_of_drift();
             self.rinse(unit, Rinse::Fully).await?;
         } else if is_last_chance {
             self.doubt_drift();
             self.rinse(unit, Rinse::IfAdrift).await?;
         }
-        if needs_waking {
+        if needs_resync {
             self.wake(unit, &request).await?;
         }
         bus.transact(bus.transaction(unit, request, Mode::Ask, timeout)).await

@@ -95,9 +95,9 @@ pub fn link_failure<T>(result: Result<T, Failure>) -> Result<(), Failure> {
     }
 }
 
-/// How long to listen for a reply that starts up to `patience` after its request.
-pub fn listening_time(bus: &Bus, patience: Duration) -> Duration {
-    patience + bus.medium().frame_time(5) + bus.medium().frame_time(6)
+/// How long to listen for a reply that starts up to `longest_reply_time` after its request.
+pub fn listening_time(bus: &Bus, longest_reply_time: Duration) -> Duration {
+    longest_reply_time + bus.medium().frame_time(5) + bus.medium().frame_time(6)
 }
 
 /// Sends a probe after what most firmware needs before one. On a serial line, silence is followed
@@ -126,16 +126,16 @@ async fn ask_alone(
     bus: &Bus,
     unit: UnitId,
     request: &Request,
-    patience: Duration,
+    longest_reply_time: Duration,
 ) -> Result<Option<BadReply>, Failure> {
-    let result = ask_with_care(bus, unit, request, patience, None).await;
+    let result = ask_with_care(bus, unit, request, longest_reply_time, None).await;
     if bus.medium() != Medium::Tcp {
         // A second unit may answer later than the first.
-        let waited = result.as_ref().map_or(Duration::ZERO, |answer| answer.delay.min(patience));
-        let is_over =
-            matches!(result, Err(Failure { cause: Cause::NoReply(time), .. }) if time >= patience);
+        let waited =
+            result.as_ref().map_or(Duration::ZERO, |answer| answer.delay.min(longest_reply_time));
+        let is_over = matches!(result, Err(Failure { cause: Cause::NoReply(time), .. }) if time >= longest_reply_time);
         if !is_over {
-            bus.listen(listening_time(bus, patience).saturating_sub(waited)).await?;
+            bus.listen(listening_time(bus, longest_reply_time).saturating_sub(waited)).await?;
         }
     }
     match result {
@@ -148,7 +148,7 @@ pub async fn take(
     bus: &Bus,
     unit: UnitId,
     request: &Request,
-    patience: Duration,
+    longest_reply_time: Duration,
 ) -> Result<Census, Failure> {
     let _quiet = bus.exclusive();
     let mut all = bus.take_heard();
@@ -156,7 +156,7 @@ pub async fn take(
     let mut has_waited_for_step = false;
     let count = loop {
         let was_in_step = bus.step() == Step::In && !bus.may_be_in_long_frame(unit);
-        let fault = ask_alone(bus, unit, request, patience).await?;
+        let fault = ask_alone(bus, unit, request, longest_reply_time).await?;
         let heard = bus.take_heard();
         let replies = replies_from(bus, unit, &heard);
         // Any noise at first may be the edge of a reply that our request ran over.
@@ -182,7 +182,7 @@ pub async fn take(
             clean += 1;
         }
         if doubts == 2 {
-            bus.listen(patience).await?;
+            bus.listen(longest_reply_time).await?;
             let unasked = bus.take_heard();
             let count = if is_garbage(&unasked) { Count::TooNoisy } else { Count::Several };
             all.extend(unasked);

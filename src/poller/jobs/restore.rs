@@ -52,7 +52,9 @@ pub async fn run(bus: &Bus, mut plans: Vec<WritePlan>) -> Result<(), JobError> {
 
 fn sets_units(profile: &Profile, plan: &WritePlan, later: &[WritePlan]) -> bool {
     let points = later.iter().flat_map(|later| &later.points);
-    points.flat_map(|point| profile.deciders_of(point)).any(|it| it.span().overlaps(plan.span))
+    points
+        .flat_map(|point| profile.unit_selectors_of(point))
+        .any(|it| it.span().overlaps(plan.span))
 }
 
 /// What the write of a block did to one of its settings.

@@ -9,9 +9,9 @@ use crate::poller::{JobError, Values};
 /// Gives the plan's points the units that they have now. Fails if it was confirmed in others.
 pub async fn settle(bus: &Bus, unit: UnitId, plan: &mut WritePlan) -> Result<(), JobError> {
     let profile = bus.profile(unit);
-    let deciders = plan.points.iter().flat_map(|point| profile.deciders_of(point));
+    let selectors = plan.points.iter().flat_map(|point| profile.unit_selectors_of(point));
     // One that this write changes would name the old value or the new one wrongly.
-    let spans = deciders.map(Point::span).filter(|span| !span.overlaps(plan.span)).collect();
+    let spans = selectors.map(Point::span).filter(|span| !span.overlaps(plan.span)).collect();
     let mut read = Vec::new();
     let keep = |values| {
         read.push(values);
@@ -19,7 +19,7 @@ pub async fn settle(bus: &Bus, unit: UnitId, plan: &mut WritePlan) -> Result<(),
     };
     read_each(bus, unit, spans, keep).await?;
     for point in plan.points.iter_mut().filter(|point| point.units_from.is_some()) {
-        let now = profile.units_of(point, |decider| Values::among(&read, decider));
+        let now = profile.units_of(point, |selector| Values::among(&read, selector));
         if !point.units.is_empty() && now.is_some_and(|now| now != point.units) {
             return Err(JobError::OtherUnits(point.units.clone()));
         }

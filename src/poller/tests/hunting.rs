@@ -90,8 +90,8 @@ fn polling_learns_to_wake_it_and_it_never_goes_offline() {
         let is_offline = |it: &Event| matches!(it, Event::Presence(_, Presence::Offline(_)));
         assert!(!bench.events.iter().any(is_offline), "{case}");
         // After some longer replies it is back in time by luck, and there is nothing to learn.
-        let needs_waking = registers == 1 || learned(&bench, 8).needs_waking;
-        assert_eq!(learned(&bench, 8), Learned { needs_waking, ..Learned::default() }, "{case}");
+        let needs_resync = registers == 1 || learned(&bench, 8).needs_resync;
+        assert_eq!(learned(&bench, 8), Learned { needs_resync, ..Learned::default() }, "{case}");
         bench.events.clear();
         bench.run_for(ms(10_000));
         for unit in [8, 17, 22, 30, 36] {

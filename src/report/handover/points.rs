@@ -136,10 +136,10 @@ fn cautions(profile: &Profile, point: &Point) -> String {
 /// `In m³/h or l/s, depending on "Airflow unit".`
 fn varying_units(profile: &Profile, point: &Point) -> Option<String> {
     let source = point.units_from.as_ref()?;
-    let deciders: Vec<&Point> = profile.deciders_of(point).collect();
+    let selectors: Vec<&Point> = profile.unit_selectors_of(point).collect();
     let mut units: Vec<&String> = Vec::new();
     match profile.file().unit_rules.get(source) {
-        None => units.extend(deciders.iter().flat_map(|decider| decider.names.values())),
+        None => units.extend(selectors.iter().flat_map(|selector| selector.names.values())),
         Some(cases) => {
             for case in cases {
                 let naming = case.from.as_ref().and_then(|name| profile.point_named(name));
@@ -148,6 +148,6 @@ fn varying_units(profile: &Profile, point: &Point) -> Option<String> {
         }
     }
     let units: Vec<&str> = grouped(units, |&it| it.as_str()).into_iter().map(|it| it.0).collect();
-    let names: Vec<String> = deciders.iter().map(|it| format!("\"{}\"", it.name)).collect();
+    let names: Vec<String> = selectors.iter().map(|it| format!("\"{}\"", it.name)).collect();
     Some(format!("In {}, depending on {}.", units.join(" or "), names.join(", ")))
 }

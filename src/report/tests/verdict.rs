@@ -3,7 +3,7 @@ use crate::device::{Catalog, ProfileId};
 use crate::modbus::{Address, Span, Table, UnitId};
 use crate::poller::Endpoint;
 use crate::project::{Deviation, Override, Project, Unit, Verdict};
-use crate::report::{SiteVerdict, Standing, Topic};
+use crate::report::{SiteVerdict, Status, Topic};
 
 fn judge(project: &Project) -> SiteVerdict {
     SiteVerdict::of(project, &Catalog::default())
@@ -60,9 +60,9 @@ fn a_finished_site_is_in_order() {
 
 #[test]
 fn any_one_thing_that_is_wrong_or_was_not_read_keeps_the_site_from_being_in_order() {
-    use Standing::{Faulty, Open};
+    use Status::{Faulty, Open};
     use Topic::{Alarms, Checks, Settings, Tables, Units};
-    type Case = (fn(&mut Unit), Standing, Topic, &'static str);
+    type Case = (fn(&mut Unit), Status, Topic, &'static str);
     #[rustfmt::skip]
     let cases: [Case; 13] = [
         (|it| it.last_seen.time = None, Open, Units, "1 of 2 found, 0 missing; 1 not read"),
@@ -79,13 +79,13 @@ fn any_one_thing_that_is_wrong_or_was_not_read_keeps_the_site_from_being_in_orde
         (|it| deviate(it, "Speed", "Low", None), Open, Settings, "All match the reference in 1 unit; some not read in 1 unit"),
         (|it| it.table_confirmed = false, Open, Tables, "Not confirmed for 1 unit; confirmed for 1 unit"),
     ];
-    for (spoil, standing, topic, text) in cases {
+    for (spoil, status, topic, text) in cases {
         let mut project = site::in_order(2);
         spoil(unit(&mut project, FIRST));
         let verdict = judge(&project);
         let summary = verdict.summary(topic);
-        assert_eq!((summary.text.as_str(), summary.standing), (text, Some(standing)));
-        assert_eq!((verdict.standing(), verdict.findings.len()), (standing, 1), "{text}");
+        assert_eq!((summary.text.as_str(), summary.status), (text, Some(status)));
+        assert_eq!((verdict.status(), verdict.findings.len()), (status, 1), "{text}");
     }
 }
 
@@ -102,10 +102,7 @@ fn a_device_is_not_blamed_for_what_it_does_not_have() {
     let bare = unit(&mut project, FIRST);
     (bare.profile, bare.reference, bare.last_seen.alarms) = (None, None, None);
     let verdict = judge(&project);
-    assert_eq!(
-        (verdict.standing(), verdict.summary(Topic::Alarms).standing),
-        (Standing::InOrder, None)
-    );
+    assert_eq!((verdict.status(), verdict.summary(Topic::Alarms).status), (Status::InOrder, None));
 }
 
 #[test]
@@ -133,12 +130,12 @@ fn a_listed_unit_that_never_got_its_address_is_missing() {
     assert_eq!(said(&project), ["Roof (13): Missing: planned, but never given its address."]);
     assert_eq!(judge(&project).summary(Topic::Units).text, "4 of 5 found, 1 missing");
     project.assignment.list += "\nNo address";
-    assert_eq!(judge(&project).standing(), Standing::Open);
+    assert_eq!(judge(&project).status(), Status::Open);
 }
 
 #[test]
 fn neither_an_empty_project_nor_a_simulated_one_passes_for_a_site_in_order() {
-    assert_eq!(judge(&Project::default()).standing(), Standing::Open);
+    assert_eq!(judge(&Project::default()).status(), Status::Open);
     let mut project = site::in_order(1);
     project.lines[0].link = Endpoint::Demo;
     assert_eq!(judge(&project).headline(), "The simulated site is in order.");

@@ -17,7 +17,7 @@ use crate::project::{Line, ListError, Override, Project, Tally, Unit, UnitKey, V
 /// From best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Standing {
+pub enum Status {
     InOrder,
     /// Nothing is known to be wrong, but not all was read or done.
     Open,
@@ -51,15 +51,15 @@ pub enum Concern {
 }
 
 impl Concern {
-    pub fn standing(&self) -> Standing {
+    pub fn status(&self) -> Status {
         match self {
             Self::NeverAddressed
             | Self::NotAnswering
             | Self::ChecksFailed(_)
             | Self::Alarms(_)
             | Self::Overridden { .. }
-            | Self::SettingsDiffer(_) => Standing::Faulty,
-            _ => Standing::Open,
+            | Self::SettingsDiffer(_) => Status::Faulty,
+            _ => Status::Open,
         }
     }
 
@@ -122,8 +122,8 @@ pub struct Finding {
 }
 
 impl Finding {
-    pub fn standing(&self) -> Standing {
-        self.concerns.iter().map(Concern::standing).max().unwrap_or(Standing::InOrder)
+    pub fn status(&self) -> Status {
+        self.concerns.iter().map(Concern::status).max().unwrap_or(Status::InOrder)
     }
 }
 
@@ -216,17 +216,17 @@ impl SiteVerdict {
                 verdict.note("Address plan".into(), None, vec![Concern::UnreadablePlan(error)]);
             }
         }
-        verdict.findings.sort_by_key(|finding| std::cmp::Reverse(finding.standing()));
+        verdict.findings.sort_by_key(|finding| std::cmp::Reverse(finding.status()));
         verdict
     }
 
-    pub fn standing(&self) -> Standing {
-        let best = if self.units == 0 { Standing::Open } else { Standing::InOrder };
-        self.findings.iter().map(Finding::standing).fold(best, Standing::max)
+    pub fn status(&self) -> Status {
+        let best = if self.units == 0 { Status::Open } else { Status::InOrder };
+        self.findings.iter().map(Finding::status).fold(best, Status::max)
     }
 
     fn note(&mut self, title: String, unit: Option<UnitKey>, mut concerns: Vec<Concern>) {
-        concerns.sort_by_key(|concern| std::cmp::Reverse(concern.standing()));
+        concerns.sort_by_key(|concern| std::cmp::Reverse(concern.status()));
         if !concerns.is_empty() {
             self.findings.push(Finding { title, unit, concerns });
         }

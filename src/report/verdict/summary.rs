@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Concern, SiteVerdict, Standing};
+use super::{Concern, SiteVerdict, Status};
 use crate::report::wording::counted;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +28,7 @@ named_variants!(Topic, "topic", {
 pub struct Summary {
     pub topic: &'static str,
     /// `None` if there is nothing to judge.
-    pub standing: Option<Standing>,
+    pub status: Option<Status>,
     pub text: String,
 }
 
@@ -48,13 +48,13 @@ impl SiteVerdict {
             all if all == self.units => "The simulated site",
             _ => "The partly simulated site",
         };
-        match self.standing() {
-            Standing::InOrder => format!("{site} is in order."),
-            Standing::Open if self.units == 0 => {
+        match self.status() {
+            Status::InOrder => format!("{site} is in order."),
+            Status::Open if self.units == 0 => {
                 "Nothing is commissioned: there are no units.".into()
             }
-            Standing::Open => format!("{site} is not yet shown to be in order."),
-            Standing::Faulty => format!("{site} is not in order."),
+            Status::Open => format!("{site} is not yet shown to be in order."),
+            Status::Faulty => format!("{site} is not in order."),
         }
     }
 
@@ -67,12 +67,12 @@ impl SiteVerdict {
             Topic::Settings => (self.settings_phrases(), "No unit has settings to compare"),
             Topic::Tables => (self.tables_phrases(), "None needs confirming"),
         };
-        let worst = self.concerns().filter(|it| it.topic() == topic).map(Concern::standing).max();
+        let worst = self.concerns().filter(|it| it.topic() == topic).map(Concern::status).max();
         let (text, best) = match &parts[..] {
             [] => (when_none.to_owned(), None),
-            parts => (capitalised(&parts.join("; ")), Some(Standing::InOrder)),
+            parts => (capitalised(&parts.join("; ")), Some(Status::InOrder)),
         };
-        Summary { topic: topic.name(), standing: worst.or(best), text }
+        Summary { topic: topic.name(), status: worst.or(best), text }
     }
 
     fn concerns(&self) -> impl Iterator<Item = &Concern> {

@@ -11,7 +11,7 @@ use std::path::Path;
 pub use reading::read;
 pub use reading::{Recording, open};
 
-use super::{Marker, MarkerKind, Sample, Series, Source, WallTime};
+use super::{Marker, MarkerKind, Sample, Series, SignalName, WallTime};
 use crate::files::spreadsheet::{Dialect, guard, unguard};
 use crate::files::text_file::{self, PathError};
 
@@ -41,7 +41,7 @@ enum MarkerColumn {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Heading {
-    pub source: Source,
+    pub source: SignalName,
     pub units: String,
 }
 
@@ -59,7 +59,7 @@ impl Heading {
         let cell = unguard(cell);
         let parts = cell.strip_suffix(']').and_then(|it| it.rsplit_once(" ["));
         let (name, units) = parts.unwrap_or((cell, ""));
-        Self { source: Source::named(name), units: units.to_owned() }
+        Self { source: SignalName::named(name), units: units.to_owned() }
     }
 }
 

@@ -8,7 +8,7 @@ use super::{FORMAT_PREFIX, Heading, MARKER_COLUMNS, MarkerColumn, RECORDING_FORM
 use crate::files::spreadsheet::{self, unguard};
 use crate::files::text_file::{self, FileError};
 use crate::trend::marker::quantity;
-use crate::trend::{History, Marker, MarkerKind, Source};
+use crate::trend::{History, Marker, MarkerKind, SignalName};
 
 const MAX_BYTES: u64 = 4_000_000_000;
 const MAX_SIGNALS: usize = 2000;
@@ -162,7 +162,8 @@ impl Recording {
                 [MarkerColumn::Unit, MarkerColumn::Point, MarkerColumn::Value, MarkerColumn::Units]
                     .map(|column| text_of(column).unwrap_or_default());
             let target = spreadsheet::formatted_number(&value).map(|value| (value, units));
-            let mut marker = Marker { time, kind, text, source: Source { unit, point }, target };
+            let mut marker =
+                Marker { time, kind, text, source: SignalName { unit, point }, target };
             if kind == MarkerKind::Write {
                 self.complete_write(&mut marker);
             }
@@ -189,7 +190,7 @@ impl Recording {
         let mut recorded = self.headings.iter().filter(|it| it.source.point == point);
         marker.source = match (recorded.next(), recorded.next()) {
             (Some(only), None) => only.source.clone(),
-            _ => Source::new("", point),
+            _ => SignalName::new("", point),
         };
         marker.target = quantity(new);
     }

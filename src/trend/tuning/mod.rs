@@ -16,7 +16,7 @@ pub use test_data::{TestData, is_named_set_point};
 /// A figure's name, and its value with units.
 pub type Fact = (String, String);
 
-/// Three significant digits, which is more than a step test can vouch for.
+/// Three significant digits, which is more than a step test supports.
 pub fn rounded(number: f64, units: &str) -> String {
     let decimals = if number == 0.0 { 0.0 } else { 2.0 - number.abs().log10().floor() };
     format!("{number:.*} {units}", decimals.clamp(0.0, 12.0) as usize).trim_end().to_owned()

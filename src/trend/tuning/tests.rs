@@ -1,7 +1,7 @@
 use super::model::{Dynamics, Model};
 use super::*;
 use crate::trend::recording::{self, Heading};
-use crate::trend::{Series, Source, WallTime};
+use crate::trend::{Series, SignalName, WallTime};
 
 const EVERYTHING: std::ops::Range<WallTime> = WallTime(-1e9)..WallTime(1e12);
 
@@ -20,7 +20,7 @@ fn fit_named(rows: &[[f64; 3]], names: [(&str, &str); 2]) -> Result<Fit, NoModel
         let mut series = Series::default();
         rows.iter().for_each(|row| series.push(WallTime(row[0]), Some(row[column])));
         let (name, units) = names[column - 1];
-        (Heading { source: Source::named(name), units: units.into() }, series)
+        (Heading { source: SignalName::named(name), units: units.into() }, series)
     });
     Fit::of(&TestData::new((&input.0, &input.1), (&output.0, &output.1), &EVERYTHING)?)
 }

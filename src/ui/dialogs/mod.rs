@@ -21,7 +21,9 @@ use super::theme::{GAP, Tone};
 use super::widgets::{self, Icon};
 use crate::device::Point;
 use crate::project::{LineKey, RawRange, Unit, UnitKey, local_time};
-use crate::workbench::{CheckAction, DocumentAction, ImportAction, Leaving, LinkAction, Question};
+use crate::workbench::{
+    CheckAction, CloseRequest, DocumentAction, ImportAction, LinkAction, Question,
+};
 
 pub enum Dialog {
     Confirm {
@@ -32,7 +34,7 @@ pub enum Dialog {
         verb: String,
         then: Option<Action>,
     },
-    Unsaved(Option<Leaving>),
+    Unsaved(Option<CloseRequest>),
     Message {
         title: String,
         lines: Vec<String>,
@@ -276,7 +278,7 @@ fn first_field(ui: &mut Ui, name: &str, text: &mut String, width: f32) -> egui::
     field
 }
 
-fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<Leaving>, out: &mut Actions) -> Then {
+fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<CloseRequest>, out: &mut Actions) -> Then {
     text_under(
         ui,
         "Save the changes?",
@@ -286,11 +288,11 @@ fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<Leaving>, out: &mut Act
         let (saves, discards) =
             (widgets::primary(ui, Icon::Save, "Save").clicked(), ui.button("Don't save").clicked());
         accept(saves || discards, out, || {
-            let leaving = then.take()?;
+            let close = then.take()?;
             if saves {
-                return Some(FileAction::Save { then: Some(leaving) }.into());
+                return Some(FileAction::Save { then: Some(close) }.into());
             }
-            Some(leaving.without_saving().into())
+            Some(close.without_saving().into())
         })
     })
 }

@@ -3,7 +3,7 @@
 use eframe::egui::{self, Ui};
 
 use crate::project::{Figure, Project, local_time};
-use crate::report::{Options, SiteVerdict, Standing, Topic};
+use crate::report::{Options, SiteVerdict, Status, Topic};
 use crate::trend::WallTime;
 use crate::ui::state::{
     Action, Actions, FileAction, FileKind, FileUse, PathRequest, State, Tab, WindowAction,
@@ -38,16 +38,16 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
     });
 }
 
-fn tone(standing: Standing) -> Tone {
-    match standing {
-        Standing::InOrder => Tone::Good,
-        Standing::Open => Tone::Warning,
-        Standing::Faulty => Tone::Danger,
+fn tone(status: Status) -> Tone {
+    match status {
+        Status::InOrder => Tone::Good,
+        Status::Open => Tone::Warning,
+        Status::Faulty => Tone::Danger,
     }
 }
 
 fn summary(ui: &mut Ui, verdict: &SiteVerdict) {
-    let overall = tone(verdict.standing());
+    let overall = tone(verdict.status());
     widgets::card(ui, overall).show(ui, |ui| {
         ui.set_width(ui.available_width());
         let headline = verdict.headline();
@@ -66,7 +66,7 @@ fn summary(ui: &mut Ui, verdict: &SiteVerdict) {
                 ui.set_width(104.0);
                 ui.label(quiet(summary.topic));
             });
-            widgets::message(ui, summary.standing.map_or(Tone::Neutral, tone), &summary.text);
+            widgets::message(ui, summary.status.map_or(Tone::Neutral, tone), &summary.text);
         });
     }
 }
@@ -79,7 +79,7 @@ fn findings(ui: &mut Ui, verdict: &SiteVerdict, out: &mut Actions) {
     let headings = [("", 18.0), ("Unit", 150.0), ("What the report will say", REST)];
     widgets::table(ui, "still open", &headings, verdict.findings.len(), |index, row| {
         let finding = &verdict.findings[index];
-        let tone = tone(finding.standing());
+        let tone = tone(finding.status());
         row.col(|ui| {
             drop(ui.label(widgets::toned(ui, tone, widgets::glyph(widgets::tone_icon(tone)))))
         });

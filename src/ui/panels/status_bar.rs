@@ -54,8 +54,9 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             );
         }
         if bench.assign.is_running() {
-            let is_speed = bench.assign.speed.is_running();
-            let text = if is_speed { "Changing the line's speed" } else { "Assigning addresses" };
+            let is_baud_rate = bench.assign.baud_rate.is_running();
+            let text =
+                if is_baud_rate { "Changing the line's baud rate" } else { "Assigning addresses" };
             link_to(ui, Tab::Addresses, Tone::Warning, text.into());
         }
         widgets::right(ui, |ui| {

@@ -10,7 +10,7 @@ use crate::ui::state::{Actions, State, Tab, WindowAction};
 use crate::ui::theme::{self, RADIUS, Tone, palette};
 use crate::ui::widgets::{self, Icon, glyph};
 use crate::workbench::{
-    CheckAction, LinkAction, Live, SettingsAction, Standing, Subject, UnitAction,
+    CheckAction, LinkAction, Live, MoveResult, SettingsAction, Subject, UnitAction,
 };
 
 const ROW_HEIGHT: f32 = 40.0;
@@ -198,9 +198,9 @@ fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
 
 fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Actions) {
     let Some(live) = state.live(unit.key) else { return };
-    let (tone, icon, word) = match state.bench.assign.speed.standings.get(&unit.key) {
-        Some(Standing::Moved) if matches!(live.presence, Presence::Offline(_)) => {
-            (Tone::Warning, Icon::Gauge, "At the new speed")
+    let (tone, icon, word) = match state.bench.assign.baud_rate.results.get(&unit.key) {
+        Some(MoveResult::Moved) if matches!(live.presence, Presence::Offline(_)) => {
+            (Tone::Warning, Icon::Gauge, "At the new baud rate")
         }
         _ => condition(state, line, live),
     };

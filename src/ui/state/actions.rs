@@ -123,7 +123,7 @@ impl State {
             _ => {}
         }
         self.bench.apply(action);
-        self.take_news();
+        self.take_notifications();
         self.tab = stays.unwrap_or(self.tab);
     }
 

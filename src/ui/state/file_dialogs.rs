@@ -9,8 +9,8 @@ use crate::import::{library, modbusscope};
 use crate::project::PROJECT_EXTENSION;
 use crate::ui::dialogs::Dialog;
 use crate::workbench::{
-    DocumentAction, ImportAction, Leaving, LibraryAction, Notice, ReportAction, SettingsAction,
-    TrendAction,
+    CloseRequest, DocumentAction, ImportAction, LibraryAction, Notice, ReportAction,
+    SettingsAction, TrendAction,
 };
 
 /// Nobody cancels this quickly: an answer this early means that no dialog could be shown.
@@ -49,7 +49,7 @@ pub enum FileUse {
     LoadBackup,
     Logo,
     /// With what to do once it is saved.
-    SaveProject(Option<Leaving>),
+    SaveProject(Option<CloseRequest>),
     Record,
     Export(Writer),
 }

@@ -11,7 +11,7 @@ use crate::files::text_file::{self, PathError, has_extension};
 use crate::project::Project;
 use crate::report;
 use crate::workbench::{
-    DocumentAction, ImportAction, Leaving, Notice, SettingsAction, Tone, TrendAction,
+    CloseRequest, DocumentAction, ImportAction, Notice, SettingsAction, Tone, TrendAction,
 };
 
 pub enum FileAction {
@@ -20,7 +20,7 @@ pub enum FileAction {
     /// A file of any kind, dropped on the window or named on the command line.
     Take(PathBuf),
     Save {
-        then: Option<Leaving>,
+        then: Option<CloseRequest>,
     },
     SaveAs,
     SaveHandover,
@@ -105,7 +105,7 @@ impl State {
         }
     }
 
-    fn ask_where_to_save(&mut self, then: Option<Leaving>) {
+    fn ask_where_to_save(&mut self, then: Option<CloseRequest>) {
         let (name, purpose) = (self.project_name(), FileUse::SaveProject(then));
         self.ask_for_path(PathRequest::to_save(
             "Save the project",

@@ -3,8 +3,8 @@
 mod actions;
 mod file_dialogs;
 mod files;
-mod news;
 mod notices;
+mod notifications;
 mod ports;
 
 use eframe::egui;
@@ -119,7 +119,7 @@ impl State {
             self.apply(action);
         }
         self.bench.catch_up();
-        self.take_news();
+        self.take_notifications();
         if self.tab == Tab::Report {
             self.bench.refresh_verdict();
         }

@@ -1,4 +1,4 @@
-//! Short messages in the corner. Good news goes by itself; the rest waits to be dismissed.
+//! Short messages in the corner. A success goes by itself; the rest wait to be dismissed.
 
 use std::time::{Duration, Instant};
 

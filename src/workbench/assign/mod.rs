@@ -1,18 +1,18 @@
 //! Addressing new units one after another and setting them up, and moving a single one.
 
+mod baud_rate;
 mod progress;
 mod request;
 mod simulated;
-mod speed;
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
+pub use baud_rate::{MoveResult, baud_rate_preview};
 pub use request::{AssignRequest, planned_move};
-pub use speed::{Standing, speed_preview};
 
 use super::gate::{Approval, Gate};
-use super::plant::Upset;
+use super::plant::Invalidation;
 use super::scan::Scanning;
 use super::settings::Restore;
 use super::{Plant, Tone};
@@ -21,7 +21,7 @@ use crate::modbus::{LineSettings, UnitId};
 use crate::poller::{AssignPlan, Command, JobId};
 use crate::project::{Assignment, LineKey, ListError, PlannedUnit, Unit, UnitKey};
 use crate::sim::{Arrival, SimUnit};
-use request::{Errand, NotStarted};
+use request::{NotStarted, Operation};
 
 pub enum AssignAction {
     SetPlan(Box<Assignment>),
@@ -40,7 +40,7 @@ pub enum AssignAction {
     /// Leaves the next planned address out. A unit that is being moved is not affected.
     Skip(LineKey),
     /// Moves each unit of the line that can be moved to these settings.
-    ChangeSpeed(LineKey, LineSettings),
+    ChangeBaudRate(LineKey, LineSettings),
     PlugSimulatedUnit,
     /// Plans for one of the demo's new units, and plugs it in.
     TrySimulated(Arrival),
@@ -102,7 +102,7 @@ enum Then {
 #[derive(Default)]
 pub struct Assigning {
     state: State,
-    pub speed: speed::SpeedChange,
+    pub baud_rate: baud_rate::BaudRateChange,
     pub banner: Option<Banner>,
     /// Not part of the project, so never saved.
     pub password: Password,
@@ -117,7 +117,7 @@ pub struct Assigning {
 
 impl Assigning {
     pub fn is_running(&self) -> bool {
-        self.running().is_some() || self.speed.is_running()
+        self.running().is_some() || self.baud_rate.is_running()
     }
 
     /// What the banner means to someone who cannot see it. A unit is not done before its settings.
@@ -134,8 +134,8 @@ impl Assigning {
     }
 
     pub fn can_skip(&self) -> bool {
-        !self.speed.is_running()
-            && self.running().is_none_or(|run| run.request.errand == Errand::New)
+        !self.baud_rate.is_running()
+            && self.running().is_none_or(|run| run.request.operation == Operation::New)
     }
 
     fn running(&self) -> Option<&Run> {
@@ -189,21 +189,21 @@ impl Assigning {
                 Err(error) => Err(error.into()),
             },
             AssignAction::Move(key, to) => {
-                AssignRequest::for_known_unit(plant, Errand::Move(key), key, to)
+                AssignRequest::for_known_unit(plant, Operation::Move(key), key, to)
             }
             AssignAction::Undo(key) => {
                 let factory = plant.project.assignment.factory_address;
-                AssignRequest::for_known_unit(plant, Errand::Undo(key), key, factory)
+                AssignRequest::for_known_unit(plant, Operation::Undo(key), key, factory)
             }
             AssignAction::Request { line, plan, template } => {
-                Ok(AssignRequest::new(Errand::New, line, *plan, *template))
+                Ok(AssignRequest::new(Operation::New, line, *plan, *template))
             }
             AssignAction::SetPlan(assignment) => return plant.edit().assignment = *assignment,
             AssignAction::SetPassword(password) => return self.password = password,
             AssignAction::Stop => return self.stop(plant, gate),
             AssignAction::Skip(line) => return self.skip(plant, gate, scan, line),
-            AssignAction::ChangeSpeed(line, to) => {
-                return self.propose_speed(plant, gate, line, to);
+            AssignAction::ChangeBaudRate(line, to) => {
+                return self.propose_baud_rate(plant, gate, line, to);
             }
             AssignAction::PlugSimulatedUnit => return simulated::plug(plant),
             AssignAction::TrySimulated(arrival) => return simulated::plan_and_plug(plant, arrival),
@@ -268,7 +268,7 @@ impl Assigning {
 
     fn open_targets(&self, plant: &Plant, scan: &Scanning, request: &AssignRequest) -> Vec<UnitId> {
         let mut targets = request.plan.targets.clone();
-        if request.errand == Errand::New {
+        if request.operation == Operation::New {
             targets.retain(|&it| self.is_open(plant, scan, request.line, it, request.is_listed));
         }
         targets
@@ -285,7 +285,7 @@ impl Assigning {
         if request.is_listed {
             targets.truncate(1);
         }
-        if request.errand == Errand::New {
+        if request.operation == Operation::New {
             match plant.project.line(request.line).and_then(|it| it.unit_at(request.plan.from)) {
                 Some(unit) if request.plan.line.is_none() => {
                     return self.refuse(plant, &NotStarted::FactoryAddressInUse(unit.title()));
@@ -304,7 +304,7 @@ impl Assigning {
     }
 
     fn stop(&mut self, plant: &mut Plant, gate: &mut Gate) {
-        self.speed.stop(plant, gate);
+        self.baud_rate.stop(plant, gate);
         match &self.state {
             State::Addressing { run, .. } | State::Configuring { run, .. } | State::Paused(run) => {
                 gate.withdraw(plant, &run.approval);
@@ -330,9 +330,14 @@ impl Assigning {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, gate: &mut Gate, upset: Upset) {
-        match upset {
-            Upset::DeviceForgotten(key) | Upset::UnitRemoved(key) => {
+    pub(super) fn follow(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        invalidation: Invalidation,
+    ) {
+        match invalidation {
+            Invalidation::DeviceForgotten(key) | Invalidation::UnitRemoved(key) => {
                 self.done.retain(|&unit| unit != key);
                 if let State::Configuring { restore, .. } = &self.state
                     && restore.unit == key
@@ -340,15 +345,15 @@ impl Assigning {
                     self.stop(plant, gate);
                 }
             }
-            Upset::Relinked { line, .. } => {
+            Invalidation::Relinked { line, .. } => {
                 self.taken.retain(|(on, _)| *on != line);
                 self.conflicts.retain(|(on, _)| *on != line);
                 self.banner = None;
-                if !self.speed.is_running() {
-                    self.speed = speed::SpeedChange::default();
+                if !self.baud_rate.is_running() {
+                    self.baud_rate = baud_rate::BaudRateChange::default();
                 }
             }
-            Upset::UnitMoved(_) | Upset::LinkDown(_) => {}
+            Invalidation::UnitMoved(_) | Invalidation::LinkDown(_) => {}
         }
     }
 

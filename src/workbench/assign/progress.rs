@@ -1,6 +1,6 @@
 //! Follows a running assignment from state to state, and says on the banner where it is.
 
-use super::{AssignRequest, Assigning, Errand, Run, State, Then};
+use super::{AssignRequest, Assigning, Operation, Run, State, Then};
 use crate::modbus::UnitId;
 use crate::poller::{AssignEvent, AssignProblem, AssignStage, JobError, JobEvent, JobId};
 use crate::project::{Unit, UnitKey};
@@ -18,7 +18,7 @@ impl Assigning {
         from_job: JobId,
         event: &JobEvent,
     ) {
-        self.take_speed_event(plant, gate, from_job, event);
+        self.take_baud_rate_event(plant, gate, from_job, event);
         match std::mem::take(&mut self.state) {
             State::Addressing { run, job, mut then } if job == from_job => {
                 match event {
@@ -98,17 +98,17 @@ impl Assigning {
         let request = &run.request;
         let (from, name) = (request.plan.from, request.name_for(to));
         self.taken.remove(&(request.line, from));
-        let is_new = request.errand == Errand::New;
+        let is_new = request.operation == Operation::New;
         let next = if is_new { "Connect the next unit, then choose Next unit." } else { "" };
         self.show(Tone::Good, format!("{name} is now at {to}"), next);
         self.last_result.clone_from(&self.banner);
         // A unit that was pointed at another device meanwhile is not the one that has moved.
         let is_still_there = |key| plant.unit_at(request.line, from) == Some(key);
-        match request.errand {
-            Errand::Move(key) if is_still_there(key) => plant.follow_device(key, to),
-            Errand::Undo(key) if is_still_there(key) => plant.remove_unit(key),
-            Errand::Move(_) | Errand::Undo(_) => {}
-            Errand::New => match self.add_new_unit(plant, run, to, name) {
+        match request.operation {
+            Operation::Move(key) if is_still_there(key) => plant.follow_device(key, to),
+            Operation::Undo(key) if is_still_there(key) => plant.remove_unit(key),
+            Operation::Move(_) | Operation::Undo(_) => {}
+            Operation::New => match self.add_new_unit(plant, run, to, name) {
                 Some(key) if request.backup.is_some() => return Then::Configure(key),
                 Some(_) if request.hands_free => return Then::GoOn,
                 _ => return Then::Pause,
@@ -125,7 +125,7 @@ impl Assigning {
         name: String,
     ) -> Option<UnitKey> {
         // The user has vouched for the table of new units only if the plan asked about it.
-        let table_confirmed = !run.approval.plan().table_questions.is_empty();
+        let table_confirmed = !run.approval.plan().unconfirmed_maps.is_empty();
         let unit = Unit { address, name, table_confirmed, ..run.request.template.clone() };
         let key = plant.add_unit(run.request.line, unit)?;
         if let Some(entry) = plant.edit().journal.last_mut() {
@@ -188,7 +188,7 @@ impl Assigning {
             (Then::Stop, _) => {}
             (Then::AskKind, _) => {
                 let mut request = AssignRequest { hands_free: false, ..(*run.request).clone() };
-                request.plan.is_vouched_for = true;
+                request.plan.is_kind_confirmed = true;
                 if let Err(problem) = self.propose(plant, gate, scan, request) {
                     self.refuse(plant, &problem);
                 }

@@ -10,7 +10,7 @@ use crate::poller::AssignPlan;
 use crate::project::{
     Backup, BackupError, LineKey, ListError, PlaceError, PlannedUnit, Unit, UnitKey,
 };
-use crate::workbench::gate::{Change, Plan, Purpose, Source, Step};
+use crate::workbench::gate::{Change, Plan, PlanStep, Purpose, ValueSource};
 use crate::workbench::settings::writes_for;
 use crate::workbench::{Plant, counted};
 
@@ -18,7 +18,7 @@ use crate::workbench::{Plant, counted};
 pub(super) const WAIT_FOR_KNOWN_UNIT: Duration = Duration::from_secs(120);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Errand {
+pub enum Operation {
     New,
     Move(UnitKey),
     /// Back to the factory address and out of the project.
@@ -45,7 +45,7 @@ pub enum NotStarted {
 
 #[derive(Clone)]
 pub struct AssignRequest {
-    pub errand: Errand,
+    pub operation: Operation,
     pub line: LineKey,
     /// Its targets are all that the run may give.
     pub plan: AssignPlan,
@@ -83,10 +83,10 @@ pub fn planned_move(plant: &Plant, line: LineKey) -> AssignPlan {
 
 impl AssignRequest {
     /// For one unit, with nothing to follow.
-    pub fn new(errand: Errand, line: LineKey, plan: AssignPlan, template: Unit) -> Self {
+    pub fn new(operation: Operation, line: LineKey, plan: AssignPlan, template: Unit) -> Self {
         let names = BTreeMap::new();
         Self {
-            errand,
+            operation,
             line,
             plan,
             names,
@@ -118,13 +118,13 @@ impl AssignRequest {
             // A unit that has been moved still answers at a general address.
             hands_free: assignment.hands_free && !plan.is_general(),
             backup: backup.cloned().map(Rc::new),
-            ..Self::new(Errand::New, line, plan, Unit::new(from, "", assignment.profile.clone()))
+            ..Self::new(Operation::New, line, plan, Unit::new(from, "", assignment.profile.clone()))
         })
     }
 
     pub(super) fn for_known_unit(
         plant: &Plant,
-        errand: Errand,
+        operation: Operation,
         key: UnitKey,
         to: UnitId,
     ) -> Result<Self, NotStarted> {
@@ -139,13 +139,13 @@ impl AssignRequest {
             ..AssignPlan::new(live.profile.clone(), recipe, unit.address, vec![to])
         };
         // So that the plan finds it again, it also goes back to the settings that it came with.
-        if errand == Errand::Undo(key) && unit.profile == plant.project.assignment.profile {
+        if operation == Operation::Undo(key) && unit.profile == plant.project.assignment.profile {
             let planned = planned_move(plant, line.key);
             plan.line = planned.line.map(|came| LineMove { from: came.to, to: came.from });
             plan.line_change = planned.line_change;
         }
         let names = [(to, unit.name.clone())].into();
-        Ok(Self { names, ..Self::new(errand, line.key, plan, unit.clone()) })
+        Ok(Self { names, ..Self::new(operation, line.key, plan, unit.clone()) })
     }
 
     pub(super) fn name_for(&self, address: UnitId) -> String {
@@ -155,14 +155,14 @@ impl AssignRequest {
     /// Whether the yes to `earlier` covers this too.
     pub(super) fn is_within(&self, earlier: &Self) -> bool {
         let (ours, theirs) = (&self.plan, &earlier.plan);
-        (self.errand, self.line, &self.backup) == (earlier.errand, earlier.line, &earlier.backup)
+        (self.operation, self.line, &self.backup) == (earlier.operation, earlier.line, &earlier.backup)
             && (ours.from, &ours.recipe, &ours.profile)
                 == (theirs.from, &theirs.recipe, &theirs.profile)
             && (ours.line, &ours.line_change, &ours.password)
                 == (theirs.line, &theirs.line_change, &theirs.password)
             // What the user has said of one unit does not hold for the next.
             && !theirs.is_general()
-            && !theirs.is_vouched_for
+            && !theirs.is_kind_confirmed
             && (self.is_listed, self.hands_free) == (earlier.is_listed, earlier.hands_free)
             && self.names.iter().all(|(address, name)| earlier.names.get(address) == Some(name))
             && ours.targets.iter().all(|target| theirs.targets.contains(target))
@@ -171,22 +171,22 @@ impl AssignRequest {
     pub(super) fn draw_up(self, plant: &Plant) -> Result<Plan, NotStarted> {
         let line = plant.project.line(self.line).ok_or(NotStarted::Removed)?;
         self.plan.check(line.link.medium())?;
-        let unit = match self.errand {
-            Errand::New => None,
-            Errand::Move(key) | Errand::Undo(key) => Some(key),
+        let unit = match self.operation {
+            Operation::New => None,
+            Operation::Move(key) | Operation::Undo(key) => Some(key),
         };
         let change = Change::Address(Box::new(self.plan.clone()), self.names.clone());
-        let mut steps = vec![Step { line: self.line, unit, change }];
-        let (mut source, mut dangers, mut cautions) = (Source::Typed, Vec::new(), Vec::new());
+        let mut steps = vec![PlanStep { line: self.line, unit, change }];
+        let (mut source, mut dangers, mut cautions) = (ValueSource::Typed, Vec::new(), Vec::new());
         if let Some(backup) = &self.backup {
             let profile = &self.plan.profile;
             let settings = backup.settings_in_saved_units(profile)?;
             let (writes, _) = writes_for(line, &self.template, profile, settings);
-            steps.push(Step { line: self.line, unit: None, change: Change::Settings(writes) });
-            source = Source::of(backup);
+            steps.push(PlanStep { line: self.line, unit: None, change: Change::Settings(writes) });
+            source = ValueSource::of(backup);
             cautions.extend(backup.omissions(profile));
         }
-        if let Errand::Undo(key) = self.errand {
+        if let Operation::Undo(key) = self.operation {
             dangers.push(format!("{} leaves the project.", self.template.title()));
             dangers.extend(plant.watchdog_warning(key));
         }
@@ -202,20 +202,22 @@ impl AssignRequest {
         let AssignPlan { from, targets, .. } = &self.plan;
         let first = targets.first().map(ToString::to_string).unwrap_or_default();
         let and_settings = if self.backup.is_some() { " and a backup's settings" } else { "" };
-        match (self.errand, targets.len()) {
+        match (self.operation, targets.len()) {
             _ if self.plan.keeps_address() => format!("Change the line settings of unit {from}?"),
-            (Errand::Move(_), _) => format!("Move {} to address {first}?", self.template.title()),
-            (Errand::Undo(_), _) => {
+            (Operation::Move(_), _) => {
+                format!("Move {} to address {first}?", self.template.title())
+            }
+            (Operation::Undo(_), _) => {
                 format!("Move {} back to address {first}?", self.template.title())
             }
-            (Errand::New, count) if self.is_listed => {
+            (Operation::New, count) if self.is_listed => {
                 let units = counted(count, "new unit");
                 format!("Give {units} at {from} the listed addresses{and_settings}?")
             }
-            (Errand::New, 1) if self.backup.is_none() => {
+            (Operation::New, 1) if self.backup.is_none() => {
                 format!("Move the unit at address {from} to address {first}?")
             }
-            (Errand::New, _) => {
+            (Operation::New, _) => {
                 format!("Give new units at {from} the addresses from {first} up{and_settings}?")
             }
         }

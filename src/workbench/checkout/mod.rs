@@ -4,7 +4,7 @@ mod overrides;
 
 use super::fresh::FreshRead;
 use super::gate::{Approval, Gate};
-use super::plant::Upset;
+use super::plant::Invalidation;
 use super::{Plant, Tone, counted};
 use crate::device::{PlannedCheck, Point, Reading, Test, Value};
 use crate::poller::{JobEvent, JobId};
@@ -161,9 +161,10 @@ impl Checkout {
         self.overrides.begin(plant, gate, approval);
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, upset: Upset) {
-        if let Upset::DeviceForgotten(unit) | Upset::UnitMoved(unit) | Upset::UnitRemoved(unit) =
-            upset
+    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
+        if let Invalidation::DeviceForgotten(unit)
+        | Invalidation::UnitMoved(unit)
+        | Invalidation::UnitRemoved(unit) = invalidation
         {
             self.abandon(plant, unit);
         }

@@ -9,7 +9,7 @@ use std::rc::Rc;
 use crate::device::{Addressee, Point, Value, WritePlan, WriteRefusal};
 use crate::poller::{JobError, JobEvent, JobId, Outcome, WriteReport};
 use crate::project::{LineKey, Override, UnitKey, this_second};
-use crate::workbench::gate::{Approval, Change, Gate, Plan, Purpose, Source, Step};
+use crate::workbench::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
 use crate::workbench::plant::Obstacle;
 use crate::workbench::writing::tell_outcome;
 use crate::workbench::{Plant, Tone, counted};
@@ -238,7 +238,7 @@ pub fn propose(
         value: write.describe(&write.words),
         simulated: line.is_simulated(),
     };
-    let step = Step { line: line.key, unit: Some(key), change: Change::Write(write) };
+    let step = PlanStep { line: line.key, unit: Some(key), change: Change::Write(write) };
     if let Some(refusal) = clash(plant, &record) {
         return plant.refuse(refusal);
     }
@@ -250,7 +250,10 @@ pub fn propose(
     let title = format!("Drive {point} on {} from {old} to {value}?", record.unit_title());
     let purpose = Purpose::Override(Rc::new(record));
     let cautions = vec!["It stays overridden until you put it back.".into()];
-    gate.propose(plant, Plan { cautions, ..Plan::new(purpose, title, Source::Typed, vec![step]) });
+    gate.propose(
+        plant,
+        Plan { cautions, ..Plan::new(purpose, title, ValueSource::Typed, vec![step]) },
+    );
 }
 
 /// The port may have got another name, or the line may lead to other units.
@@ -274,10 +277,10 @@ pub fn put_back(plant: &mut Plant, gate: &mut Gate, index: usize) {
     };
     let title = format!("Put {} on {} back to {}?", record.point, record.unit_title(), record.old);
     let dangers = link_doubt(plant, record, line).into_iter().collect();
-    let step = Step { line, unit: record.unit_key, change: Change::Write(write) };
+    let step = PlanStep { line, unit: record.unit_key, change: Change::Write(write) };
     gate.propose(
         plant,
-        Plan { dangers, ..Plan::new(Purpose::Set, title, Source::Typed, vec![step]) },
+        Plan { dangers, ..Plan::new(Purpose::Set, title, ValueSource::Typed, vec![step]) },
     );
 }
 
@@ -289,7 +292,7 @@ pub fn put_all_back(plant: &mut Plant, gate: &mut Gate) {
         match way_back(plant, record) {
             Ok((line, write)) => {
                 dangers.extend(link_doubt(plant, record, line));
-                steps.push(Step { line, unit: record.unit_key, change: Change::Write(write) });
+                steps.push(PlanStep { line, unit: record.unit_key, change: Change::Write(write) });
                 let Override { point, value, old, .. } = record;
                 changes.push(format!("{}, {point}: {value} → {old}", record.unit_title()));
             }
@@ -306,6 +309,6 @@ pub fn put_all_back(plant: &mut Plant, gate: &mut Gate) {
         return plant.refuse(format!("Nothing was put back. {}", cautions.join(" ")).trim_end());
     }
     let title = format!("Put {} back?", counted(steps.len(), "overridden output"));
-    let plan = Plan::new(Purpose::Batch, title, Source::Listed(changes), steps);
+    let plan = Plan::new(Purpose::Batch, title, ValueSource::Listed(changes), steps);
     gate.propose(plant, Plan { cautions, dangers: dangers.into_iter().collect(), ..plan });
 }

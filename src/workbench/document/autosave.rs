@@ -14,7 +14,7 @@ use super::stamp::{SharedStamp, Stamp};
 use crate::link::Time;
 use crate::project::PROJECT_EXTENSION;
 use crate::workbench::gate::Gate;
-use crate::workbench::{Action, News, Plant};
+use crate::workbench::{Action, Notification, Plant};
 
 const AT_MOST_EVERY: Duration = Duration::from_secs(1);
 
@@ -114,7 +114,7 @@ impl Autosave {
     }
 
     /// The copies of programs that are no longer running.
-    pub fn orphans(&self) -> Vec<News> {
+    pub fn orphans(&self) -> Vec<Notification> {
         let entries = self.copy.parent().and_then(|folder| folder.read_dir().ok());
         let mut locks: Vec<PathBuf> = entries
             .into_iter()
@@ -135,7 +135,7 @@ impl Autosave {
                 Some(time) => {
                     let listed = std::fs::read_to_string(copy.with_extension("overrides"));
                     let overrides = listed.unwrap_or_default().lines().map(Into::into).collect();
-                    found.push(News::Recoverable {
+                    found.push(Notification::Recoverable {
                         origin: origin_of(&copy),
                         copy,
                         time,

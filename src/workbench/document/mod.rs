@@ -8,10 +8,10 @@ mod stamp;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use opening::{Leaving, Opened};
+pub use opening::{CloseRequest, Opened};
 
 use super::gate::Gate;
-use super::{Action, LinkAction, News, Notice, Plant, Question, Tone};
+use super::{Action, LinkAction, Notice, Notification, Plant, Question, Tone};
 use crate::device::{Catalog, Profile, ProfileError, save_profile};
 use crate::files::text_file::PathError;
 use crate::project::{Override, Places, Project};
@@ -28,11 +28,11 @@ pub enum DocumentAction {
     DiscardRecovery(PathBuf),
     Quit,
     /// Where each of the five above arrives once its project is at hand.
-    Leave(Leaving),
+    Close(CloseRequest),
     NotOpened(String),
     /// Asks before it replaces what someone else has saved to the project's own file.
-    Save(PathBuf, Option<Leaving>),
-    Overwrite(PathBuf, Option<Leaving>),
+    Save(PathBuf, Option<CloseRequest>),
+    Overwrite(PathBuf, Option<CloseRequest>),
     Saved(Saved),
     Autosaved(u64, Result<(), PathError>),
 }
@@ -51,7 +51,7 @@ pub struct Document {
     saved_revision: u64,
     autosaved_revision: u64,
     /// Waits for the writes on the wire, so that their outcomes are in what gets saved.
-    delayed_leaving: Option<Leaving>,
+    delayed_close: Option<CloseRequest>,
     is_given_up: bool,
 }
 
@@ -73,7 +73,7 @@ impl Document {
             first_revision: 0,
             saved_revision: 0,
             autosaved_revision: 0,
-            delayed_leaving: None,
+            delayed_close: None,
             is_given_up: false,
         }
     }
@@ -98,8 +98,8 @@ impl Document {
         }
     }
 
-    pub(super) fn take_delayed_leaving(&mut self) -> Option<Leaving> {
-        self.delayed_leaving.take()
+    pub(super) fn take_delayed_close(&mut self) -> Option<CloseRequest> {
+        self.delayed_close.take()
     }
 
     /// Returns the project that is to replace the open one, once nothing is left to ask.
@@ -111,22 +111,22 @@ impl Document {
         is_recording: bool,
     ) -> Option<Opened> {
         let library = self.library.clone();
-        let leaving = match action {
+        let close = match action {
             DocumentAction::New(project) => {
-                Some(Leaving::for_project(*project, library, Origin::New))
+                Some(CloseRequest::for_project(*project, library, Origin::New))
             }
             DocumentAction::Demo => {
-                Some(Leaving::for_project(opening::demo_project(), library, Origin::Demo))
+                Some(CloseRequest::for_project(opening::demo_project(), library, Origin::Demo))
             }
-            DocumentAction::Quit => Some(Leaving::new(Destination::Quit)),
-            DocumentAction::Leave(leaving) => Some(leaving),
+            DocumentAction::Quit => Some(CloseRequest::new(Destination::Quit)),
+            DocumentAction::Close(close) => Some(close),
             DocumentAction::Saved(saved) => self.take_saved(plant, saved),
             other => {
                 self.apply_in_place(other, plant, gate);
                 None
             }
         };
-        self.leave(leaving?, plant, gate, is_recording)
+        self.close(close?, plant, gate, is_recording)
     }
 
     fn apply_in_place(&mut self, action: DocumentAction, plant: &mut Plant, gate: &Gate) {
@@ -141,7 +141,7 @@ impl Document {
             DocumentAction::DiscardRecovery(copy) => autosave::remove(&copy),
             DocumentAction::NotOpened(why) => {
                 let title = "The project was not opened".into();
-                plant.report(News::Message { title, lines: vec![why] });
+                plant.report(Notification::Message { title, lines: vec![why] });
             }
             DocumentAction::Save(path, then) => {
                 let path = absolute(path);
@@ -156,14 +156,14 @@ impl Document {
         }
     }
 
-    fn leave(
+    fn close(
         &mut self,
-        mut leaving: Leaving,
+        mut close: CloseRequest,
         plant: &mut Plant,
         gate: &mut Gate,
         is_recording: bool,
     ) -> Option<Opened> {
-        let quits = matches!(leaving.to, Destination::Quit);
+        let quits = matches!(close.to, Destination::Quit);
         let lines = plant.project.lines.iter();
         let mut warnings: Vec<_> =
             lines.flat_map(|it| plant.disconnect_warnings(it.key, gate)).collect();
@@ -179,34 +179,34 @@ impl Document {
         if quits {
             warnings.extend(self.drafts.iter().cloned());
         }
-        warnings.retain(|warning| !leaving.accepted_warnings.contains(warning));
+        warnings.retain(|warning| !close.accepted_warnings.contains(warning));
         if !warnings.is_empty() {
-            leaving.accepted_warnings.extend(warnings.iter().cloned());
+            close.accepted_warnings.extend(warnings.iter().cloned());
             let verb = if quits { "Quit" } else { "Close the project" };
             plant.ask(Question::warning(
                 &format!("{verb}?"),
                 warnings,
                 verb,
-                DocumentAction::Leave(leaving),
+                DocumentAction::Close(close),
             ));
             return None;
         }
         if !gate.is_idle() {
             gate.lock(plant);
-            self.delayed_leaving = Some(leaving);
+            self.delayed_close = Some(close);
             return None;
         }
-        if self.is_behind(plant) && !(leaving.discards && leaving.asked_about == plant.revision()) {
-            let asked = Leaving { asked_about: plant.revision(), discards: false, ..leaving };
-            plant.report(News::UnsavedChanges(asked));
+        if self.is_behind(plant) && !(close.discards && close.asked_about == plant.revision()) {
+            let asked = CloseRequest { asked_about: plant.revision(), discards: false, ..close };
+            plant.report(Notification::UnsavedChanges(asked));
             return None;
         }
         gate.lock(plant);
-        match leaving.to {
+        match close.to {
             Destination::Project(opened) => Some(*opened),
             Destination::Quit => {
                 self.is_given_up = true;
-                plant.report(News::MayQuit);
+                plant.report(Notification::MayQuit);
                 None
             }
         }
@@ -218,18 +218,21 @@ impl Document {
         self.stamp = SharedStamp::new(Stamp::UNKNOWN);
         self.first_revision = plant.revision();
         self.saved_revision = plant.revision();
-        self.delayed_leaving = None;
+        self.delayed_close = None;
         match origin {
             Origin::New => {}
             Origin::Demo => plant.apply_link(LinkAction::Connect(plant.project.lines[0].key), gate),
             Origin::File(path, stamp) => {
                 self.stamp.set(stamp);
                 self.path = Some(path.clone());
-                plant.report(News::ProjectFile(path));
+                plant.report(Notification::ProjectFile(path));
             }
             Origin::Converted(lines) => {
                 plant.edit();
-                plant.report(News::Message { title: "Opened from ModbusScope".into(), lines });
+                plant.report(Notification::Message {
+                    title: "Opened from ModbusScope".into(),
+                    lines,
+                });
             }
             Origin::Recovered { copy, path, stamp } => {
                 plant.edit();

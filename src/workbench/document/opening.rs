@@ -1,4 +1,4 @@
-//! Where a project comes from, and leaving the open one for it.
+//! Where a project comes from, and closing the open one for it.
 
 use std::path::PathBuf;
 
@@ -37,9 +37,9 @@ pub enum Destination {
     Project(Box<Opened>),
 }
 
-/// Leaving the open project, with what the user has agreed to lose so far. It is checked again
+/// Closing the open project, with what the user has agreed to lose so far. It is checked again
 /// after each answer, since work goes on while a question is up.
-pub struct Leaving {
+pub struct CloseRequest {
     pub(super) to: Destination,
     pub(super) accepted_warnings: Vec<String>,
     /// The revision that the last question about unsaved changes was about.
@@ -47,7 +47,7 @@ pub struct Leaving {
     pub(super) discards: bool,
 }
 
-impl Leaving {
+impl CloseRequest {
     pub(super) fn new(to: Destination) -> Self {
         Self { to, accepted_warnings: Vec::new(), asked_about: 0, discards: false }
     }
@@ -57,7 +57,7 @@ impl Leaving {
     }
 
     pub fn without_saving(self) -> DocumentAction {
-        DocumentAction::Leave(Self { discards: true, ..self })
+        DocumentAction::Close(Self { discards: true, ..self })
     }
 }
 
@@ -78,13 +78,13 @@ pub fn demo_project() -> Project {
 pub fn load(path: PathBuf, library: &Catalog) -> Action {
     if has_extension(&path, modbusscope::EXTENSION) {
         return match modbusscope::open(&path, library) {
-            Ok(it) => leave_for((it.project, it.catalog), Origin::Converted(it.notes)),
+            Ok(it) => close_for((it.project, it.catalog), Origin::Converted(it.notes)),
             Err(error) => not_opened(&error),
         };
     }
     let stamp = Stamp::of(&path).unwrap_or(Stamp::UNKNOWN);
     match Project::open(&path, library) {
-        Ok(opened) => leave_for(opened, Origin::File(path, stamp)),
+        Ok(opened) => close_for(opened, Origin::File(path, stamp)),
         Err(error) => not_opened(&error),
     }
 }
@@ -92,13 +92,13 @@ pub fn load(path: PathBuf, library: &Catalog) -> Action {
 pub fn recover(copy: PathBuf, library: &Catalog) -> Action {
     let (path, stamp) = (autosave::origin_of(&copy), autosave::stamp_of(&copy));
     match Project::open(&copy, library) {
-        Ok(opened) => leave_for(opened, Origin::Recovered { copy, path, stamp }),
+        Ok(opened) => close_for(opened, Origin::Recovered { copy, path, stamp }),
         Err(error) => not_opened(&error),
     }
 }
 
-fn leave_for((project, catalog): (Project, Catalog), origin: Origin) -> Action {
-    DocumentAction::Leave(Leaving::for_project(project, catalog, origin)).into()
+fn close_for((project, catalog): (Project, Catalog), origin: Origin) -> Action {
+    DocumentAction::Close(CloseRequest::for_project(project, catalog, origin)).into()
 }
 
 fn not_opened(error: &impl ToString) -> Action {

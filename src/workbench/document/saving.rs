@@ -3,16 +3,16 @@
 use std::path::PathBuf;
 
 use super::stamp::Stamp;
-use super::{Document, DocumentAction, Leaving};
+use super::{CloseRequest, Document, DocumentAction};
 use crate::files::text_file::PathError;
 use crate::project::Project;
 use crate::workbench::gate::Gate;
-use crate::workbench::{News, Plant, Question, Tone};
+use crate::workbench::{Notification, Plant, Question, Tone};
 
 pub struct Saved {
     path: PathBuf,
     revision: u64,
-    then: Option<Leaving>,
+    then: Option<CloseRequest>,
     result: Result<(), SaveError>,
 }
 
@@ -34,7 +34,7 @@ impl Document {
         plant: &mut Plant,
         gate: &Gate,
         path: PathBuf,
-        then: Option<Leaving>,
+        then: Option<CloseRequest>,
         spares_newer: bool,
     ) {
         let (project, catalog) = (project_to_store(plant, gate), plant.catalog.clone());
@@ -56,11 +56,11 @@ impl Document {
         &mut self,
         plant: &mut Plant,
         Saved { path, revision, then, result }: Saved,
-    ) -> Option<Leaving> {
+    ) -> Option<CloseRequest> {
         let is_this_project = revision >= self.first_revision;
         match result {
             Ok(()) => {
-                plant.report(News::ProjectFile(path.clone()));
+                plant.report(Notification::ProjectFile(path.clone()));
                 if is_this_project {
                     self.path = Some(path);
                     self.saved_revision = revision;

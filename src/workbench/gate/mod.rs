@@ -1,12 +1,12 @@
 //! The one way to a write.
 //!
-//! 1. A workflow proposes a `Plan`. The gate adds the dangers and table questions, and asks.
+//! 1. A workflow proposes a `Plan`. The gate adds the dangers and unconfirmed register maps, and asks.
 //! 2. A yes makes an `Approval`, from which the workflow can send the plan or less, never more.
 //! 3. The gate journals each change, and starts its job once that is safe on disk.
 //! 4. The job reads the unit's identity, and the link looks at the permission as the frame goes
-//!    out. Locking, or any `Upset` that touches the plan, has withdrawn it by then.
+//!    out. Locking, or any `Invalidation` that touches the plan, has withdrawn it by then.
 
-mod flight;
+mod in_progress;
 mod plan;
 mod review;
 
@@ -14,15 +14,15 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::{Rc, Weak};
 
-pub use plan::{Change, Plan, Purpose, Source, Step};
+pub use plan::{Change, Plan, PlanStep, Purpose, ValueSource};
 
-use super::plant::{Obstacle, Upset};
+use super::plant::{Invalidation, Obstacle};
 use super::{Plant, Question, Tone, WriteAction};
 use crate::device::{Addressee, WritePlan, WriteRefusal};
 use crate::modbus::UnitId;
 use crate::poller::{AssignPlan, JobEvent, JobId, Outcome, Values, WriteKey};
 use crate::project::{JournalEntry, LineKey, UnitKey};
-use flight::Flight;
+use in_progress::WriteInProgress;
 
 /// A question that is declined is never heard of again, so only the latest are kept.
 const MOST_OPEN_QUESTIONS: usize = 16;
@@ -75,8 +75,8 @@ pub struct Gate {
     asked: BTreeMap<PlanId, Rc<Plan>>,
     /// Not yet handed to their workflows.
     approved: VecDeque<Approval>,
-    standing: Vec<Weak<Grant>>,
-    flights: Vec<Flight>,
+    grants: Vec<Weak<Grant>>,
+    in_progress: Vec<WriteInProgress>,
     /// Writes that were never answered, by the position of their journal entry.
     unsettled: BTreeMap<usize, WritePlan>,
 }
@@ -87,11 +87,11 @@ impl Gate {
     }
 
     pub fn is_idle(&self) -> bool {
-        self.flights.is_empty()
+        self.in_progress.is_empty()
     }
 
     pub(super) fn is_writing_on(&self, line: LineKey) -> bool {
-        self.flights.iter().any(|flight| flight.step.line == line)
+        self.in_progress.iter().any(|sending| sending.step.line == line)
     }
 
     pub(super) fn keep_key(&mut self, line: LineKey, key: WriteKey) {
@@ -160,15 +160,15 @@ impl Gate {
     }
 
     fn approve(&mut self, plant: &mut Plant, plan: Rc<Plan>) {
-        for key in plan.table_questions.iter().filter_map(|question| question.unit) {
+        for key in plan.unconfirmed_maps.iter().filter_map(|question| question.unit) {
             if let Some(live) = plant.live_mut(key) {
                 live.is_table_confirmed = true;
                 plant.edit();
             }
         }
         let grant = Rc::new(Grant { plan, is_revoked: false.into(), given: RefCell::default() });
-        self.standing.retain(|grant| grant.strong_count() > 0);
-        self.standing.push(Rc::downgrade(&grant));
+        self.grants.retain(|grant| grant.strong_count() > 0);
+        self.grants.push(Rc::downgrade(&grant));
         self.approved.push_back(Approval(grant));
     }
 
@@ -177,7 +177,11 @@ impl Gate {
     }
 
     /// Sends every step as it stands.
-    pub(super) fn send_all(&mut self, plant: &mut Plant, approval: Approval) -> Vec<(JobId, Step)> {
+    pub(super) fn send_all(
+        &mut self,
+        plant: &mut Plant,
+        approval: Approval,
+    ) -> Vec<(JobId, PlanStep)> {
         let mut sent = Vec::new();
         for step in &approval.plan().steps {
             match self.send(plant, &approval, step.clone()) {
@@ -198,7 +202,7 @@ impl Gate {
     ) -> Result<Option<JobId>, Refusal> {
         let (line, unit) = plant.project.unit(key).ok_or(Refusal::Outdated)?;
         let is_new = approval.0.given.borrow().contains(&unit.address);
-        let is_for_unit = |step: &&Step| {
+        let is_for_unit = |step: &&PlanStep| {
             matches!(step.change, Change::Settings(_))
                 && step.line == line.key
                 && step.unit.map_or(is_new, |planned| planned == key)
@@ -217,7 +221,7 @@ impl Gate {
         if let Some(live) = plant.live(key) {
             live.annotate(&mut writes);
         }
-        let step = Step { line: step.line, unit: Some(key), change: Change::Settings(writes) };
+        let step = PlanStep { line: step.line, unit: Some(key), change: Change::Settings(writes) };
         self.send(plant, approval, step).map(Some)
     }
 
@@ -236,7 +240,7 @@ impl Gate {
                 Box::new(AssignPlan { targets, ..*confirmed.clone() }),
                 names.clone(),
             );
-            return self.send(plant, approval, Step { change, ..*step });
+            return self.send(plant, approval, PlanStep { change, ..*step });
         }
         Err(Refusal::NotConfirmed)
     }
@@ -256,7 +260,7 @@ impl Gate {
         &mut self,
         plant: &mut Plant,
         approval: &Approval,
-        step: Step,
+        step: PlanStep,
     ) -> Result<JobId, Refusal> {
         if !self.is_unlocked {
             return Err(Refusal::Locked);
@@ -267,39 +271,39 @@ impl Gate {
         if let Some(obstacle) = plant.obstacle(step.line) {
             return Err(obstacle.into());
         }
-        let flight = Flight::new(plant, approval.clone(), step);
-        let job = flight.job;
-        self.flights.push(flight);
+        let sending = WriteInProgress::new(plant, approval.clone(), step);
+        let job = sending.job;
+        self.in_progress.push(sending);
         Ok(job)
     }
 
     /// The entries of changes whose outcome is still to come. A stored project has them too, so
     /// that a crash cannot hide a write.
     pub fn open_entries(&self) -> impl Iterator<Item = &JournalEntry> {
-        self.flights.iter().flat_map(|flight| &flight.entries)
+        self.in_progress.iter().flat_map(|sending| &sending.entries)
     }
 
     /// Whether the entries of some change are not on disk yet.
     pub(super) fn needs_revision_after(&self, safe_revision: u64) -> bool {
-        self.flights.iter().any(|flight| flight.revision > safe_revision)
+        self.in_progress.iter().any(|sending| sending.revision > safe_revision)
     }
 
     /// Starts the jobs whose entries are on disk.
     pub(super) fn send_journalled(&mut self, plant: &mut Plant, safe_revision: u64) {
-        for flight in &mut self.flights {
-            if flight.is_waiting()
-                && flight.revision <= safe_revision
-                && let Some(key) = self.keys.get(&flight.step.line)
+        for sending in &mut self.in_progress {
+            if sending.is_waiting()
+                && sending.revision <= safe_revision
+                && let Some(key) = self.keys.get(&sending.step.line)
             {
-                flight.start(plant, key);
+                sending.start(plant, key);
             }
         }
     }
 
     /// Nothing more goes out for this job.
     pub(super) fn cancel(&mut self, plant: &mut Plant, job: JobId) {
-        if let Some(flight) = self.flights.iter_mut().find(|flight| flight.job == job) {
-            flight.recall(plant);
+        if let Some(sending) = self.in_progress.iter_mut().find(|sending| sending.job == job) {
+            sending.recall(plant);
         }
     }
 
@@ -309,36 +313,40 @@ impl Gate {
         self.revoke(plant, |_| false);
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, upset: Upset) {
-        match upset {
-            Upset::DeviceForgotten(key) | Upset::UnitMoved(key) | Upset::UnitRemoved(key) => {
+    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
+        match invalidation {
+            Invalidation::DeviceForgotten(key)
+            | Invalidation::UnitMoved(key)
+            | Invalidation::UnitRemoved(key) => {
                 self.revoke(plant, |step| step.unit == Some(key));
                 let journal = &plant.project.journal;
                 self.unsettled.retain(|&index, _| journal[index].unit_key != Some(key));
             }
-            Upset::LinkDown(line) => self.revoke(plant, |step| step.line == line),
-            Upset::Relinked { .. } => self.lock(plant),
+            Invalidation::LinkDown(line) => self.revoke(plant, |step| step.line == line),
+            Invalidation::Relinked { .. } => self.lock(plant),
         }
     }
 
     /// Voids every plan with such a step, whether it is asked about, approved or under way.
-    fn revoke(&mut self, plant: &mut Plant, is_meant: impl Fn(&Step) -> bool) {
+    fn revoke(&mut self, plant: &mut Plant, is_meant: impl Fn(&PlanStep) -> bool) {
         self.asked.retain(|_, plan| !plan.steps.iter().any(&is_meant));
-        for grant in self.standing.iter().filter_map(Weak::upgrade) {
+        for grant in self.grants.iter().filter_map(Weak::upgrade) {
             if grant.plan.steps.iter().any(&is_meant) {
                 grant.is_revoked.set(true);
             }
         }
-        for flight in &mut self.flights {
-            if !flight.approval.stands() || is_meant(&flight.step) {
-                flight.recall(plant);
+        for sending in &mut self.in_progress {
+            if !sending.approval.stands() || is_meant(&sending.step) {
+                sending.recall(plant);
             }
         }
     }
 
     pub(super) fn take_event(&mut self, plant: &mut Plant, job: JobId, event: &JobEvent) {
-        let Some(place) = self.flights.iter().position(|flight| flight.job == job) else { return };
-        self.flights[place].take_event(plant, event);
+        let Some(place) = self.in_progress.iter().position(|sending| sending.job == job) else {
+            return;
+        };
+        self.in_progress[place].take_event(plant, event);
         match event {
             JobEvent::Written(report) if report.outcome != Outcome::NotSent => {
                 // After this write, a read says nothing about an earlier one to the same place.
@@ -352,13 +360,13 @@ impl Gate {
                 }
             }
             JobEvent::Ended(result) => {
-                self.flights.remove(place).end(plant, result.as_ref().err());
+                self.in_progress.remove(place).end(plant, result.as_ref().err());
             }
             _ => {}
         }
     }
 
-    pub(super) fn settle_unknown_writes(
+    pub(super) fn resolve_unknown_writes(
         &mut self,
         plant: &mut Plant,
         unit: UnitKey,

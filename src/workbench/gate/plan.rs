@@ -14,14 +14,14 @@ const MOST_UNITS_NAMED: usize = 3;
 pub struct Plan {
     /// As a question: `Write 450 to Supply airflow on AHU north (2)?`
     pub title: String,
-    pub source: Source,
-    pub steps: Vec<Step>,
+    pub source: ValueSource,
+    pub steps: Vec<PlanStep>,
     /// What can come of it. The gate adds those that the profiles know.
     pub dangers: Vec<String>,
     /// Worth knowing, but no reason to ask.
     pub cautions: Vec<String>,
     /// Filled in by the gate: what the user vouches for by confirming.
-    pub table_questions: Vec<TableQuestion>,
+    pub unconfirmed_maps: Vec<UnconfirmedMap>,
     pub(in crate::workbench) purpose: Purpose,
 }
 
@@ -34,12 +34,12 @@ pub enum Purpose {
     Console,
     Restore(Rc<Backup>),
     Assign(Rc<AssignRequest>),
-    Speed,
+    BaudRate,
 }
 
 /// Where the values come from.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Source {
+pub enum ValueSource {
     /// The user has just entered them, so a harmless plan needs no second yes.
     Typed,
     /// Bytes or text that no rule has checked.
@@ -53,7 +53,7 @@ pub enum Source {
 }
 
 #[derive(Clone)]
-pub struct Step {
+pub struct PlanStep {
     pub line: LineKey,
     /// Whose profile describes the change. `None` for a device that is not in the project.
     pub unit: Option<UnitKey>,
@@ -73,7 +73,7 @@ pub enum Change {
 }
 
 /// A profile that has not been compared with a unit's own register table.
-pub struct TableQuestion {
+pub struct UnconfirmedMap {
     /// `None` for new units.
     pub unit: Option<UnitKey>,
     pub profile: ProfileId,
@@ -81,7 +81,7 @@ pub struct TableQuestion {
     pub doubt: String,
 }
 
-impl Source {
+impl ValueSource {
     pub fn of(backup: &Backup) -> Self {
         Self::Settings { title: backup.title(), is_simulated: backup.simulated }
     }
@@ -91,26 +91,28 @@ impl Plan {
     pub(in crate::workbench) fn new(
         purpose: Purpose,
         title: String,
-        source: Source,
-        steps: Vec<Step>,
+        source: ValueSource,
+        steps: Vec<PlanStep>,
     ) -> Self {
-        let (dangers, cautions, table_questions) = Default::default();
-        Self { title, source, steps, dangers, cautions, table_questions, purpose }
+        let (dangers, cautions, unconfirmed_maps) = Default::default();
+        Self { title, source, steps, dangers, cautions, unconfirmed_maps, purpose }
     }
 
     pub(super) fn needs_asking(&self) -> bool {
-        self.source != Source::Typed || !self.dangers.is_empty() || !self.table_questions.is_empty()
+        self.source != ValueSource::Typed
+            || !self.dangers.is_empty()
+            || !self.unconfirmed_maps.is_empty()
     }
 
     /// The source and each value, where the title cannot hold them.
     pub fn details(&self, plant: &Plant) -> Vec<String> {
         let mut paragraphs = Vec::new();
         match &self.source {
-            Source::Settings { title, .. } => {
+            ValueSource::Settings { title, .. } => {
                 paragraphs.push(format!("The settings are those of {title}."));
             }
-            Source::Listed(changes) => paragraphs.push(changes.join("\n")),
-            Source::Typed | Source::Console | Source::Undo => {}
+            ValueSource::Listed(changes) => paragraphs.push(changes.join("\n")),
+            ValueSource::Typed | ValueSource::Console | ValueSource::Undo => {}
         }
         paragraphs.extend(self.steps.iter().filter_map(|step| step.details(plant)));
         paragraphs.extend(self.settings_paragraphs(plant));
@@ -136,7 +138,7 @@ impl Plan {
 
     pub(super) fn table_paragraphs(&self, plant: &Plant) -> Vec<String> {
         let mut by_doubt: BTreeMap<&str, Vec<String>> = BTreeMap::new();
-        for question in &self.table_questions {
+        for question in &self.unconfirmed_maps {
             let units = by_doubt.entry(&question.doubt).or_default();
             let title = title_of(plant, question.unit);
             if !units.contains(&title) {
@@ -172,7 +174,7 @@ fn list_recipe(plant: &Plant, unit: Option<UnitKey>, plan: &AssignPlan) -> Optio
     Some(text)
 }
 
-impl Step {
+impl PlanStep {
     fn details(&self, plant: &Plant) -> Option<String> {
         match &self.change {
             Change::Raw(_, request) => Some(format!(

@@ -1,7 +1,7 @@
-//! What the gate adds to every plan before it is shown: dangers, cautions and table questions.
+//! What the gate adds to every plan before it is shown: dangers, cautions and unconfirmed register maps.
 
 use super::Refusal;
-use super::plan::{Change, Plan, Source, Step, TableQuestion, word_for};
+use super::plan::{Change, Plan, PlanStep, UnconfirmedMap, ValueSource, word_for};
 use crate::device::{Addressee, Profile, raw_consequences};
 use crate::modbus::{Request, Span, Table};
 use crate::poller::AssignPlan;
@@ -17,8 +17,8 @@ pub fn review(plan: &mut Plan, plant: &Plant) -> Result<(), Refusal> {
         if line.is_simulated() {
             continue;
         }
-        plan.table_questions.extend(table_question(&step, plant));
-        if let Source::Settings { is_simulated: true, .. } = plan.source {
+        plan.unconfirmed_maps.extend(unconfirmed_map(&step, plant));
+        if let ValueSource::Settings { is_simulated: true, .. } = plan.source {
             add(
                 &mut plan.dangers,
                 "These settings come from a simulated unit, not from real plant.",
@@ -34,7 +34,7 @@ fn add(list: &mut Vec<String>, text: &str) {
     }
 }
 
-fn add_dangers(plan: &mut Plan, step: &Step, plant: &Plant) -> Result<(), Refusal> {
+fn add_dangers(plan: &mut Plan, step: &PlanStep, plant: &Plant) -> Result<(), Refusal> {
     for write in step.change.writes() {
         for consequence in &write.consequences {
             match step.change {
@@ -76,7 +76,7 @@ fn add_recipe_dangers(plan: &mut Plan, assignment: &AssignPlan) {
         );
         add(&mut plan.dangers, &danger);
     }
-    if assignment.is_vouched_for {
+    if assignment.is_kind_confirmed {
         let (unit, name) = (assignment.from, assignment.profile.name());
         let danger =
             format!("Unit {unit} shows no model code. Go on only if its label says {name}.");
@@ -92,7 +92,7 @@ fn add_recipe_dangers(plan: &mut Plan, assignment: &AssignPlan) {
 }
 
 /// A broadcast reaches every kind of unit on the line.
-fn reached(step: &Step, to: Addressee, plant: &Plant) -> Vec<std::sync::Arc<Profile>> {
+fn reached(step: &PlanStep, to: Addressee, plant: &Plant) -> Vec<std::sync::Arc<Profile>> {
     match to {
         Addressee::Unit(address) => vec![plant.profile_at(step.line, address)],
         Addressee::Everyone => {
@@ -115,14 +115,14 @@ fn watchdog_caution(profile: &Profile, request: &Request) -> Option<String> {
 }
 
 /// Raw bytes owe nothing to a register table.
-fn table_question(step: &Step, plant: &Plant) -> Option<TableQuestion> {
+fn unconfirmed_map(step: &PlanStep, plant: &Plant) -> Option<UnconfirmedMap> {
     let profile = match (&step.change, step.unit) {
         (Change::Raw(..), _) => return None,
         (_, Some(key)) => &plant.live(key).filter(|live| !live.is_table_confirmed)?.profile,
         (Change::Address(assignment, _), None) => &assignment.profile,
         (_, None) => return None,
     };
-    profile.file().confirm_before_write.then(|| TableQuestion {
+    profile.file().confirm_before_write.then(|| UnconfirmedMap {
         unit: step.unit,
         profile: profile.id().clone(),
         doubt: profile.file().unconfirmed.clone(),

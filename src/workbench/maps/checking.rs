@@ -11,8 +11,8 @@ use crate::link::{Answer, Cause, Failure};
 use crate::modbus::{Reply, Request, Span};
 use crate::poller::{Job, JobError, JobEvent, JobId};
 use crate::project::{Unit, UnitKey};
-use crate::workbench::plant::Upset;
-use crate::workbench::{News, Plant, ProfileAction, UnitAction, Workbench};
+use crate::workbench::plant::Invalidation;
+use crate::workbench::{Notification, Plant, ProfileAction, UnitAction, Workbench};
 
 /// More than the readings of one point, so that a unit that is silent on wrong ones gets a right one.
 const SILENCES_BEFORE_GIVING_UP: usize = 8;
@@ -41,7 +41,7 @@ pub enum CheckError {
     #[error("The line is too unsteady to judge by: {}.", .0.word())]
     Trouble(Failure),
     #[error("The unit or its link changed during the check. Run it again.")]
-    Upset,
+    Invalidation,
     #[error(transparent)]
     Job(Box<JobError>),
 }
@@ -89,10 +89,10 @@ impl Checking {
         };
         self.stage =
             Stage::Reading { done: self.heard.len(), total: self.heard.len() + self.wanted.len() };
-        let (line, unit) = plant.project.unit(self.unit).ok_or(CheckError::Upset)?;
+        let (line, unit) = plant.project.unit(self.unit).ok_or(CheckError::Invalidation)?;
         let request = Request::read(span).map_err(|error| CheckError::Trouble(error.into()))?;
         let job = plant.start_job(line.key, Job::Ask(unit.address, request));
-        self.job = Some(job.ok_or(CheckError::Upset)?);
+        self.job = Some(job.ok_or(CheckError::Invalidation)?);
         Ok(())
     }
 
@@ -137,7 +137,11 @@ impl Checking {
             JobEvent::Ended(result) => {
                 self.job = None;
                 let unanswered = || {
-                    result.clone().err().map(Box::new).map_or(CheckError::Upset, CheckError::Job)
+                    result
+                        .clone()
+                        .err()
+                        .map(Box::new)
+                        .map_or(CheckError::Invalidation, CheckError::Job)
                 };
                 let answer = self.answer.take().ok_or_else(unanswered);
                 let taken = answer.and_then(|answer| self.take_answer(answer));
@@ -149,17 +153,19 @@ impl Checking {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, upset: Upset) {
+    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
         let line = plant.project.unit(self.unit).map(|(line, _)| line.key);
-        let is_concerned = match upset {
-            Upset::DeviceForgotten(unit) | Upset::UnitMoved(unit) | Upset::UnitRemoved(unit) => {
-                unit == self.unit
+        let is_concerned = match invalidation {
+            Invalidation::DeviceForgotten(unit)
+            | Invalidation::UnitMoved(unit)
+            | Invalidation::UnitRemoved(unit) => unit == self.unit,
+            Invalidation::LinkDown(down) | Invalidation::Relinked { line: down, .. } => {
+                Some(down) == line
             }
-            Upset::LinkDown(down) | Upset::Relinked { line: down, .. } => Some(down) == line,
         };
         if is_concerned && matches!(self.stage, Stage::Reading { .. }) {
             self.stop(plant);
-            self.stage = Stage::Failed(CheckError::Upset);
+            self.stage = Stage::Failed(CheckError::Invalidation);
         }
     }
 
@@ -228,7 +234,7 @@ impl Workbench {
             checking.stage = Stage::Failed(error);
         }
         self.maps.check = Some(checking);
-        self.plant.report(News::CheckStarted);
+        self.plant.report(Notification::CheckStarted);
     }
 
     fn correct(&mut self, checked: &Checking, correction: Correction, label: &str) {

@@ -7,7 +7,9 @@ use crate::device::{Profile, ProfileFile, ProfileId};
 use crate::import::check::Correction;
 use crate::import::{Answers, Column, ImportError, Imported, RegisterMap};
 use crate::project::UnitKey;
-use crate::workbench::{Action, News, Notice, PreviewAction, ProfileAction, Tone, Workbench};
+use crate::workbench::{
+    Action, Notice, Notification, PreviewAction, ProfileAction, Tone, Workbench,
+};
 
 pub enum ImportAction {
     Open(PathBuf),
@@ -106,7 +108,7 @@ impl Workbench {
                     unit: None,
                 });
                 self.work_out(*answers);
-                self.plant.report(News::MapOpened);
+                self.plant.report(Notification::MapOpened);
             }
             ImportAction::Answer(answers) => self.answer(*answers),
             ImportAction::UndoCorrections => self.change_corrections(Vec::clear),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::import::Device;
 use crate::project::{LineKey, Unit};
-use crate::workbench::{News, Workbench, counted};
+use crate::workbench::{Notification, Workbench, counted};
 
 impl Workbench {
     pub(super) fn add_installation(&mut self) {
@@ -30,11 +30,11 @@ impl Workbench {
             }
         }
         if let Some(&first) = added.first() {
-            self.plant.report(News::UnitAdded(first));
+            self.plant.report(Notification::UnitAdded(first));
         }
         if !remarks.is_empty() {
             let title = format!("Added {}", counted(added.len(), "unit"));
-            self.plant.report(News::Message { title, lines: remarks });
+            self.plant.report(Notification::Message { title, lines: remarks });
         }
     }
 

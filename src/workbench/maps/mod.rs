@@ -10,7 +10,7 @@ pub use importing::{Draft, ImportAction};
 pub use library::LibraryAction;
 
 use super::Plant;
-use super::plant::Upset;
+use super::plant::Invalidation;
 use crate::poller::{JobEvent, JobId};
 
 #[derive(Default)]
@@ -29,9 +29,9 @@ impl Maps {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, upset: Upset) {
+    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
         if let Some(check) = &mut self.check {
-            check.follow(plant, upset);
+            check.follow(plant, invalidation);
         }
     }
 

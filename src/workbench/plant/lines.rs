@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use super::links::Link;
-use super::{Connection, Plant, Reach, Upset};
+use super::{Connection, Invalidation, Plant, Reach};
 use crate::link::{Connector, LinkError};
 use crate::modbus::LineSettings;
 use crate::poller::{Command, Endpoint, Event, JobError, LinkOptions, LinkState, Poller};
 use crate::project::{Line, LineKey, Override, Past, UnitKey};
 use crate::sim::demo_site;
 use crate::workbench::gate::Gate;
-use crate::workbench::{News, Question, Tone};
+use crate::workbench::{Notification, Question, Tone};
 
 /// A busy line must not wake the face for every reply.
 const WAKE_DELAY: Duration = Duration::from_millis(40);
@@ -72,7 +72,7 @@ impl Plant {
             }
             LinkAction::Add => {
                 let line = self.edit().add_line(Endpoint::default());
-                self.report(News::LineAdded(line));
+                self.report(Notification::LineAdded(line));
             }
             LinkAction::Remove(line) => self.remove_line(line),
         }
@@ -90,7 +90,7 @@ impl Plant {
         }
         // A line that is added later may get the same key.
         let reach = if line.is_simulated() { Reach::AcrossSimulation } else { Reach::Elsewhere };
-        self.upsets.push_back(Upset::Relinked { line: key, reach });
+        self.invalidations.push_back(Invalidation::Relinked { line: key, reach });
         for unit in self.units_on(key) {
             self.remove_unit(unit);
         }
@@ -133,7 +133,7 @@ impl Plant {
             }
             self.forget_device(unit);
         }
-        self.upsets.push_back(Upset::Relinked { line: key, reach });
+        self.invalidations.push_back(Invalidation::Relinked { line: key, reach });
     }
 
     fn switch_settings(&mut self, key: LineKey, to: LineSettings) {
@@ -224,7 +224,7 @@ impl Plant {
         if let Some(poller) = &mut link.poller {
             poller.send(Command::Close);
             link.connection = Connection::Closing;
-            self.upsets.push_back(Upset::LinkDown(line));
+            self.invalidations.push_back(Invalidation::LinkDown(line));
         }
     }
 
@@ -276,7 +276,7 @@ impl Plant {
             _ if before == Connection::Closing => return,
             LinkState::Lost(error) => {
                 if has_adapter {
-                    self.upsets.push_back(Upset::LinkDown(key));
+                    self.invalidations.push_back(Invalidation::LinkDown(key));
                 }
                 Connection::Lost(self.explain(key, error))
             }
@@ -289,7 +289,7 @@ impl Plant {
                 }
                 // The adapter may have come back under another name.
                 self.apply_link(LinkAction::SuggestPort(key, name.clone()), gate);
-                self.report(News::LinkOpened(key));
+                self.report(Notification::LinkOpened(key));
                 Connection::Open
             }
         };
@@ -312,7 +312,7 @@ impl Plant {
         link.poller = None;
         let reopens = link.reopens;
         self.links.abandon_jobs_on(line, &JobError::LinkClosed);
-        self.upsets.push_back(Upset::LinkDown(line));
+        self.invalidations.push_back(Invalidation::LinkDown(line));
         for unit in self.units_on(line) {
             if let Some(live) = self.live_mut(unit) {
                 live.disconnected();

@@ -134,7 +134,7 @@ impl Live {
 
     /// Empty while they are not known.
     pub fn units_of<'a>(&'a self, point: &'a Point) -> &'a str {
-        self.profile.units_of(point, |decider| self.words_of(decider)).unwrap_or_default()
+        self.profile.units_of(point, |selector| self.words_of(selector)).unwrap_or_default()
     }
 
     /// As last read, unless that read failed.
@@ -151,8 +151,8 @@ impl Live {
         for write in writes {
             write.just_read = held.get(write.label().as_str()).map(|words| words.to_vec());
             for point in &mut write.points {
-                let units = self.profile.units_of(point, |decider| {
-                    written.get(&decider.name).map(Vec::as_slice).or(self.words_of(decider))
+                let units = self.profile.units_of(point, |selector| {
+                    written.get(&selector.name).map(Vec::as_slice).or(self.words_of(selector))
                 });
                 point.units = units.unwrap_or_default().to_owned();
             }
@@ -228,9 +228,9 @@ impl Live {
                     cell.take(point, words, values.at);
                     // What was read in the old units must not be shown with the new ones.
                     if has_changed && !point.is_in_record {
-                        for &governed in self.profile.governed_by(index) {
-                            self.cells[governed].reading.take_if(|_| {
-                                !values.span.contains(self.profile.points()[governed].span())
+                        for &dependent in self.profile.dependents_of(index) {
+                            self.cells[dependent].reading.take_if(|_| {
+                                !values.span.contains(self.profile.points()[dependent].span())
                             });
                         }
                     }

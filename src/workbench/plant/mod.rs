@@ -17,7 +17,7 @@ pub use profiles::ProfileAction;
 pub use units::UnitAction;
 pub use watching::Polling;
 
-use super::{Action, Background, News, Notice, Question, Runtime, Tone};
+use super::{Action, Background, Notice, Notification, Question, Runtime, Tone};
 use crate::device::{Catalog, Profile};
 use crate::modbus::UnitId;
 use crate::poller::{Job, JobId};
@@ -26,7 +26,7 @@ use crate::trend::{Timeline, WallTime};
 
 /// A change after which plans and readings made before it no longer hold.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Upset {
+pub enum Invalidation {
     /// Another device may answer for the unit now.
     DeviceForgotten(UnitKey),
     /// The same device answers at another address.
@@ -73,8 +73,8 @@ pub struct Plant {
     watching: watching::Watching,
     /// Counts changes, across projects.
     revision: u64,
-    upsets: VecDeque<Upset>,
-    news: VecDeque<News>,
+    invalidations: VecDeque<Invalidation>,
+    notifications: VecDeque<Notification>,
 }
 
 impl Plant {
@@ -94,8 +94,8 @@ impl Plant {
             live: BTreeMap::new(),
             watching: watching::Watching::new(polling),
             revision: 0,
-            upsets: VecDeque::new(),
-            news: VecDeque::new(),
+            invalidations: VecDeque::new(),
+            notifications: VecDeque::new(),
         };
         plant.recall_units();
         plant
@@ -105,10 +105,10 @@ impl Plant {
         self.project = project;
         self.catalog = catalog;
         self.links.drop_all();
-        self.upsets.clear();
+        self.invalidations.clear();
         self.revision += 1;
         self.recall_units();
-        self.report(News::ProjectReplaced);
+        self.report(Notification::ProjectReplaced);
     }
 
     fn recall_units(&mut self) {
@@ -198,26 +198,26 @@ impl Plant {
     }
 
     pub(super) fn tell(&mut self, tone: Tone, text: impl ToString) {
-        self.report(News::Notice(Notice::new(tone, text)));
+        self.report(Notification::Notice(Notice::new(tone, text)));
     }
 
     pub(super) fn refuse(&mut self, why: impl ToString) {
-        self.report(News::Refused(why.to_string()));
+        self.report(Notification::Refused(why.to_string()));
     }
 
     pub(super) fn ask(&mut self, question: Question) {
-        self.report(News::Question(question));
+        self.report(Notification::Question(question));
     }
 
-    pub(super) fn report(&mut self, news: News) {
-        self.news.push_back(news);
+    pub(super) fn report(&mut self, notification: Notification) {
+        self.notifications.push_back(notification);
     }
 
-    pub(super) fn next_news(&mut self) -> Option<News> {
-        self.news.pop_front()
+    pub(super) fn next_notification(&mut self) -> Option<Notification> {
+        self.notifications.pop_front()
     }
 
-    pub(super) fn next_upset(&mut self) -> Option<Upset> {
-        self.upsets.pop_front()
+    pub(super) fn next_invalidation(&mut self) -> Option<Invalidation> {
+        self.invalidations.pop_front()
     }
 }

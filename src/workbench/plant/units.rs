@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Live, Plant, Upset};
+use super::{Invalidation, Live, Plant};
 use crate::device::{
     Addressee, ByteOrder, DataType, Point, Profile, Value, WritePlan, WriteRefusal,
 };
 use crate::modbus::{Address, Table, UnitId};
 use crate::poller::{Command, Event, UnitSetup, Values};
 use crate::project::{LineKey, Override, Past, PlaceError, RawRange, Unit, UnitKey};
-use crate::workbench::{News, Question, Tone};
+use crate::workbench::{Notification, Question, Tone};
 
 /// So that a unit without a profile has something to show, and to tell that it is there.
 pub(super) const FIRST_RANGE: RawRange = RawRange {
@@ -46,7 +46,7 @@ impl Plant {
         match action {
             UnitAction::Add(line, unit) => {
                 if let Some(key) = self.add_unit(line, *unit) {
-                    self.report(News::UnitAdded(key));
+                    self.report(Notification::UnitAdded(key));
                 }
             }
             UnitAction::Configure(new) => self.ask_to_configure(new),
@@ -224,7 +224,7 @@ impl Plant {
     pub(in crate::workbench) fn follow_device(&mut self, key: UnitKey, to: UnitId) {
         let Some((_, unit)) = self.project.unit(key) else { return };
         if self.replace_unit(Unit { address: to, ..unit.clone() }) {
-            self.upsets.push_back(Upset::UnitMoved(key));
+            self.invalidations.push_back(Invalidation::UnitMoved(key));
         }
     }
 
@@ -261,7 +261,7 @@ impl Plant {
         if let Some(line) = self.edit().line_mut(line) {
             line.units.retain(|unit| unit.key != key);
         }
-        self.upsets.push_back(Upset::UnitRemoved(key));
+        self.invalidations.push_back(Invalidation::UnitRemoved(key));
     }
 
     /// Drops all that is known of the device behind a unit, here and in its poller.
@@ -271,7 +271,7 @@ impl Plant {
         self.live.insert(key, unknown);
         self.links.send(line, Command::Forget(address));
         self.set_up_unit(key);
-        self.upsets.push_back(Upset::DeviceForgotten(key));
+        self.invalidations.push_back(Invalidation::DeviceForgotten(key));
     }
 
     /// The unit is certain to be another device now, which the report must not credit with the

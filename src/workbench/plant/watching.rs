@@ -147,7 +147,7 @@ impl Plant {
                 Some((Interest::OnScreen, ON_SCREEN))
             } else if across.contains(&index) {
                 Some((Interest::OnScreen, ACROSS_UNITS))
-            } else if live.profile.governed_by(index).iter().any(is_watched) {
+            } else if live.profile.dependents_of(index).iter().any(is_watched) {
                 Some((Interest::OnScreen, if point.is_in_record { RECORDS } else { UNITS }))
             } else if !unit.has_fitted(point) || point.has(Flag::WhenShown) && own.is_none() {
                 None

@@ -75,13 +75,13 @@ impl<'a> Column<'a> {
     /// The units that `point` has in this unit, given these settings.
     fn units_of(&self, point: &Point, settings: &WordsByName) -> String {
         let Some(live) = self.live else { return point.units.clone() };
-        let units = live.profile.units_of(point, |decider| {
+        let units = live.profile.units_of(point, |selector| {
             // A setting that a backup lacks may have been anything when it was made.
-            let name = decider.name.as_str();
+            let name = selector.name.as_str();
             if self.held.contains_key(name) {
                 settings.get(name).copied()
             } else {
-                live.words_of(decider)
+                live.words_of(selector)
             }
         });
         units.unwrap_or_default().to_owned()
@@ -106,8 +106,8 @@ impl SettingsRead {
     pub fn start_with(plant: &mut Plant, key: UnitKey, known: Vec<Values>) -> Option<Self> {
         plant.live_mut(key)?.snapshot = None;
         let (line, unit, live) = plant.unit(key)?;
-        let deciders = live.profile.settings().flat_map(|it| live.profile.deciders_of(it));
-        let mut spans: Vec<_> = live.profile.settings().chain(deciders).map(Point::span).collect();
+        let selectors = live.profile.settings().flat_map(|it| live.profile.unit_selectors_of(it));
+        let mut spans: Vec<_> = live.profile.settings().chain(selectors).map(Point::span).collect();
         spans.retain(|&span| !known.iter().any(|values| values.span.contains(span)));
         let job = Job::Snapshot { unit: unit.address, spans, check_identity: true };
         let job = plant.start_job(line.key, job)?;

@@ -11,8 +11,8 @@ use std::rc::Rc;
 pub use compare::differences;
 pub use restore::{Restore, writes_for};
 
-use super::gate::{Approval, Change, Gate, Plan, Purpose, Source, Step};
-use super::plant::Upset;
+use super::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
+use super::plant::Invalidation;
 use super::{Notice, Plant, Tone, counted};
 use crate::device::ProfileId;
 use crate::poller::{JobEvent, JobId};
@@ -250,9 +250,15 @@ impl Settings {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, gate: &mut Gate, upset: Upset) {
-        let (Upset::DeviceForgotten(unit) | Upset::UnitMoved(unit) | Upset::UnitRemoved(unit)) =
-            upset
+    pub(super) fn follow(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        invalidation: Invalidation,
+    ) {
+        let (Invalidation::DeviceForgotten(unit)
+        | Invalidation::UnitMoved(unit)
+        | Invalidation::UnitRemoved(unit)) = invalidation
         else {
             return;
         };
@@ -372,7 +378,7 @@ fn draw_up(
         }
         if !writes.is_empty() {
             titles.push(unit.title());
-            steps.push(Step {
+            steps.push(PlanStep {
                 line: line.key,
                 unit: Some(unit.key),
                 change: Change::Settings(writes),
@@ -384,6 +390,6 @@ fn draw_up(
     let count = counted(steps.iter().map(|step| step.change.writes().len()).sum(), "setting");
     let at_most = if scope == Scope::Everything { "up to " } else { "" };
     let title = format!("Write {at_most}{count} to {target}?");
-    let source = Source::of(&backup);
+    let source = ValueSource::of(&backup);
     Ok(Plan { cautions, ..Plan::new(Purpose::Restore(backup), title, source, steps) })
 }

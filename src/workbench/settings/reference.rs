@@ -107,7 +107,9 @@ fn after(plant: &Plant, key: UnitKey, report: &WriteReport) -> Option<Comparison
             continue;
         }
         let differs = |it: &Point| comparison.deviations.iter().any(|known| known.point == it.name);
-        if live.profile.may_affect_others(&point) || live.profile.deciders_of(&point).any(differs) {
+        if live.profile.may_affect_others(&point)
+            || live.profile.unit_selectors_of(&point).any(differs)
+        {
             return None;
         }
         let point = point.with_units(live.units_of(&point));

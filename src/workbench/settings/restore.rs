@@ -55,8 +55,9 @@ pub fn writes_for(
     // A setting with wide effects goes first, so that it does not undo the others. Next come
     // those that give the rest their units.
     settings.sort_by_cached_key(|(point, _)| {
-        let governed = profile.index_of(&point.name).map_or(&[][..], |it| profile.governed_by(it));
-        (point.danger.is_none(), governed.is_empty() || point.is_in_record)
+        let dependents =
+            profile.index_of(&point.name).map_or(&[][..], |it| profile.dependents_of(it));
+        (point.danger.is_none(), dependents.is_empty() || point.is_in_record)
     });
     let (transport, to) = (line.link.medium().transport(), Addressee::Unit(unit.address));
     let (mut writes, mut cautions) = (Vec::new(), Vec::new());

@@ -81,7 +81,7 @@ fn skip_while_waiting_goes_on_with_the_next_address() {
 }
 
 #[test]
-fn an_earlier_assignment_does_not_answer_the_table_question() {
+fn an_earlier_assignment_does_not_answer_the_unconfirmed_map() {
     let mut desk = Desk::new(vec![device("remio", 32, &[]), device("tac6", 1, &[])], &[]);
     desk.plan_assignment("remio", |_| {});
     desk.apply(AssignAction::Start(desk.line()));
@@ -150,7 +150,7 @@ fn a_meter_without_its_model_code_is_asked_about_and_another_model_is_refused() 
 }
 
 #[test]
-fn a_change_of_speed_moves_those_that_can_be_moved_and_resumes() {
+fn a_change_of_baud_rate_moves_those_that_can_be_moved_and_resumes() {
     let mut desk = Desk::new(vec![device("tac6", 2, &[])], &[(2, "tac6")]);
     let profile = add_profile(
         &mut desk,
@@ -163,7 +163,7 @@ fn a_change_of_speed_moves_those_that_can_be_moved_and_resumes() {
         desk.apply(UnitAction::Add(desk.line(), Box::new(unit)));
     }
     let faster = LineSettings { baud: 19_200.try_into().unwrap(), ..LineSettings::default() };
-    desk.apply(AssignAction::ChangeSpeed(desk.line(), faster));
+    desk.apply(AssignAction::ChangeBaudRate(desk.line(), faster));
     assert!(desk.question().contains("tac6 (2) stays behind"));
     desk.agree();
     desk.run_until("first write", |desk| !desk.writes().is_empty());
@@ -172,17 +172,17 @@ fn a_change_of_speed_moves_those_that_can_be_moved_and_resumes() {
     assert_eq!((desk.writes(), headline(&desk)), (vec![(3, 6, 2)], "1 of 2 units moved"));
 
     // A pulled adapter tells nothing new about where a unit is.
-    desk.apply(AssignAction::ChangeSpeed(desk.line(), faster));
+    desk.apply(AssignAction::ChangeBaudRate(desk.line(), faster));
     desk.agree();
     desk.run_for(ms(300));
     desk.bus.wire().unplugged = true;
     desk.finish_jobs();
-    assert_eq!(desk.bench.assign.speed.standings[&desk.key(3)], Standing::Moved);
+    assert_eq!(desk.bench.assign.baud_rate.results[&desk.key(3)], MoveResult::Moved);
     assert_eq!(headline(&desk), "1 of 2 units moved");
     desk.bus.wire().unplugged = false;
     desk.run_for(ms(5000));
 
-    desk.apply(AssignAction::ChangeSpeed(desk.line(), faster));
+    desk.apply(AssignAction::ChangeBaudRate(desk.line(), faster));
     desk.agree();
     desk.finish_jobs();
     assert_eq!(
@@ -195,18 +195,19 @@ fn a_change_of_speed_moves_those_that_can_be_moved_and_resumes() {
 }
 
 #[test]
-fn a_meter_without_its_code_changes_speed_once_vouched_for_while_the_others_are_polled() {
+fn a_meter_without_its_code_changes_baud_rate_once_its_kind_is_confirmed_while_the_others_are_polled()
+ {
     let mut devices = vec![device("sdm120", 11, &[(0xFC02, 0)])];
     devices.extend((2..8).map(|address| device("tac6", address, &[])));
     let units: Vec<_> = (2..8).map(|address| (address, "tac6")).chain([(11, "sdm120")]).collect();
     let mut desk = Desk::new(devices, &units);
     let slower = LineSettings { baud: 4800.try_into().unwrap(), ..LineSettings::default() };
-    desk.apply(AssignAction::ChangeSpeed(desk.line(), slower));
+    desk.apply(AssignAction::ChangeBaudRate(desk.line(), slower));
     desk.agree();
     desk.finish_jobs();
     assert_eq!((desk.writes(), headline(&desk)), (vec![], "0 of 1 unit moved"));
 
-    desk.apply(AssignAction::ChangeSpeed(desk.line(), slower));
+    desk.apply(AssignAction::ChangeBaudRate(desk.line(), slower));
     assert!(desk.question().contains("Unit 11 shows no model code"));
     desk.agree();
     desk.run_until("power cycle", |desk| headline(desk).ends_with("off and on"));

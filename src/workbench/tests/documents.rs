@@ -22,8 +22,8 @@ fn work_done_while_a_project_is_being_opened_is_asked_about() {
     desk.catch_up();
     assert_eq!((desk.projects_opened, &*desk.project().notes), (0, "Filters changed"));
 
-    let leaving = desk.unsaved.take().unwrap();
-    desk.apply(leaving.without_saving());
+    let close = desk.unsaved.take().unwrap();
+    desk.apply(close.without_saving());
     assert_eq!((desk.projects_opened, &*desk.project().notes), (1, ""));
 }
 
@@ -33,18 +33,18 @@ fn work_done_while_the_quit_question_is_up_is_asked_about_again() {
         let (mut desk, path) = saved_desk();
         describe(&mut desk, "First");
         desk.apply(DocumentAction::Quit);
-        let leaving = desk.unsaved.take().unwrap();
+        let close = desk.unsaved.take().unwrap();
         if saves {
-            desk.apply(DocumentAction::Save(path, Some(leaving)));
+            desk.apply(DocumentAction::Save(path, Some(close)));
             describe(&mut desk, "Second");
         } else {
             describe(&mut desk, "Second");
-            desk.apply(leaving.without_saving());
+            desk.apply(close.without_saving());
         }
         desk.catch_up();
         assert!(!desk.may_quit);
-        let leaving = desk.unsaved.take().unwrap();
-        desk.apply(leaving.without_saving());
+        let close = desk.unsaved.take().unwrap();
+        desk.apply(close.without_saving());
         assert!(desk.may_quit);
     }
 }

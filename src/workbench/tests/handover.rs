@@ -58,11 +58,11 @@ fn every_built_in_profile_comes_back_whole_and_unasked() {
         assert_same_points(&device.profile, written);
         let saved = Profile::from_toml(&device.profile.to_toml().unwrap()).unwrap();
         for point in written.points() {
-            let deciders = |it: &Profile, point: &Point| -> Vec<_> {
-                it.deciders_of(point).map(|decider| decider.address).collect()
+            let selectors = |it: &Profile, point: &Point| -> Vec<_> {
+                it.unit_selectors_of(point).map(|selector| selector.address).collect()
             };
             let again = saved.point_named(&point.name).unwrap();
-            assert_eq!(deciders(&saved, again), deciders(written, point), "{}", point.name);
+            assert_eq!(selectors(&saved, again), selectors(written, point), "{}", point.name);
         }
         let (read, written) = (device.profile.file(), written.file());
         assert_eq!((&read.name, &read.limits), (&written.name, &written.limits));

@@ -85,7 +85,7 @@ struct Desk {
     bus: SimLine,
     /// Those not answered yet, the latest last.
     questions: Vec<Question>,
-    unsaved: Option<Leaving>,
+    unsaved: Option<CloseRequest>,
     told: Vec<String>,
     recoverable: Vec<PathBuf>,
     projects_opened: u32,
@@ -120,7 +120,7 @@ impl Desk {
             projects_opened: 0,
             may_quit: false,
         };
-        desk.take_news();
+        desk.take_notifications();
         desk
     }
 
@@ -166,24 +166,26 @@ impl Desk {
 
     fn apply(&mut self, action: impl Into<Action>) {
         self.bench.apply(action);
-        self.take_news();
+        self.take_notifications();
     }
 
-    fn take_news(&mut self) {
-        while let Some(news) = self.bench.next_news() {
-            match news {
-                News::Question(question) => self.questions.push(question),
-                News::UnsavedChanges(leaving) => self.unsaved = Some(leaving),
-                News::Notice(Notice { text, .. }) | News::Refused(text) => self.told.push(text),
-                News::Message { title, lines } => {
+    fn take_notifications(&mut self) {
+        while let Some(notification) = self.bench.next_notification() {
+            match notification {
+                Notification::Question(question) => self.questions.push(question),
+                Notification::UnsavedChanges(close) => self.unsaved = Some(close),
+                Notification::Notice(Notice { text, .. }) | Notification::Refused(text) => {
+                    self.told.push(text)
+                }
+                Notification::Message { title, lines } => {
                     self.told.push(format!("{title}\n{}", lines.join("\n")))
                 }
-                News::Recoverable { copy, overrides, .. } => {
+                Notification::Recoverable { copy, overrides, .. } => {
                     self.recoverable.push(copy);
                     self.told.extend(overrides);
                 }
-                News::ProjectReplaced => self.projects_opened += 1,
-                News::MayQuit => self.may_quit = true,
+                Notification::ProjectReplaced => self.projects_opened += 1,
+                Notification::MayQuit => self.may_quit = true,
                 _ => {}
             }
         }
@@ -198,7 +200,7 @@ impl Desk {
 
     fn catch_up(&mut self) {
         self.bench.catch_up();
-        self.take_news();
+        self.take_notifications();
     }
 
     fn run_until(&mut self, what: &str, is_done: impl Fn(&Self) -> bool) {

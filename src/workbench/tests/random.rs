@@ -7,7 +7,7 @@ use super::*;
 use crate::device::Addressee;
 use crate::project::{EntryKind, PROJECT_EXTENSION};
 use crate::sim::Fault;
-use crate::workbench::gate::{Change, Step};
+use crate::workbench::gate::{Change, PlanStep};
 
 const SEEDS_IN_CI: u64 = 30;
 const ACTIONS_PER_SEED: usize = 80;
@@ -177,7 +177,7 @@ impl Run {
         }
     }
 
-    fn note_leaves(&mut self, steps: &[Step]) {
+    fn note_leaves(&mut self, steps: &[PlanStep]) {
         let mut given = Vec::new();
         for step in steps {
             let mut allow = |write, kind| self.leaves.push(Leave { write, kind, unit: step.unit });
@@ -215,8 +215,8 @@ impl Run {
 
     /// Questions may be left open for long, and answered in any order.
     fn answer(&mut self) {
-        if let Some(leaving) = self.desk.unsaved.take() {
-            return self.desk.apply(leaving.without_saving());
+        if let Some(close) = self.desk.unsaved.take() {
+            return self.desk.apply(close.without_saving());
         }
         let Some(last) = self.desk.questions.len().checked_sub(1) else { return };
         let place = if self.random.u8(..4) == 0 { self.random.usize(..=last) } else { last };

@@ -215,9 +215,9 @@ fn the_odd_one_out_is_told_from_scatter() {
     let tac = profile("tac6");
     let odd = |point: &str, numbers: &[f64]| -> Vec<f64> {
         let values: Vec<Value> = numbers.iter().map(|&number| Value::Number(number)).collect();
-        let norm = Norm::of(tac.point_named(point).unwrap(), &values);
+        let typical = TypicalValue::of(tac.point_named(point).unwrap(), &values);
         let is_odd =
-            |number: &f64| norm.as_ref().is_some_and(|it| it.is_odd(&Value::Number(*number)));
+            |number: &f64| typical.as_ref().is_some_and(|it| it.is_odd(&Value::Number(*number)));
         numbers.iter().copied().filter(is_odd).collect()
     };
     assert_eq!(odd("T5 supply air", &[18.9, 19.2, 19.0, 25.4, 19.6]), [25.4]);

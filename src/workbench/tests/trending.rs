@@ -3,7 +3,7 @@
 use super::*;
 use crate::project::{ComputedSignal, TrendedPoint};
 use crate::trend::tuning::{NoModel, Spans};
-use crate::trend::{MarkerKind, Source, WallTime, recording};
+use crate::trend::{MarkerKind, SignalName, WallTime, recording};
 
 const AIRFLOW: &str = "Supply airflow";
 
@@ -30,7 +30,7 @@ fn demo() -> Desk {
 }
 
 impl Desk {
-    fn latest_step(&self) -> Step {
+    fn latest_step(&self) -> StepTest {
         let (signals, markers) =
             (self.bench.trend.signals(&self.bench.plant), self.bench.trend.markers());
         let marker = latest_step(markers, &signals).unwrap();
@@ -53,7 +53,7 @@ impl Desk {
     }
 
     fn fit(&mut self, input: &str, from: WallTime) {
-        let [input, output] = [input, "Duct pressure"].map(|it| Source::new("demo-loop", it));
+        let [input, output] = [input, "Duct pressure"].map(|it| SignalName::new("demo-loop", it));
         self.apply(TrendAction::Fit(LoopTest {
             input,
             output,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{SignalKey, Trending};
 use crate::project::{ComputedSignal, MAX_COMPUTED, UnitKey};
-use crate::trend::{Expression, ExpressionError, Marker, Mistake, Source};
+use crate::trend::{Expression, ExpressionError, Marker, Mistake, SignalName};
 use crate::workbench::{Plant, Tone};
 
 #[derive(Debug, thiserror::Error)]
@@ -56,7 +56,7 @@ pub fn check_computed(
 pub struct Formula {
     pub name: String,
     expression: Expression,
-    inputs: BTreeMap<Source, SignalKey>,
+    inputs: BTreeMap<SignalName, SignalKey>,
     /// The inputs that have been read since the last sample. `None` is a failed read.
     round: BTreeMap<SignalKey, Option<f64>>,
 }

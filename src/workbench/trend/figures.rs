@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::steps::{Step, is_write_to};
+use super::steps::{StepTest, is_write_to};
 use super::{Signal, Trending};
 use crate::project::{Figure, FigureMarker, FigureSignal};
 use crate::trend::tuning::Spans;
@@ -42,7 +42,7 @@ impl Trending {
         &self,
         plant: &Plant,
         range: &Range<WallTime>,
-        step: Option<&Step>,
+        step: Option<&StepTest>,
     ) -> Figure {
         let signals = self.signals(plant);
         let shown = signals.iter().filter(|signal| !signal.options.hidden);
@@ -121,7 +121,7 @@ impl Trending {
         plant: &Plant,
         signals: &[Signal<'_>],
         response: &Signal<'_>,
-        steps: &[(&str, &Step)],
+        steps: &[(&str, &StepTest)],
     ) -> Vec<Figure> {
         let newest = self.extent().map_or(WallTime(0.0), |(_, last)| last);
         let needed = |step: &Step| match step.response {

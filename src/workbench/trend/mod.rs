@@ -15,10 +15,10 @@ use std::path::{Path, PathBuf};
 
 pub use computed::{ComputedError, check_computed};
 pub use signals::{Origin, Signal};
-pub use steps::{Step, latest_step, likeliest_response};
+pub use steps::{StepTest, latest_step, likeliest_response};
 pub use tuning::{LoopTest, likeliest_loop};
 
-use super::plant::{Reach, Upset};
+use super::plant::{Invalidation, Reach};
 use super::{Notice, Plant, Tone};
 use crate::device::Flag;
 use crate::poller::WriteReport;
@@ -27,7 +27,7 @@ use crate::project::{
 };
 use crate::trend::recording::{self as file, Heading};
 use crate::trend::tuning::{Fit, NoModel, Spans};
-use crate::trend::{History, Marker, MarkerKind, Recorder, Series, Source, WallTime};
+use crate::trend::{History, Marker, MarkerKind, Recorder, Series, SignalName, WallTime};
 use recording::{Recording, says_simulated, simulated_note};
 
 const NO_COLUMN: &str =
@@ -249,17 +249,17 @@ impl Trending {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, upset: Upset) {
+    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
         let project = &plant.project;
         let is_on = |line, (unit, _): &SignalKey| {
             unit.and_then(|key| project.unit(key)).is_some_and(|(own, _)| own.key == line)
         };
-        match upset {
-            Upset::DeviceForgotten(key) => self.interrupt(plant, |it| it.0 == Some(key)),
-            Upset::UnitRemoved(key) => self.forget_signals(plant, |it| it.0 == Some(key)),
-            Upset::LinkDown(line) => self.interrupt(plant, |it| is_on(line, it)),
+        match invalidation {
+            Invalidation::DeviceForgotten(key) => self.interrupt(plant, |it| it.0 == Some(key)),
+            Invalidation::UnitRemoved(key) => self.forget_signals(plant, |it| it.0 == Some(key)),
+            Invalidation::LinkDown(line) => self.interrupt(plant, |it| is_on(line, it)),
             // Nothing tells simulated samples from real ones once they share a plot or a file.
-            Upset::Relinked { line, reach: Reach::AcrossSimulation } => {
+            Invalidation::Relinked { line, reach: Reach::AcrossSimulation } => {
                 self.forget_signals(plant, |it| is_on(line, it));
                 let is_elsewhere = |marker: &Marker| {
                     let mut others = project.units().filter(|(own, _)| own.key != line);
@@ -269,7 +269,7 @@ impl Trending {
                 self.tuning.take_if(|_| self.opened.is_none());
                 self.stop_recording(plant);
             }
-            Upset::Relinked { .. } | Upset::UnitMoved(_) => {}
+            Invalidation::Relinked { .. } | Invalidation::UnitMoved(_) => {}
         }
     }
 
@@ -286,8 +286,11 @@ impl Trending {
         self.mark(entry.unit_key, Marker::write(time, source, entry.old.as_deref(), new));
     }
 
-    fn source(&self, (unit, point): &SignalKey) -> Source {
-        Source::new(unit.and_then(|unit| self.labels.get(&unit)).map_or("", String::as_str), point)
+    fn source(&self, (unit, point): &SignalKey) -> SignalName {
+        SignalName::new(
+            unit.and_then(|unit| self.labels.get(&unit)).map_or("", String::as_str),
+            point,
+        )
     }
 
     fn mark(&mut self, unit: Option<UnitKey>, marker: Marker) {
@@ -305,7 +308,7 @@ fn every_column(plant: &Plant) -> Vec<(SignalKey, Heading)> {
         let Some(live) = plant.live(unit.key) else { continue };
         let points = live.profile.points().iter();
         for point in points.filter(|point| point.is_trendable() && !point.has(Flag::WhenShown)) {
-            let source = Source::new(&label, &point.name);
+            let source = SignalName::new(&label, &point.name);
             let heading = Heading { source, units: live.units_of(point).to_owned() };
             columns.push(((Some(unit.key), point.name.clone()), heading));
         }

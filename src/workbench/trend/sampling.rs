@@ -57,8 +57,8 @@ impl Trending {
             if cell.is_overdue(values.at) && value.is_some() {
                 self.interrupt_at(time + -0.001, |other| *other == signal);
             }
-            let units = live.profile.units_of(point, |decider| {
-                values.of(decider).and_then(Result::ok).or_else(|| live.words_of(decider))
+            let units = live.profile.units_of(point, |selector| {
+                values.of(selector).and_then(Result::ok).or_else(|| live.words_of(selector))
             });
             if let Some(units) = units.filter(|_| point.units_from.is_some() && value.is_some()) {
                 self.follow_units(&signal, time, units);

@@ -4,7 +4,7 @@ use super::{SignalKey, Trending};
 use crate::device::Point;
 use crate::project::{ComputedSignal, TrendedPoint, UnitKey};
 use crate::trend::recording::Heading;
-use crate::trend::{Series, Source};
+use crate::trend::{Series, SignalName};
 use crate::workbench::{Cell, Plant};
 
 #[derive(Clone, Copy)]
@@ -15,7 +15,7 @@ pub enum Origin<'a> {
 }
 
 pub struct Signal<'a> {
-    pub id: Source,
+    pub id: SignalName,
     /// Unique among the signals. It leaves the unit out if only one is trended.
     pub name: String,
     pub units: &'a str,
@@ -80,7 +80,7 @@ impl Trending {
                 let Some((point, cell)) = live.point(&options.point) else { continue };
                 let sampled = self.units.get(&(Some(unit.key), point.name.clone()));
                 let own_units = sampled.map_or(live.units_of(point), |it| &it.label);
-                let id = Source::new(&label, &point.name);
+                let id = SignalName::new(&label, &point.name);
                 let is_alone =
                     units.len() == 1 && project.computed.iter().all(|it| it.name != point.name);
                 let name = if is_alone { point.name.clone() } else { id.to_string() };
@@ -96,7 +96,7 @@ impl Trending {
             }
         }
         signals.extend(project.computed.iter().map(|computed| Signal {
-            id: Source::new("", &computed.name),
+            id: SignalName::new("", &computed.name),
             name: computed.name.clone(),
             units: &computed.units,
             lane: computed.units.clone(),

@@ -1,7 +1,7 @@
 //! Which write is a step, which signal answers it, and where that answer ends.
 
 use super::Signal;
-use crate::trend::{Marker, MarkerKind, NoStep, Source, StepResponse, WallTime};
+use crate::trend::{Marker, MarkerKind, NoStep, SignalName, StepResponse, WallTime};
 
 /// In a point's name, they tell a controller's setting even if it is not trended.
 const CONTROLLER_WORDS: [&str; 12] = [
@@ -19,7 +19,7 @@ const CONTROLLER_WORDS: [&str; 12] = [
     "manual",
 ];
 
-pub struct Step {
+pub struct StepTest {
     pub marker: Marker,
     /// The name of the signal that responds.
     pub signal: String,
@@ -29,11 +29,11 @@ pub struct Step {
 }
 
 /// A broadcast names no unit, nor does every recording.
-fn may_be_same_unit(a: &Source, b: &Source) -> bool {
+fn may_be_same_unit(a: &SignalName, b: &SignalName) -> bool {
     a.unit == b.unit || a.unit.is_empty() || b.unit.is_empty()
 }
 
-pub fn is_write_to(marker: &Marker, source: &Source) -> bool {
+pub fn is_write_to(marker: &Marker, source: &SignalName) -> bool {
     marker.kind == MarkerKind::Write
         && marker.source.point == source.point
         && may_be_same_unit(&marker.source, source)
@@ -65,7 +65,7 @@ pub fn likeliest_response<'a>(
     })
 }
 
-impl Step {
+impl StepTest {
     pub fn analyse(
         marker: &Marker,
         signal: &Signal<'_>,

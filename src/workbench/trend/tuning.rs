@@ -5,13 +5,13 @@ use std::ops::Range;
 
 use super::{Signal, TrendAction, Trending};
 use crate::trend::tuning::{Fit, NoModel, TestData, is_named_set_point};
-use crate::trend::{Source, WallTime};
+use crate::trend::{SignalName, WallTime};
 use crate::workbench::Plant;
 
 #[derive(Clone, PartialEq)]
 pub struct LoopTest {
-    pub input: Source,
-    pub output: Source,
+    pub input: SignalName,
+    pub output: SignalName,
     pub range: Range<WallTime>,
 }
 
@@ -38,7 +38,7 @@ impl Tuning {
 }
 
 /// What looks most like a controller's output, and like the value that it moves.
-pub fn likeliest_loop(signals: &[Signal<'_>]) -> Option<[Source; 2]> {
+pub fn likeliest_loop(signals: &[Signal<'_>]) -> Option<[SignalName; 2]> {
     let is_unfit = |it: &Signal<'_>| {
         is_named_set_point(&it.id.point) || it.point().is_some_and(|it| it.is_discrete())
     };
@@ -54,7 +54,7 @@ pub fn likeliest_loop(signals: &[Signal<'_>]) -> Option<[Source; 2]> {
 impl Trending {
     pub(super) fn fit(&mut self, plant: &Plant, test: LoopTest) {
         let signals = self.signals(plant);
-        let find = |id: &Source| {
+        let find = |id: &SignalName| {
             let signal = signals.iter().find(|signal| signal.id == *id)?;
             Some((signal.heading(), signal.series?))
         };

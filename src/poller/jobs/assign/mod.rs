@@ -52,7 +52,7 @@ struct Assigner<'a> {
     plan: &'a AssignPlan,
     /// The plan's, unless a unit has answered that general address from its own.
     from: UnitId,
-    patience: Duration,
+    longest_reply_time: Duration,
     /// What the unit is asked for: its address register if that can be read.
     register: Span,
     targets: &'a [UnitId],
@@ -71,7 +71,7 @@ pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), AssignProblem> {
         bus: bus.at_line(plan.line.map(|line| line.from)),
         plan,
         from: plan.from,
-        patience: plan.patience.unwrap_or_default().max(census::SLOWEST_REPLY),
+        longest_reply_time: plan.longest_reply_time.unwrap_or_default().max(census::SLOWEST_REPLY),
         register: register.aligned(align),
         targets: &plan.targets,
         proved: None,
@@ -203,7 +203,7 @@ impl Assigner<'_> {
         unit: UnitId,
         request: &Request,
     ) -> Result<census::Census, AssignProblem> {
-        match census::take(&self.bus, unit, request, self.patience).await {
+        match census::take(&self.bus, unit, request, self.longest_reply_time).await {
             Ok(census) if census.count == Count::TooNoisy => Err(AssignProblem::TooNoisy),
             result => result.map_err(|failure| self.not_written(&failure)),
         }
@@ -256,7 +256,7 @@ impl Assigner<'_> {
             }
         }
         // A slow unit is deaf while it works on one of those, even if it then drops the reply.
-        bus.listen(self.patience).await.map_err(|failure| self.not_written(&failure))?;
+        bus.listen(self.longest_reply_time).await.map_err(|failure| self.not_written(&failure))?;
         let census = self.census(to, &FIRST_REGISTER).await?;
         Ok(census.count == Count::Nobody && replies_from(bus, to, &census.heard).is_empty())
     }

@@ -25,11 +25,11 @@ pub struct AssignPlan {
     /// Units that must be silent before anything is written to a general address.
     pub neighbours: Vec<UnitId>,
     /// The user has said that the unit is of this kind, though it lacks an optional identity.
-    pub is_vouched_for: bool,
+    pub is_kind_confirmed: bool,
     /// For the unit to appear, and again for a power cycle. `None` waits until cancelled.
     pub wait: Option<Duration>,
     /// A longer wait for slow units than the usual one.
-    pub patience: Option<Duration>,
+    pub longest_reply_time: Option<Duration>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -85,9 +85,9 @@ impl AssignPlan {
             from,
             targets,
             neighbours: Vec::new(),
-            is_vouched_for: false,
+            is_kind_confirmed: false,
             wait: None,
-            patience: None,
+            longest_reply_time: None,
         }
     }
 

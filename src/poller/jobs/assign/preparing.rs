@@ -61,7 +61,9 @@ impl<'a> Assigner<'a> {
     /// Other units would take a write to a general address too.
     async fn check_alone(&self) -> Result<(), AssignProblem> {
         for &unit in self.plan.neighbours.iter().filter(|_| self.plan.is_general()) {
-            let heard = self.knock(unit, &FIRST_REGISTER, self.patience.max(QUIET_WINDOW)).await?;
+            let heard = self
+                .knock(unit, &FIRST_REGISTER, self.longest_reply_time.max(QUIET_WINDOW))
+                .await?;
             if !replies_from(&self.bus, unit, &heard).is_empty() {
                 return Err(AssignProblem::NotAlone(unit));
             }
@@ -84,7 +86,7 @@ impl<'a> Assigner<'a> {
                 Err(self.not_written(&failure))
             }
             _ if !lacks_optional_code => Err(AssignProblem::WrongKind(from, kind)),
-            _ if self.plan.is_vouched_for => Ok(()),
+            _ if self.plan.is_kind_confirmed => Ok(()),
             _ => Err(AssignProblem::Unidentified(from, kind)),
         }
     }

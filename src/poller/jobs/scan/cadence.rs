@@ -59,16 +59,16 @@ impl ProbeKind {
 pub struct Timing {
     pub medium: Medium,
     /// The longest reply delay to rule out.
-    pub patience: f64,
+    pub longest_reply_time: f64,
     pub character: f64,
     pub batch: f64,
 }
 
 impl Timing {
-    pub fn new(medium: Medium, patience: Duration) -> Self {
+    pub fn new(medium: Medium, longest_reply_time: Duration) -> Self {
         Self {
             medium,
-            patience: (patience - ADAPTER_BATCH).as_secs_f64(),
+            longest_reply_time: (longest_reply_time - ADAPTER_BATCH).as_secs_f64(),
             character: medium.wire_time(1).as_secs_f64(),
             batch: ADAPTER_BATCH.as_secs_f64(),
         }
@@ -145,7 +145,7 @@ impl Timing {
     /// The beats for one or two passes of short probes, which hear what the read pass could not.
     /// They are chosen together: one blind delay left over would cost a whole further pass.
     pub fn short_beats(&self) -> Vec<f64> {
-        let all = [Interval { from: 0.0, to: self.patience }];
+        let all = [Interval { from: 0.0, to: self.longest_reply_time }];
         let after_reads: Vec<_> =
             self.still_blind(&all, ProbeKind::Read, self.fastest(ProbeKind::Read)).collect();
         let fastest = self.fastest(ProbeKind::Short);
@@ -175,7 +175,7 @@ impl Timing {
     /// The beats of a read pass and of one short pass that, with a quiet pass on `quiet_beat` to
     /// follow, leave no delay unheard.
     pub fn beats_before(&self, quiet_beat: f64) -> (f64, f64) {
-        let all = [Interval { from: 0.0, to: self.patience }];
+        let all = [Interval { from: 0.0, to: self.longest_reply_time }];
         // The quiet pass keeps its beat less exactly than the others.
         let after_quiet: Vec<Interval> = (self.still_blind(&all, ProbeKind::Read, quiet_beat))
             .map(|blind| blind.widened(QUIET_SLACK, QUIET_SLACK * (1.0 + blind.to / quiet_beat)))
@@ -218,9 +218,9 @@ fn at_every_common_setting_the_opening_passes_leave_no_delay_unheard() {
         Baud::COMMON.iter().flat_map(|&it| [(it, Parity::None), (it, Parity::Even)])
     {
         let line = LineSettings { baud, parity, ..LineSettings::default() };
-        let patience = crate::poller::jobs::census::SLOWEST_REPLY;
-        let timing = Timing::new(Medium::Serial(Framing::Rtu, line), patience);
-        let mut blind = vec![Interval { from: 0.0, to: timing.patience }];
+        let longest_reply_time = crate::poller::jobs::census::SLOWEST_REPLY;
+        let timing = Timing::new(Medium::Serial(Framing::Rtu, line), longest_reply_time);
+        let mut blind = vec![Interval { from: 0.0, to: timing.longest_reply_time }];
         let shorts = timing.short_beats().into_iter().map(|beat| (ProbeKind::Short, beat));
         for (kind, beat) in shorts.chain([(ProbeKind::Read, timing.fastest(ProbeKind::Read))]) {
             blind = timing.still_blind(&blind, kind, beat).collect();

@@ -71,13 +71,13 @@ impl Pass {
     fn waits_to_confirm(self, scanner: &Scanner<'_>) -> Duration {
         let has_retorts = self == Self::Paired && scanner.has_impostor == Some(true);
         let unnamed = if has_retorts { scanner.unnamed() } else { 0 };
-        scanner.patience + NAMING_AMID_RETORTS * unnamed as u32
+        scanner.longest_reply_time + NAMING_AMID_RETORTS * unnamed as u32
     }
 
     /// With the silence before it and the wait for slow replies after it.
     fn time_with_waits(self, plan: &ScanPlan, medium: Medium) -> Duration {
         let silence = if self == Self::Paired { LONGEST_WAIT } else { Duration::ZERO };
-        silence + self.estimate(medium, plan.units.len()) + plan.patience()
+        silence + self.estimate(medium, plan.units.len()) + plan.longest_reply_time()
     }
 }
 
@@ -220,7 +220,7 @@ impl<'a, 'b> Sweep<'a, 'b> {
     }
 
     async fn ask_alone(&mut self, unit: UnitId) -> Result<(), Failure> {
-        self.scanner.bus.listen(self.scanner.patience).await?;
+        self.scanner.bus.listen(self.scanner.longest_reply_time).await?;
         self.heard.extend(self.scanner.settle(unit).await?);
         Ok(())
     }
@@ -283,7 +283,7 @@ impl<'a, 'b> Sweep<'a, 'b> {
         let was_cut_in_on = self.pass == Pass::Paired && follows_a_reply(asked, heard);
         let suspects = if bus.has_telling_noise(heard) {
             // It may be the edge of the slowest reply to any of these.
-            let since = bus.now() - self.scanner.patience;
+            let since = bus.now() - self.scanner.longest_reply_time;
             self.recent.iter().filter(|(_, ended)| *ended >= since).count().max(NEAR_TURNS)
         } else if has_lost_step || heard.iter().any(is_late_reply) {
             NEAR_TURNS
@@ -336,15 +336,15 @@ async fn confirm_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Fail
     if pass == Pass::Paired && !called.is_empty() {
         bus.bring_into_step().await?;
     }
-    scanner.report_progress(scanner.patience);
+    scanner.report_progress(scanner.longest_reply_time);
     scanner.take_heard();
     let caller = if pass == Pass::Quiet { bus.with_pause(SHORT_PAUSE) } else { bus.clone() };
     for &unit in called.iter().take_while(|_| !bus.is_cancelled()) {
         scanner.rinse_if_likely(unit).await?;
-        census::knock(&caller, unit, &FIRST_REGISTER, scanner.patience).await?;
+        census::knock(&caller, unit, &FIRST_REGISTER, scanner.longest_reply_time).await?;
     }
     if !scanner.is_over() {
-        bus.listen(scanner.patience).await?;
+        bus.listen(scanner.longest_reply_time).await?;
     }
     drop(line);
     let heard = scanner.take_heard();
@@ -359,7 +359,7 @@ async fn confirm_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Fail
         }
     }
     while let Some(&unit) = scanner.unconfirmed().first().filter(|_| !scanner.is_over()) {
-        scanner.report_progress(scanner.patience * scanner.unconfirmed().len() as u32);
+        scanner.report_progress(scanner.longest_reply_time * scanner.unconfirmed().len() as u32);
         scanner.settle(unit).await?;
     }
     Ok(())

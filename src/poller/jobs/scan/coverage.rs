@@ -129,7 +129,7 @@ impl Coverage {
     /// Whether noise that nobody accounts for came while a reply from `unit` was possible.
     pub fn may_have_twin(&self, unit: UnitId) -> bool {
         let unexplained = self.unexplained(&self.known_replies());
-        let all = [Interval { from: 0.0, to: self.timing.patience }];
+        let all = [Interval { from: 0.0, to: self.timing.longest_reply_time }];
         let probes = self.probes.get(&unit).into_iter().flatten();
         probes.into_iter().any(|probe| !unexplained.keep(&all, probe).is_empty())
     }
@@ -204,7 +204,7 @@ impl Coverage {
                 || frame_ends.touches(Interval { from: sent.from, to: sent.from + timing.batch })
                 || known.touches(sent.widened(timing.gap(), 0.0))
         };
-        let all = vec![Interval { from: 0.0, to: timing.patience }];
+        let all = vec![Interval { from: 0.0, to: timing.longest_reply_time }];
         let judge = |unit: UnitId| {
             let probes = self.probes.get(&unit).map_or(&[][..], Vec::as_slice);
             let (mut delays, mut read_delays, mut was_read) = (all.clone(), all.clone(), false);
@@ -213,7 +213,7 @@ impl Coverage {
             for probe in probes {
                 // A unit is deaf while it prepares an earlier reply.
                 let is_sound = probe.sent.from > busy_until && !was_spoiled(probe);
-                busy_until = probe.sent.to + timing.patience;
+                busy_until = probe.sent.to + timing.longest_reply_time;
                 if is_sound {
                     but_for_one = Times::new(
                         deaf.keep(&but_for_one, probe).into_iter().chain(delays.iter().copied()),

@@ -59,7 +59,7 @@ pub async fn scan_host(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     }
     // Until the host has worked off what it was sent.
     loop {
-        bus.listen(scanner.patience).await?;
+        bus.listen(scanner.longest_reply_time).await?;
         let mut heard = bus.take_heard();
         let is_busy = heard.iter().any(|activity| kind_of(activity).is_some());
         heard.retain(|activity| catch_all.is_none() || kind_of(activity) != catch_all);
@@ -161,7 +161,7 @@ pub async fn scan_serial_server(scanner: &mut Scanner<'_>) -> Result<(), Failure
         }
         census::knock(&bus, unit, &FIRST_REGISTER, SERIAL_SERVER_WINDOW).await?;
         if census::is_garbage(&scanner.take_heard()) && !scanner.finds.contains_key(&unit) {
-            bus.listen(scanner.patience).await?;
+            bus.listen(scanner.longest_reply_time).await?;
             scanner.settle(unit).await?;
         }
         scanner.report_progress(SERIAL_SERVER_WINDOW * (count - index) as u32);

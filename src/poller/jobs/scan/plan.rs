@@ -49,7 +49,7 @@ pub struct ScanPlan {
     pub lines: Vec<LineSettings>,
     pub depth: Depth,
     /// A longer wait for slow units than the usual one.
-    pub patience: Option<Duration>,
+    pub longest_reply_time: Option<Duration>,
     pub despite_other_master: bool,
     /// The kinds of unit to recognise.
     pub profiles: Vec<Arc<Profile>>,
@@ -66,8 +66,8 @@ impl ScanPlan {
     }
 
     /// The slowest reply that is waited for.
-    pub(super) fn patience(&self) -> Duration {
-        self.patience.unwrap_or_default().max(SLOWEST_REPLY)
+    pub(super) fn longest_reply_time(&self) -> Duration {
+        self.longest_reply_time.unwrap_or_default().max(SLOWEST_REPLY)
     }
 
     /// Whether the careful passes are made twice, so that no unit hangs on one request.
@@ -91,24 +91,26 @@ impl ScanPlan {
 
     /// How long one line setting should take.
     pub fn estimate(&self, medium: Medium) -> Duration {
-        let (patience, count) = (self.patience(), self.units.len());
+        let (longest_reply_time, count) = (self.longest_reply_time(), self.units.len());
         let quiet = Pass::Quiet.estimate(medium, count);
-        let first_round = quiet + Pass::Paired.estimate(medium, count) + patience * 4;
+        let first_round = quiet + Pass::Paired.estimate(medium, count) + longest_reply_time * 4;
         let careful = first_round + careful::second_round_estimate(self, medium);
         let (each, passes) = match (medium, self.depth) {
             (Medium::Tcp, Depth::Thorough) => {
                 (network::time_per_address(medium) * thorough::PROBES.len() as u32, Duration::ZERO)
             }
             (Medium::Tcp, _) => (network::time_per_address(medium), Duration::ZERO),
-            (_, Depth::Thorough) => (thorough::time_per_address(medium, patience), Duration::ZERO),
+            (_, Depth::Thorough) => {
+                (thorough::time_per_address(medium, longest_reply_time), Duration::ZERO)
+            }
             (Medium::RtuOverTcp, Depth::Quick) => (network::time_per_address(medium), quiet),
             (Medium::RtuOverTcp, _) => (network::time_per_address(medium), careful),
             (_, Depth::Quick) => {
-                (Timing::new(medium, patience).time_per_address(2.3), Duration::ZERO)
+                (Timing::new(medium, longest_reply_time).time_per_address(2.3), Duration::ZERO)
             }
-            _ => (Timing::new(medium, patience).time_per_address(1.1), careful),
+            _ => (Timing::new(medium, longest_reply_time).time_per_address(1.1), careful),
         };
-        LISTEN_FIRST + each * count as u32 + passes + patience * 4
+        LISTEN_FIRST + each * count as u32 + passes + longest_reply_time * 4
     }
 }
 

@@ -32,7 +32,7 @@ pub struct Scanner<'a> {
     pub bus: Bus,
     pub plan: &'a ScanPlan,
     pub line: Option<LineSettings>,
-    pub patience: Duration,
+    pub longest_reply_time: Duration,
     pub finds: BTreeMap<UnitId, Find>,
     pub heard: Heard,
     /// The time expected for the passes and settings still to come.
@@ -61,7 +61,7 @@ impl<'a> Scanner<'a> {
             bus: bus.at_line(line),
             plan,
             line,
-            patience: plan.patience(),
+            longest_reply_time: plan.longest_reply_time(),
             finds: BTreeMap::new(),
             heard: Heard::Silence,
             later: Duration::ZERO,
@@ -241,7 +241,7 @@ impl<'a> Scanner<'a> {
         let Some(seen) = self.unidentified.remove(&unit) else { return };
         // A link failure shows again in whatever is sent next.
         let _ = self.rinse_if_likely(unit).await;
-        let delay = self.reply_delay(unit).unwrap_or(self.patience);
+        let delay = self.reply_delay(unit).unwrap_or(self.longest_reply_time);
         let bus = self.bus.with_timeout(delay * 2 + Duration::from_millis(100));
         let Identity { profile, description } =
             identify::identify(&bus, unit, &self.plan.profiles, seen, effort).await;
@@ -284,7 +284,8 @@ impl<'a> Scanner<'a> {
         // What was heard may have been the answer to the other probe of a pair.
         for request in [request, &filler(Table::Holding, 0), request].into_iter().take(chances) {
             if count == Count::Nobody && !self.must_stop() {
-                let census = census::take(&self.bus, unit, request, self.patience).await?;
+                let census =
+                    census::take(&self.bus, unit, request, self.longest_reply_time).await?;
                 self.note(&census.heard);
                 heard.extend(census.heard);
                 count = census.count;

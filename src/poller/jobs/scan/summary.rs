@@ -78,7 +78,7 @@ pub struct ScanSummary {
     units: Vec<UnitId>,
     lines: Vec<LineSettings>,
     /// The slowest reply that was waited for.
-    patience: Duration,
+    longest_reply_time: Duration,
     /// The slowest reply that a stack which waits for its neighbours was sure to be heard with.
     paired_window: Duration,
     /// Other traffic kept the line from the long silence that such stacks need.
@@ -96,7 +96,7 @@ impl ScanSummary {
             depth: plan.depth,
             units: plan.units.clone(),
             lines: scanners.iter().filter_map(|scanner| scanner.line).collect(),
-            patience: scanners[0].patience,
+            longest_reply_time: scanners[0].longest_reply_time,
             paired_window: Pass::Paired.window(medium, plan.units.len()),
             was_never_quiet: scanners.iter().any(|scanner| scanner.was_never_quiet),
             had_second_round: plan.has_second_round(),
@@ -109,10 +109,10 @@ impl ScanSummary {
             [line] => format!(" at {line}"),
             lines => format!(" at {} line settings", lines.len()),
         };
-        let (depth, patience) = (self.depth, self.patience.as_millis());
+        let (depth, longest_reply_time) = (self.depth, self.longest_reply_time.as_millis());
         let addresses = if self.units.len() == 1 { "address" } else { "addresses" };
         format!(
-            "This {depth} scan covered {addresses} {}{at}, and replies that start within {patience} ms.",
+            "This {depth} scan covered {addresses} {}{at}, and replies that start within {longest_reply_time} ms.",
             ranges(&self.units)
         )
     }

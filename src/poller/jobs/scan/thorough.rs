@@ -39,9 +39,9 @@ pub fn is_probe(request: &Request) -> bool {
     PROBES.contains(request) || is_filler(request)
 }
 
-pub fn time_per_address(medium: Medium, patience: Duration) -> Duration {
+pub fn time_per_address(medium: Medium, longest_reply_time: Duration) -> Duration {
     let rounds = (WINDOWS[0] + WINDOWS[1] + medium.frame_time(5) * 2) * PROBES.len() as u32;
-    patience + rounds + patience.max(LONGEST_WAIT)
+    longest_reply_time + rounds + longest_reply_time.max(LONGEST_WAIT)
 }
 
 pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
@@ -50,15 +50,20 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         if scanner.is_over() {
             break;
         }
-        scanner.patience = scanner.patience.max(bus.timeout(unit));
-        let each = time_per_address(bus.medium(), scanner.patience);
+        scanner.longest_reply_time = scanner.longest_reply_time.max(bus.timeout(unit));
+        let each = time_per_address(bus.medium(), scanner.longest_reply_time);
         scanner.report_progress(each * (units.len() - index) as u32);
         let line = bus.take_line().await;
         bus.doubt_drift();
         bus.rinse(unit, Rinse::Fully).await?;
         scanner.was_never_quiet |= !bus.bring_into_step().await?;
-        census::knock(&bus.with_pause(SHORT_PAUSE), unit, &FIRST_REGISTER, scanner.patience)
-            .await?;
+        census::knock(
+            &bus.with_pause(SHORT_PAUSE),
+            unit,
+            &FIRST_REGISTER,
+            scanner.longest_reply_time,
+        )
+        .await?;
         drop(line);
         let mut heard = scanner.take_heard();
         let rounds = PROBES.iter().map(|it| (it, WINDOWS[0]));
@@ -69,7 +74,7 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
             census::knock(&bus, unit, probe, window + bus.medium().frame_gap()).await?;
             heard.extend(scanner.take_heard());
         }
-        bus.listen(census::listening_time(&bus, scanner.patience)).await?;
+        bus.listen(census::listening_time(&bus, scanner.longest_reply_time)).await?;
         heard.extend(scanner.take_heard());
         if scanner.finds.contains_key(&unit) || census::is_garbage(&heard) {
             let count = examine_with_each(scanner, unit).await?;
@@ -86,7 +91,7 @@ pub async fn examine_with_each(scanner: &mut Scanner<'_>, unit: UnitId) -> Resul
         if count != Count::Nobody || scanner.is_over() {
             break;
         }
-        count = census::take(&scanner.bus, unit, probe, scanner.patience).await?.count;
+        count = census::take(&scanner.bus, unit, probe, scanner.longest_reply_time).await?.count;
     }
     Ok(count)
 }

@@ -1,8 +1,8 @@
 //! Address assignment: the plan, a banner to read from the cabinet, and the map of addresses.
 
+mod baud_rate;
 mod map;
 mod recipe;
-mod speed;
 
 use eframe::egui::{self, Label, RichText, Ui};
 
@@ -20,8 +20,8 @@ use crate::workbench::{AssignAction, Banner, planned_move};
 
 #[derive(Default)]
 pub struct View {
-    shows_speed: bool,
-    new_speed: Option<LineSettings>,
+    shows_baud_rate: bool,
+    new_baud_rate: Option<LineSettings>,
     draft: recipe::Draft,
 }
 
@@ -29,16 +29,16 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     let assign = &state.bench.assign;
     let pending = assign.pending(state.plant(), &state.bench.scan, state.line().key);
     if assign.is_running() {
-        view.shows_speed = assign.speed.is_running();
+        view.shows_baud_rate = assign.baud_rate.is_running();
     }
     widgets::side_panel(ui, egui::Panel::left("plan"), 330.0, |ui| {
         ui.add_enabled_ui(!assign.is_running(), |ui| {
             ui.horizontal(|ui| {
-                ui.selectable_value(&mut view.shows_speed, false, "New units");
-                ui.selectable_value(&mut view.shows_speed, true, "Change the line's speed");
+                ui.selectable_value(&mut view.shows_baud_rate, false, "New units");
+                ui.selectable_value(&mut view.shows_baud_rate, true, "Change the line's baud rate");
             });
-            if view.shows_speed {
-                return speed::form(ui, state, &mut view.new_speed, out);
+            if view.shows_baud_rate {
+                return baud_rate::form(ui, state, &mut view.new_baud_rate, out);
             }
             let mut plan = state.project().assignment.clone();
             device_form(ui, state, &mut plan, view, out);
@@ -58,8 +58,8 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     widgets::body(ui, |ui| {
         let pending = pending.unwrap_or_default();
         egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
-            if view.shows_speed {
-                return speed::show(ui, state, view.new_speed, out);
+            if view.shows_baud_rate {
+                return baud_rate::show(ui, state, view.new_baud_rate, out);
             }
             banner(ui, assign.banner.as_ref().unwrap_or(&idle_banner(pending.first())));
             ui.horizontal_wrapped(|ui| controls(ui, state, &pending, out));
@@ -88,14 +88,17 @@ fn device_form(
             let profile = plan.profile.as_ref().and_then(|id| state.catalog().get(id));
             plan.choose(profile.map(AsRef::as_ref));
         }
-        form_row(ui, "Arrives at", |ui| arrival_address(ui, plan, file.address_change.as_ref()));
+        form_row(ui, "Factory address", |ui| {
+            arrival_address(ui, plan, file.address_change.as_ref())
+        });
         if let Some(own) = own_line {
             let mut arrives_as = plan.arrives_as.unwrap_or(own);
-            if form_row(ui, "Arrives as", |ui| speed::line_fields(ui, "Arriving", &mut arrives_as))
-            {
+            if form_row(ui, "Factory settings", |ui| {
+                baud_rate::line_fields(ui, "Factory", &mut arrives_as)
+            }) {
                 plan.arrives_as = (arrives_as != own).then_some(arrives_as);
             }
-            form_row(ui, "Joins as", |ui| ui.label(format!("{own}, as the line is")));
+            form_row(ui, "New settings", |ui| ui.label(format!("{own}, as the line is")));
         }
         if planned.steps().unwrap_or_default().iter().any(|step| step.is_password()) {
             recipe::password_row(ui, state, out);

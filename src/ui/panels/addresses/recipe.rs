@@ -81,7 +81,7 @@ pub fn form(
     widgets::section(ui, "How it takes an address");
     widgets::form(ui, "recipe", |ui| {
         recipe_rows(ui, &mut plan.recipe);
-        form_row(ui, "Alone at", |ui| {
+        form_row(ui, "Universal address", |ui| {
             let general =
                 |text: &str| widgets::whole(text).map(UnitId).filter(|it| !it.is_assignable());
             widgets::optional(

@@ -250,7 +250,7 @@ fn learned_facts(ui: &mut Ui, learned: &Learned) {
     if learned.waits_for_neighbours {
         fact(ui, "Silence", "1 s after noise or an unanswered request");
     }
-    if learned.needs_waking {
-        fact(ui, "Rinse", "spare reads after another unit's reply, or it loses requests");
+    if learned.needs_resync {
+        fact(ui, "Resync", "spare reads after another unit's reply, or it loses requests");
     }
 }

@@ -18,7 +18,7 @@ use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, counted, quiet};
 use crate::workbench::SiteAction;
 use fields::Field;
-use rows::{Norms, Query};
+use rows::{Query, TypicalValues};
 
 /// How often the order follows values that move.
 const REORDER_SECONDS: f64 = 1.0;
@@ -28,7 +28,7 @@ pub struct View {
     query: Query,
     hidden: BTreeSet<Field>,
     rows: Vec<UnitKey>,
-    norms: Norms,
+    typical_values: TypicalValues,
     in_need: usize,
     /// The query and the units that `rows` were listed from, and when.
     listed: (Query, Vec<UnitKey>, f64),
@@ -81,11 +81,12 @@ impl View {
         if !is_changed && now - listed_at < REORDER_SECONDS {
             return;
         }
-        self.norms = Norms::of(state);
+        self.typical_values = TypicalValues::of(state);
         let subjects = rows::subjects(state);
-        self.in_need = subjects.filter(|&it| rows::needs_attention(state, &self.norms, it)).count();
+        self.in_need =
+            subjects.filter(|&it| rows::needs_attention(state, &self.typical_values, it)).count();
         if is_changed || !is_aiming {
-            self.rows = rows::list(state, &self.query, fields, &self.norms);
+            self.rows = rows::list(state, &self.query, fields, &self.typical_values);
         }
         self.listed = (self.query.clone(), units, now);
     }

@@ -6,7 +6,7 @@ use super::fields::{Field, Subject};
 use crate::device::{Point, Value};
 use crate::project::UnitKey;
 use crate::ui::state::State;
-use crate::workbench::{Live, Norm};
+use crate::workbench::{Live, TypicalValue};
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Query {
@@ -18,7 +18,7 @@ pub struct Query {
 
 /// By point and units: a flow in l/s says nothing about one in m³/h.
 #[derive(Default)]
-pub struct Norms(BTreeMap<(String, String), Norm>);
+pub struct TypicalValues(BTreeMap<(String, String), TypicalValue>);
 
 /// The last good value, however old: units out of view are not polled.
 fn last_value(live: &Live, name: &str) -> Option<(Point, Value)> {
@@ -27,7 +27,7 @@ fn last_value(live: &Live, name: &str) -> Option<(Point, Value)> {
     Some((point, value))
 }
 
-impl Norms {
+impl TypicalValues {
     pub fn of(state: &State) -> Self {
         let mut groups: BTreeMap<_, (Point, Vec<Value>)> = BTreeMap::new();
         for name in &state.project().site_columns {
@@ -37,19 +37,20 @@ impl Norms {
                 groups.entry(key).or_insert((point, Vec::new())).1.push(value);
             }
         }
-        let norm = |(key, (point, values)): (_, (Point, Vec<Value>))| {
-            Some((key, Norm::of(&point, &values)?))
+        let typical = |(key, (point, values)): (_, (Point, Vec<Value>))| {
+            Some((key, TypicalValue::of(&point, &values)?))
         };
-        Self(groups.into_iter().filter_map(norm).collect())
+        Self(groups.into_iter().filter_map(typical).collect())
     }
 
     /// What the other units show, if this one is the odd one out.
     pub fn oddity(&self, live: &Live, name: &str) -> Option<String> {
         let (point, value) = last_value(live, name)?;
-        let norm = self.0.get(&(name.to_owned(), live.units_of(&point).to_owned()))?;
-        let about = if matches!(norm, Norm::Around { .. }) { "about " } else { "" };
-        norm.is_odd(&value)
-            .then(|| format!("Most units show {about}{}.", point.format(&norm.usual())))
+        let typical = self.0.get(&(name.to_owned(), live.units_of(&point).to_owned()))?;
+        let about = if matches!(typical, TypicalValue::Around { .. }) { "about " } else { "" };
+        typical
+            .is_odd(&value)
+            .then(|| format!("Most units show {about}{}.", point.format(&typical.usual())))
     }
 }
 
@@ -58,14 +59,23 @@ pub fn subjects(state: &State) -> impl Iterator<Item = Subject<'_>> {
 }
 
 /// Errors alone do not count: one lost reply would mark a unit for the rest of the day.
-pub fn needs_attention(state: &State, norms: &Norms, subject: Subject<'_>) -> bool {
+pub fn needs_attention(
+    state: &State,
+    typical_values: &TypicalValues,
+    subject: Subject<'_>,
+) -> bool {
     let mut telling = [Field::State, Field::Alarms, Field::Settings, Field::Checkout].into_iter();
     let mut columns = state.project().site_columns.iter();
     telling.any(|field| field.entry(state, subject).needs_attention())
-        || columns.any(|name| norms.oddity(subject.2, name).is_some())
+        || columns.any(|name| typical_values.oddity(subject.2, name).is_some())
 }
 
-pub fn list(state: &State, query: &Query, fields: &[Field], norms: &Norms) -> Vec<UnitKey> {
+pub fn list(
+    state: &State,
+    query: &Query,
+    fields: &[Field],
+    typical_values: &TypicalValues,
+) -> Vec<UnitKey> {
     let filter = query.filter.to_lowercase();
     let words: Vec<&str> = filter.split_whitespace().collect();
     let has_words = |subject: Subject<'_>| {
@@ -74,9 +84,9 @@ pub fn list(state: &State, query: &Query, fields: &[Field], norms: &Norms) -> Ve
         let text = texts.join(" ").to_lowercase();
         words.iter().all(|word| has_word(&text, word))
     };
-    let kept = subjects(state)
-        .filter(|&subject| words.is_empty() || has_words(subject))
-        .filter(|&subject| !query.only_attention || needs_attention(state, norms, subject));
+    let kept = subjects(state).filter(|&subject| words.is_empty() || has_words(subject)).filter(
+        |&subject| !query.only_attention || needs_attention(state, typical_values, subject),
+    );
     let Some((field, is_descending)) = &query.sort else {
         return kept.map(|(_, unit, _)| unit.key).collect();
     };

@@ -183,7 +183,7 @@ fn point_cell(
     if ui.is_rect_visible(ui.max_rect()) {
         on_screen.across.entry(unit.key).or_default().push(index);
     }
-    let oddity = view.norms.oddity(live, name);
+    let oddity = view.typical_values.oddity(live, name);
     if oddity.is_some() {
         let area = ui.max_rect().shrink2(egui::vec2(0.0, 2.0));
         ui.painter().rect_filled(area, 4.0, palette(ui).wash(Tone::Warning));

@@ -9,7 +9,7 @@ use crate::trend::{Marker, MarkerKind, Statistics, StepResponse, WallTime};
 use crate::ui::state::State;
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, REST, approximate, number_cell, quiet, text_cell};
-use crate::workbench::{Signal, Step, latest_step, likeliest_response};
+use crate::workbench::{Signal, StepTest, latest_step, likeliest_response};
 
 /// The figures take a pass over the samples, which is too much for every frame.
 const REFRESH: Duration = Duration::from_millis(500);
@@ -30,7 +30,7 @@ struct Question {
 pub struct Analysis {
     question: Question,
     answered: Option<(Question, Instant)>,
-    pub step: Option<Step>,
+    pub step: Option<StepTest>,
     previous: Option<StepResponse>,
     /// The step before, moved and scaled to lie over this one.
     pub previous_curve: Vec<[f64; 2]>,
@@ -88,7 +88,7 @@ impl Analysis {
     }
 }
 
-fn analyse(question: &Question, markers: &[Marker], signals: &[Signal<'_>]) -> Option<Step> {
+fn analyse(question: &Question, markers: &[Marker], signals: &[Signal<'_>]) -> Option<StepTest> {
     let chosen = markers.iter().rfind(|marker| Some(marker.time) == question.marker);
     let marker = chosen.or_else(|| latest_step(markers, signals))?;
     let chosen = signals.iter().find(|signal| Some(&signal.name) == question.signal.as_ref());

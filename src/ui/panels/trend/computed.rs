@@ -3,7 +3,7 @@
 use eframe::egui::{self, Ui};
 
 use crate::project::ComputedSignal;
-use crate::trend::Source;
+use crate::trend::SignalName;
 use crate::ui::state::{Actions, State};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, quiet};
@@ -102,13 +102,13 @@ fn point_at(ui: &mut Ui, text: &str, place: usize) {
 }
 
 /// Those that hold every word of `search`.
-fn points_like(state: &State, search: &str) -> Vec<Source> {
+fn points_like(state: &State, search: &str) -> Vec<SignalName> {
     let (search, mut found) = (search.to_lowercase(), Vec::new());
     for (line, unit) in state.project().units() {
         let label = state.project().unit_label(line, unit);
         let points = state.live(unit.key).map_or(&[][..], |live| live.profile.points());
         for point in points.iter().filter(|point| point.is_trendable()) {
-            let source = Source::new(&label, &point.name);
+            let source = SignalName::new(&label, &point.name);
             let name = source.to_string().to_lowercase();
             if search.split_whitespace().all(|word| name.contains(word)) {
                 found.push(source);

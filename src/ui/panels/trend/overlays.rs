@@ -142,7 +142,7 @@ fn markers(canvas: &Canvas<'_>, state: &State, view: &View, has_labels: bool) {
     }
 }
 
-fn step_in<'a>(lane: &[Member<'_>], view: &'a View) -> Option<&'a Step> {
+fn step_in<'a>(lane: &[Member<'_>], view: &'a View) -> Option<&'a StepTest> {
     view.analysis
         .step
         .as_ref()

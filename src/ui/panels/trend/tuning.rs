@@ -3,7 +3,7 @@
 use eframe::egui::{self, Align2, FontId, Shape, Ui, pos2, vec2};
 
 use super::View;
-use crate::trend::Source;
+use crate::trend::SignalName;
 use crate::trend::tuning::{Advice, Fact, Fit, Spans, rounded};
 use crate::ui::state::{Actions, State};
 use crate::ui::theme::{RADIUS, Tone, palette};
@@ -18,7 +18,7 @@ const PRACTICE: &str = "To practise, trend the first three points of the demo's 
 pub struct Panel {
     pub is_open: bool,
     /// The input and the output, once the user has chosen.
-    chosen: Option<[Source; 2]>,
+    chosen: Option<[SignalName; 2]>,
     /// From 0, the tightest that is advised, to 1, ten times as slow.
     smoothness: f64,
     spans: Spans,
@@ -37,7 +37,7 @@ pub fn show(
         None => (view.range(state), "Fit what is shown"),
     };
     let panel = &mut view.tuning;
-    let find = |id: &Source| signals.iter().find(|signal| signal.id == *id);
+    let find = |id: &SignalName| signals.iter().find(|signal| signal.id == *id);
     panel.chosen.take_if(|chosen| chosen.iter().any(|id| find(id).is_none()));
     widgets::section(ui, "Tune a loop");
     let Some(mut pair) = panel.chosen.clone().or_else(|| likeliest_loop(signals)) else {

@@ -18,7 +18,7 @@ impl Survey<'_, '_> {
         self.called.extend(&units);
         for (index, &unit) in units.iter().enumerate().take_while(|_| !bus.is_cancelled()) {
             let is_last = index + 1 == units.len();
-            let window = if is_last { last_window } else { self.scanner.patience };
+            let window = if is_last { last_window } else { self.scanner.longest_reply_time };
             self.scanner.rinse_if_likely(unit).await?;
             census::knock(&bus.with_pause(pause), unit, &FIRST_REGISTER, window).await?;
         }
@@ -28,11 +28,11 @@ impl Survey<'_, '_> {
     /// Listens for the slowest replies. The same wait confirms the units heard so far.
     pub(super) async fn wait_for_stragglers(&mut self) -> Result<(), Failure> {
         let bus = self.scanner.bus.clone();
-        self.scanner.report_progress(self.scanner.patience);
+        self.scanner.report_progress(self.scanner.longest_reply_time);
         self.let_awaited_replies_in().await?;
         self.call_roll(Duration::ZERO).await?;
         if !self.is_over() {
-            bus.listen(census::listening_time(&bus, self.scanner.patience)).await?;
+            bus.listen(census::listening_time(&bus, self.scanner.longest_reply_time)).await?;
         }
         self.absorb_new();
         let heard = std::mem::take(&mut self.heard_since_call);
@@ -51,10 +51,10 @@ impl Survey<'_, '_> {
     }
 
     pub(super) async fn examine(&mut self, unit: UnitId) -> Result<(), Failure> {
-        self.scanner.report_progress(self.scanner.patience * 3);
+        self.scanner.report_progress(self.scanner.longest_reply_time * 3);
         // One silence settles the address, so no other reply may be due that could spoil the request.
-        let slowest =
-            census::listening_time(&self.scanner.bus, self.scanner.patience).as_secs_f64();
+        let slowest = census::listening_time(&self.scanner.bus, self.scanner.longest_reply_time)
+            .as_secs_f64();
         self.listen_until(self.coverage.last_probe().map_or(0.0, |it| it + slowest)).await?;
         let census = self.scanner.examine(unit, &FIRST_REGISTER).await?;
         self.examined.insert(unit);

@@ -70,7 +70,7 @@ impl Survey<'_, '_> {
             at += turn;
         }
         let _quiet = bus.exclusive();
-        let end = bus.now() + census::listening_time(&bus, self.scanner.patience);
+        let end = bus.now() + census::listening_time(&bus, self.scanner.longest_reply_time);
         while self.scanner.finds.len() == known && bus.now() < end && !self.is_over() {
             bus.listen(ADAPTER_BATCH).await?;
             self.absorb_new();

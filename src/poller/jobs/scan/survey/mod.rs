@@ -49,7 +49,7 @@ enum Scope {
 
 pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let (medium, count, later) = (scanner.bus.medium(), scanner.plan.units.len(), scanner.later);
-    let timing = Timing::new(medium, scanner.patience);
+    let timing = Timing::new(medium, scanner.longest_reply_time);
     let mut survey = Survey {
         scanner,
         timing,
@@ -68,8 +68,10 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         return survey.go_back_over_doubts(Scope::All).await;
     }
     let second_round = careful::second_round_estimate(survey.scanner.plan, medium);
-    let after_quiet =
-        later + second_round + Pass::Paired.estimate(medium, count) + survey.scanner.patience * 2;
+    let after_quiet = later
+        + second_round
+        + Pass::Paired.estimate(medium, count)
+        + survey.scanner.longest_reply_time * 2;
     survey.scanner.later = after_quiet + Pass::Quiet.estimate(medium, count);
     let (read_beat, short_beat) =
         timing.beats_before(Pass::Quiet.estimate(medium, 1).as_secs_f64());
@@ -81,7 +83,7 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     survey.absorb(&heard);
     // In this order, one wait confirms them, settles the doubts and begins the next pass's silence.
     careful::name_finds(survey.scanner, Pass::Quiet).await?;
-    survey.call_roll(survey.scanner.patience).await?;
+    survey.call_roll(survey.scanner.longest_reply_time).await?;
     survey.absorb_new();
     survey.go_back_over_doubts(Scope::All).await?;
     careful::repeat_spoiled_turns(scanner, &heard).await?;
@@ -107,7 +109,9 @@ impl Survey<'_, '_> {
     }
 
     fn expect(&self, seconds: f64) {
-        self.scanner.report_progress(Duration::from_secs_f64(seconds) + self.scanner.patience * 2);
+        self.scanner.report_progress(
+            Duration::from_secs_f64(seconds) + self.scanner.longest_reply_time * 2,
+        );
     }
 
     fn distrust_short_probes(&mut self) {

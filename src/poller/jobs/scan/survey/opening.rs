@@ -40,7 +40,7 @@ impl Survey<'_, '_> {
             if index == 0 {
                 units.chunks_mut(half).for_each(|half| half.sort_by_key(|it| it.0 % STRIDE));
             }
-            if (half as f64 - 1.0) * short < timing.patience {
+            if (half as f64 - 1.0) * short < timing.longest_reply_time {
                 self.wait_for_stragglers().await?;
             }
             self.pass(&units, ProbeKind::Short, beat, beats[index + 1..].iter().sum()).await?;

@@ -7,14 +7,14 @@ use eframe::egui;
 use super::{State, Tab};
 use crate::project::LineKey;
 use crate::ui::dialogs::Dialog;
-use crate::workbench::{ImportAction, News, Notice, Tone};
+use crate::workbench::{ImportAction, Notice, Notification, Tone};
 
 const MOST_RECENT: usize = 8;
 
 impl State {
-    pub(super) fn take_news(&mut self) {
-        while let Some(news) = self.bench.next_news() {
-            self.show_news(news);
+    pub(super) fn take_notifications(&mut self) {
+        while let Some(notification) = self.bench.next_notification() {
+            self.show_notification(notification);
         }
         // The selected unit or its line may have been removed.
         if self.selected_unit.is_some() && self.selected_unit().is_none() {
@@ -22,32 +22,34 @@ impl State {
         }
     }
 
-    fn show_news(&mut self, news: News) {
-        match news {
-            News::Notice(notice) => self.notices.add(notice),
-            News::Refused(why) => self.notices.add(Notice::new(Tone::Warning, why)),
-            News::Question(question) => self.ask(Dialog::from(question)),
-            News::UnsavedChanges(leaving) => self.ask(Dialog::Unsaved(Some(leaving))),
-            News::Message { title, lines } => self.dialogs.push(Dialog::Message { title, lines }),
-            News::Recoverable { copy, origin, time, overrides } => {
+    fn show_notification(&mut self, notification: Notification) {
+        match notification {
+            Notification::Notice(notice) => self.notices.add(notice),
+            Notification::Refused(why) => self.notices.add(Notice::new(Tone::Warning, why)),
+            Notification::Question(question) => self.ask(Dialog::from(question)),
+            Notification::UnsavedChanges(close) => self.ask(Dialog::Unsaved(Some(close))),
+            Notification::Message { title, lines } => {
+                self.dialogs.push(Dialog::Message { title, lines })
+            }
+            Notification::Recoverable { copy, origin, time, overrides } => {
                 self.dialogs.push(Dialog::Recover { copy, origin, time, overrides });
             }
-            News::ProjectReplaced => self.show_new_project(),
-            News::ProjectFile(path) => self.remember(path),
-            News::MayQuit => {
+            Notification::ProjectReplaced => self.show_new_project(),
+            Notification::ProjectFile(path) => self.remember(path),
+            Notification::MayQuit => {
                 self.may_close = true;
                 self.context.send_viewport_cmd(egui::ViewportCommand::Close);
             }
-            News::MaySaveReport => self.save_report(),
-            News::MapOpened => self.show_import(),
-            News::CheckStarted => {
+            Notification::MaySaveReport => self.save_report(),
+            Notification::MapOpened => self.show_import(),
+            Notification::CheckStarted => {
                 self.dialogs.retain(|dialog| !matches!(dialog, Dialog::Check(_)));
                 self.dialogs.push(Dialog::Check(0));
             }
-            News::LineAdded(line) => self.select_line(line),
-            News::LinkOpened(line) => self.link_opened(line),
-            News::UnitAdded(unit) => self.show_unit(unit),
-            News::Heard(_) => {}
+            Notification::LineAdded(line) => self.select_line(line),
+            Notification::LinkOpened(line) => self.link_opened(line),
+            Notification::UnitAdded(unit) => self.show_unit(unit),
+            Notification::Heard(_) => {}
         }
     }
 

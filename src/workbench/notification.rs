@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use super::{Action, Leaving, Plan};
+use super::{Action, CloseRequest, Plan};
 use crate::poller::Event;
 use crate::project::{LineKey, UnitKey};
 
@@ -19,7 +19,7 @@ pub enum Tone {
     Danger,
 }
 
-pub enum News {
+pub enum Notification {
     Notice(Notice),
     /// What was asked for is not done, and why.
     Refused(String),
@@ -29,8 +29,8 @@ pub enum News {
         title: String,
         lines: Vec<String>,
     },
-    /// Save, discard or stay? `Leaving` has a method for each of the first two.
-    UnsavedChanges(Leaving),
+    /// Save, discard or stay? `CloseRequest` has a method for each of the first two.
+    UnsavedChanges(CloseRequest),
     /// A crash has left this copy of the project at `origin`.
     Recoverable {
         copy: PathBuf,

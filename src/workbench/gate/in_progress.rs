@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Approval, Change, Step};
+use super::{Approval, Change, PlanStep};
 use crate::link::Permission;
 use crate::modbus::{Exception, UnitId, hex};
 use crate::poller::{
@@ -21,10 +21,10 @@ enum Stage {
     Recalled,
 }
 
-pub struct Flight {
+pub struct WriteInProgress {
     pub job: JobId,
     pub approval: Approval,
-    pub step: Step,
+    pub step: PlanStep,
     /// Those without an outcome yet, in the order of sending.
     pub entries: VecDeque<JournalEntry>,
     /// The first revision of the project that has the entries as they are.
@@ -81,8 +81,8 @@ fn recipe_entries(line: &Line, plan: &AssignPlan) -> VecDeque<JournalEntry> {
     entries
 }
 
-impl Flight {
-    pub fn new(plant: &mut Plant, approval: Approval, step: Step) -> Self {
+impl WriteInProgress {
+    pub fn new(plant: &mut Plant, approval: Approval, step: PlanStep) -> Self {
         let line = plant.edit().line(step.line);
         let mut entries = line.map(|line| entries_for(line, &step.change)).unwrap_or_default();
         for entry in &mut entries {
@@ -92,7 +92,7 @@ impl Flight {
                 entry.unit_key = step.unit;
             }
         }
-        let mut flight = Self {
+        let mut sending = Self {
             job: plant.links.reserve(step.line),
             approval,
             step,
@@ -101,12 +101,12 @@ impl Flight {
             permission: Permission::default(),
             stage: Stage::Waiting,
         };
-        if let Change::Address(plan, _) = &flight.step.change
+        if let Change::Address(plan, _) = &sending.step.change
             && let Some(&first) = plan.targets.first()
         {
-            flight.aim_at(plant, first);
+            sending.aim_at(plant, first);
         }
-        flight
+        sending
     }
 
     pub fn is_waiting(&self) -> bool {

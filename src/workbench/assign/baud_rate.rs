@@ -12,7 +12,7 @@ use crate::poller::{
     AssignEvent, AssignPlan, AssignProblem, AssignStage, JobError, JobEvent, JobId,
 };
 use crate::project::{LineKey, UnitKey};
-use crate::workbench::gate::{Approval, Change, Gate, Plan, Purpose, Source, Step};
+use crate::workbench::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
 use crate::workbench::scan::Scanning;
 use crate::workbench::{Plant, Tone, counted};
 
@@ -26,7 +26,7 @@ pub enum Unmovable {
 
 /// Where a run has left a unit.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Standing {
+pub enum MoveResult {
     Moved,
     /// Nothing was written to it.
     Untouched(String),
@@ -41,16 +41,16 @@ struct Run {
 }
 
 #[derive(Default)]
-pub struct SpeedChange {
-    /// What `standings` are about.
+pub struct BaudRateChange {
+    /// What `results` are about.
     pub line: Option<LineMove>,
-    pub standings: BTreeMap<UnitKey, Standing>,
-    /// Units that lack their model code. The next question asks the user to vouch for them.
+    pub results: BTreeMap<UnitKey, MoveResult>,
+    /// Units that lack their model code. The next question asks the user to confirm their kind.
     unidentified: BTreeSet<UnitKey>,
     run: Option<Run>,
 }
 
-impl SpeedChange {
+impl BaudRateChange {
     pub fn is_moving(&self, unit: UnitKey) -> bool {
         self.run.as_ref().is_some_and(|run| run.unit == unit)
     }
@@ -64,12 +64,12 @@ impl SpeedChange {
             self.unidentified.insert(unit);
             why += " Start again to confirm that it is one.";
         }
-        let standing = match self.standings.remove(&unit) {
-            None | Some(Standing::Untouched(_)) => Standing::Untouched(why),
+        let result_of = match self.results.remove(&unit) {
+            None | Some(MoveResult::Untouched(_)) => MoveResult::Untouched(why),
             Some(earlier) if is_interruption => earlier,
-            Some(_) => Standing::Doubtful(format!("It may be at either speed. {why}")),
+            Some(_) => MoveResult::Doubtful(format!("It may be at either baud rate. {why}")),
         };
-        self.standings.insert(unit, standing);
+        self.results.insert(unit, result_of);
     }
 
     pub fn is_running(&self) -> bool {
@@ -84,7 +84,7 @@ impl SpeedChange {
 }
 
 /// How each unit of the line would be moved, or why it cannot be.
-pub fn speed_preview(
+pub fn baud_rate_preview(
     plant: &Plant,
     line: LineKey,
     to: LineSettings,
@@ -116,7 +116,7 @@ fn title_of(plant: &Plant, key: UnitKey) -> String {
 }
 
 impl Assigning {
-    pub(super) fn propose_speed(
+    pub(super) fn propose_baud_rate(
         &mut self,
         plant: &mut Plant,
         gate: &mut Gate,
@@ -128,13 +128,13 @@ impl Assigning {
              is set to {to} too."
         )];
         let mut steps = Vec::new();
-        for (key, verdict) in speed_preview(plant, line, to, &self.password) {
+        for (key, verdict) in baud_rate_preview(plant, line, to, &self.password) {
             match (verdict, plant.project.unit(key)) {
                 (Ok(mut plan), Some((_, unit))) => {
-                    plan.is_vouched_for = self.speed.unidentified.contains(&key);
+                    plan.is_kind_confirmed = self.baud_rate.unidentified.contains(&key);
                     let names = [(unit.address, unit.name.clone())].into();
                     let change = Change::Address(Box::new(plan), names);
-                    steps.push(Step { line, unit: Some(key), change });
+                    steps.push(PlanStep { line, unit: Some(key), change });
                 }
                 (Err(why), Some((_, unit))) => {
                     dangers.push(format!("{} stays behind: {why}.", unit.title()));
@@ -148,11 +148,11 @@ impl Assigning {
         let title = format!("Move {} to {to}?", counted(steps.len(), "unit"));
         gate.propose(
             plant,
-            Plan { dangers, ..Plan::new(Purpose::Speed, title, Source::Typed, steps) },
+            Plan { dangers, ..Plan::new(Purpose::BaudRate, title, ValueSource::Typed, steps) },
         );
     }
 
-    pub(in crate::workbench) fn begin_speed(
+    pub(in crate::workbench) fn begin_baud_rate(
         &mut self,
         plant: &mut Plant,
         gate: &mut Gate,
@@ -163,9 +163,11 @@ impl Assigning {
             return self.refuse(plant, &NotStarted::Busy);
         }
         let steps = &approval.plan().steps;
-        let Some(Step { change: Change::Address(first, _), .. }) = steps.first() else { return };
-        if self.speed.line != first.line {
-            self.speed = SpeedChange { line: first.line, ..SpeedChange::default() };
+        let Some(PlanStep { change: Change::Address(first, _), .. }) = steps.first() else {
+            return;
+        };
+        if self.baud_rate.line != first.line {
+            self.baud_rate = BaudRateChange { line: first.line, ..BaudRateChange::default() };
         }
         let waiting = steps.iter().filter_map(|step| step.unit).collect();
         self.move_next(plant, gate, approval, waiting);
@@ -182,7 +184,7 @@ impl Assigning {
         match gate.send_step_of(plant, &approval, unit) {
             Ok(job) => {
                 self.show(Tone::Accent, format!("Moving {}", title_of(plant, unit)), "");
-                self.speed.run = Some(Run { approval, unit, job, waiting });
+                self.baud_rate.run = Some(Run { approval, unit, job, waiting });
             }
             Err(_) => self.sum_up(&approval),
         }
@@ -190,8 +192,9 @@ impl Assigning {
 
     fn sum_up(&mut self, approval: &Approval) {
         let planned = &approval.plan().steps;
-        let standing = |step: &Step| self.speed.standings.get(&step.unit?);
-        let moved = planned.iter().filter(|step| standing(step) == Some(&Standing::Moved)).count();
+        let result_of = |step: &PlanStep| self.baud_rate.results.get(&step.unit?);
+        let moved =
+            planned.iter().filter(|step| result_of(step) == Some(&MoveResult::Moved)).count();
         let headline = format!("{moved} of {} moved", counted(planned.len(), "unit"));
         if moved == planned.len() {
             self.show(Tone::Good, headline, "Now switch the port to the new settings.");
@@ -200,14 +203,15 @@ impl Assigning {
         }
     }
 
-    pub(super) fn take_speed_event(
+    pub(super) fn take_baud_rate_event(
         &mut self,
         plant: &mut Plant,
         gate: &mut Gate,
         job: JobId,
         event: &JobEvent,
     ) {
-        let Some(unit) = self.speed.run.as_ref().filter(|run| run.job == job).map(|run| run.unit)
+        let Some(unit) =
+            self.baud_rate.run.as_ref().filter(|run| run.job == job).map(|run| run.unit)
         else {
             return;
         };
@@ -219,15 +223,17 @@ impl Assigning {
             JobEvent::Ended(result) => result,
             _ => return,
         };
-        let Some(Run { approval, mut waiting, .. }) = self.speed.run.take() else { return };
+        let Some(Run { approval, mut waiting, .. }) = self.baud_rate.run.take() else { return };
         match result {
-            Ok(()) => _ = self.speed.standings.insert(unit, Standing::Moved),
-            Err(JobError::Cancelled) => self.speed.note_untouched(unit, &AssignProblem::Cancelled),
+            Ok(()) => _ = self.baud_rate.results.insert(unit, MoveResult::Moved),
+            Err(JobError::Cancelled) => {
+                self.baud_rate.note_untouched(unit, &AssignProblem::Cancelled)
+            }
             Err(JobError::Assign(problem)) if !problem.was_written() => {
-                self.speed.note_untouched(unit, problem);
+                self.baud_rate.note_untouched(unit, problem);
             }
             Err(error) => {
-                self.speed.standings.insert(unit, Standing::Doubtful(error.to_string()));
+                self.baud_rate.results.insert(unit, MoveResult::Doubtful(error.to_string()));
                 // One unit astray is enough to look into.
                 waiting.clear();
             }

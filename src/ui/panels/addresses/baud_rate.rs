@@ -1,4 +1,4 @@
-//! Changing the speed of a whole line: who can be moved, and where each unit is.
+//! Changing the baud rate of a whole line: who can be moved, and where each unit is.
 
 use eframe::egui::{Label, Ui};
 
@@ -8,7 +8,7 @@ use crate::modbus::{Baud, LineSettings, Parity, StopBits};
 use crate::ui::state::{Actions, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, choice, form_row, named, quiet};
-use crate::workbench::{AssignAction, LinkAction, Standing, counted, speed_preview};
+use crate::workbench::{AssignAction, LinkAction, MoveResult, baud_rate_preview, counted};
 
 /// Returns whether they changed.
 pub fn line_fields(ui: &mut Ui, name: &str, line: &mut LineSettings) -> bool {
@@ -34,7 +34,7 @@ fn has_password(profile: &Profile) -> bool {
 
 pub fn form(ui: &mut Ui, state: &State, chosen: &mut Option<LineSettings>, out: &mut Actions) {
     let Some(own) = state.line().link.medium().line() else { return };
-    widgets::form(ui, "speed", |ui| {
+    widgets::form(ui, "baud rate", |ui| {
         form_row(ui, "Now", |ui| ui.label(own.to_string()));
         form_row(ui, "New", |ui| line_fields(ui, "New", chosen.get_or_insert(own)));
         let mut lives = state.line().units.iter().filter_map(|unit| state.live(unit.key));
@@ -55,19 +55,20 @@ pub fn show(ui: &mut Ui, state: &State, chosen: Option<LineSettings>, out: &mut 
         return widgets::empty(ui, Icon::Gauge, "Not a serial line", text, |_| {});
     };
     let to = chosen.unwrap_or(from);
-    let preview = speed_preview(state.plant(), line.key, to, &assign.password);
+    let preview = baud_rate_preview(state.plant(), line.key, to, &assign.password);
     if preview.is_empty() {
         let text =
             "Choose other settings on the left to see which of the line's units can be moved.";
         return widgets::empty(ui, Icon::Gauge, &format!("The line is at {from}"), text, |_| {});
     }
-    let has_run = assign.speed.line == Some(LineMove { from, to });
-    let standing = |key| assign.speed.standings.get(&key).filter(|_| has_run);
+    let has_run = assign.baud_rate.line == Some(LineMove { from, to });
+    let result_of = |key| assign.baud_rate.results.get(&key).filter(|_| has_run);
     if let Some(shown) = assign.banner.as_ref().filter(|_| has_run) {
         banner(ui, shown);
     }
     let movable = preview.iter().filter(|(_, verdict)| verdict.is_ok()).count();
-    let moved = preview.iter().filter(|(key, _)| standing(*key) == Some(&Standing::Moved)).count();
+    let moved =
+        preview.iter().filter(|(key, _)| result_of(*key) == Some(&MoveResult::Moved)).count();
     ui.horizontal(|ui| {
         if assign.is_running() {
             out.on_click(&widgets::button(ui, Icon::Square, "Stop"), || AssignAction::Stop);
@@ -79,7 +80,7 @@ pub fn show(ui: &mut Ui, state: &State, chosen: Option<LineSettings>, out: &mut 
                 _ => format!("Move the other {}", movable - moved),
             };
             let start = widgets::primary(ui, Icon::Play, &label);
-            out.on_click(&start, || AssignAction::ChangeSpeed(line.key, to));
+            out.on_click(&start, || AssignAction::ChangeBaudRate(line.key, to));
         }
         if moved > 0 && !line.is_simulated() {
             let add = if moved == movable { widgets::primary } else { widgets::button };
@@ -88,13 +89,13 @@ pub fn show(ui: &mut Ui, state: &State, chosen: Option<LineSettings>, out: &mut 
         }
     });
     for (key, verdict) in &preview {
-        let (tone, text) = match (standing(*key), verdict) {
-            _ if assign.speed.is_moving(*key) => (Tone::Accent, "Being moved.".into()),
-            (Some(Standing::Moved), _) => (Tone::Good, format!("Verified at {to}.")),
-            (Some(Standing::Untouched(why)), _) => {
+        let (tone, text) = match (result_of(*key), verdict) {
+            _ if assign.baud_rate.is_moving(*key) => (Tone::Accent, "Being moved.".into()),
+            (Some(MoveResult::Moved), _) => (Tone::Good, format!("Verified at {to}.")),
+            (Some(MoveResult::Untouched(why)), _) => {
                 (Tone::Warning, format!("Left as it was. {why}"))
             }
-            (Some(Standing::Doubtful(why)), _) => (Tone::Danger, why.clone()),
+            (Some(MoveResult::Doubtful(why)), _) => (Tone::Danger, why.clone()),
             (None, Err(why)) => (Tone::Warning, format!("Stays at {from}: {why}.")),
             (None, Ok(plan)) if plan.needs_restart() => {
                 (Tone::Neutral, "Can be moved, with a power cycle.".into())
