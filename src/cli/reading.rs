@@ -105,7 +105,7 @@ fn unnamed_points(first: Point, count: u16) -> Result<Vec<Point>> {
 }
 
 /// Reads points that decide other points' units. One that the unit refuses leaves those unknown.
-pub fn read_deciders<'a>(
+pub fn read_unit_selectors<'a>(
     session: &mut Session,
     unit: UnitId,
     selectors: impl Iterator<Item = &'a Point>,
@@ -141,7 +141,7 @@ pub fn read(arguments: &Read) -> Result {
     // A field that decides the units of its own record comes in one reply with it.
     let selectors = points.iter().flat_map(|point| profile.unit_selectors_of(point));
     let apart = selectors.filter(|selector| !(is_whole && selector.is_in_record));
-    let decided = read_deciders(&mut session, common.unit(), apart)?;
+    let decided = read_unit_selectors(&mut session, common.unit(), apart)?;
     let mut refused = Vec::new();
     let mut waiting = std::collections::VecDeque::from(points);
     session.read(job, |event| {

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::arguments::{self, Common};
 use super::output::{self, Output, sample_row};
-use super::reading::read_deciders;
+use super::reading::read_unit_selectors;
 use super::session::Session;
 use super::{Error, Result};
 use crate::device::Profile;
@@ -117,7 +117,7 @@ pub fn poll(arguments: &Poll) -> Result {
         let selectors = profile.points().iter().flat_map(|point| profile.unit_selectors_of(point));
         let needed = selectors.filter(|it| !it.is_in_record || arguments.record.is_some());
         // Polling reports a unit that does not answer.
-        let _ = read_deciders(&mut session, unit, needed);
+        let _ = read_unit_selectors(&mut session, unit, needed);
     }
     if let Some(path) = &arguments.record {
         set_aside(path)?;

@@ -34,7 +34,7 @@ impl Desk {
         let (signals, markers) =
             (self.bench.trend.signals(&self.bench.plant), self.bench.trend.markers());
         let marker = latest_step(markers, &signals).unwrap();
-        Step::analyse(marker, likeliest_response(marker, &signals).unwrap(), markers, &signals)
+        StepTest::analyse(marker, likeliest_response(marker, &signals).unwrap(), markers, &signals)
     }
 
     /// A signal's values, without repeats.
@@ -175,7 +175,7 @@ fn the_same_point_of_two_units_is_told_apart_also_in_a_recording() {
     assert_eq!(desk.latest_step().signal, "Roof  2: Supply fan 1 flow");
     let (signals, markers) =
         (desk.bench.trend.signals(&desk.bench.plant), desk.bench.trend.markers());
-    assert!(Step::analyse(&markers[0], &signals[1], markers, &signals).ended_by.is_none());
+    assert!(StepTest::analyse(&markers[0], &signals[1], markers, &signals).ended_by.is_none());
     assert!(desk.latest_step().previous(markers, &signals).is_none());
 
     desk.apply(TrendAction::StopRecording);

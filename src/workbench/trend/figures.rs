@@ -107,7 +107,7 @@ impl Trending {
         let (earlier, later) = markers.split_at(markers.partition_point(|it| it.time < range.end));
         let [before, after] = [earlier, later].map(|part| {
             let marker = part.iter().rfind(is_set_point_step)?;
-            Some(Step::analyse(marker, output, markers, &signals))
+            Some(StepTest::analyse(marker, output, markers, &signals))
         });
         let steps = [("Before", &before), ("After", &after)];
         let steps: Vec<_> = steps.iter().filter_map(|it| Some((it.0, it.1.as_ref()?))).collect();
@@ -124,7 +124,7 @@ impl Trending {
         steps: &[(&str, &StepTest)],
     ) -> Vec<Figure> {
         let newest = self.extent().map_or(WallTime(0.0), |(_, last)| last);
-        let needed = |step: &Step| match step.response {
+        let needed = |step: &StepTest| match step.response {
             Ok(response) => response.settling_time * 1.3,
             Err(_) => step.length().min(newest - step.marker.time).min(UNSETTLED_SECONDS),
         };

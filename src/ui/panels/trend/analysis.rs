@@ -93,7 +93,7 @@ fn analyse(question: &Question, markers: &[Marker], signals: &[Signal<'_>]) -> O
     let marker = chosen.or_else(|| latest_step(markers, signals))?;
     let chosen = signals.iter().find(|signal| Some(&signal.name) == question.signal.as_ref());
     let signal = chosen.or_else(|| likeliest_response(marker, signals))?;
-    Some(Step::analyse(marker, signal, markers, signals))
+    Some(StepTest::analyse(marker, signal, markers, signals))
 }
 
 pub fn step_panel(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut View) {

@@ -8,7 +8,7 @@ use super::lanes::Member;
 use crate::trend::{MarkerKind, StepResponse, WallTime};
 use crate::ui::state::State;
 use crate::ui::theme::{Palette, palette};
-use crate::workbench::Step;
+use crate::workbench::StepTest;
 
 /// Past this many in view, markers would only hide the signals.
 const MOST_MARKERS: usize = 100;
