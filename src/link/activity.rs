@@ -50,7 +50,7 @@ pub enum Timeliness {
     Repeated,
     /// Not from the unit: pymodbus takes a neighbour's exception for a request, and refuses it in
     /// that neighbour's name.
-    Retort,
+    SpuriousException,
 }
 
 impl Activity {
@@ -74,7 +74,7 @@ impl Activity {
             ActivityKind::Sent { request, .. } | ActivityKind::Overheard { request, .. } => {
                 describe_request(request, profile)
             }
-            ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {
+            ActivityKind::Reply { timeliness: Timeliness::SpuriousException, .. } => {
                 "Another unit took the exception for a request and refused it, as pymodbus does"
                     .into()
             }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::connection::Connection;
 use super::diagnosis::diagnose;
 use super::echo::ECHO_WAIT;
-use super::ledger::{Debt, Preparation};
+use super::pending::{MatchKind, Preparation};
 use super::receiver::{Received, Receiver};
 use super::transaction::FarEnd;
 use super::{
@@ -21,12 +21,12 @@ pub const SEND_JITTER: Duration = Duration::from_millis(1);
 /// The longest pause inside a reply that is waited out past the timeout.
 const MID_FRAME_PAUSE: Duration = Duration::from_millis(100);
 /// After this long without a proper silence, a bare frame gap has to do.
-const NOISE_PATIENCE: Duration = Duration::from_millis(300);
+const LONGEST_NOISE_WAIT: Duration = Duration::from_millis(300);
 /// Modbus over Serial Line V1.02, section 2.4.1: time for the units to act on a broadcast.
 const BROADCAST_TURNAROUND: Duration = Duration::from_millis(100);
 const MOST_PREPARATIONS: u8 = 5;
 
-pub enum Step {
+pub enum ExchangeProgress {
     Done(Result<Answer, Failure>),
     /// A preparing exchange was made instead. Call again with the same transaction.
     Prepared {
@@ -61,8 +61,8 @@ impl Master {
         }
     }
 
-    /// Returns the link's name. What units owe outlives the link: a late reply can arrive through
-    /// the new one.
+    /// Returns the link's name. Pending requests are kept, since a late reply can arrive through
+    /// the new link.
     pub fn attach(&mut self) -> Result<String, LinkError> {
         self.connection.open()?;
         self.receiver.medium = self.home;
@@ -79,9 +79,9 @@ impl Master {
         self.receiver.echo.echoes()
     }
 
-    /// Forgets this address's outstanding requests. Safe only after the longest reply delay.
-    pub fn write_off(&mut self, unit: UnitId) {
-        self.receiver.ledger.write_off(unit);
+    /// Discards this address's pending requests. Safe only after the longest reply time.
+    pub fn discard_pending(&mut self, unit: UnitId) {
+        self.receiver.pending_requests.discard_pending(unit);
     }
 
     pub fn take_activity(&mut self) -> Vec<Activity> {
@@ -121,14 +121,21 @@ impl Master {
     }
 
     /// Makes at most one exchange, and gives the line back by `cutoff` if it possibly can.
-    pub fn step(&mut self, transaction: &Transaction, prepared: u8, cutoff: Time) -> Step {
+    pub fn step(
+        &mut self,
+        transaction: &Transaction,
+        prepared: u8,
+        cutoff: Time,
+    ) -> ExchangeProgress {
         let prepare = |master: &mut Self| {
             master.switch_line(transaction.line)?;
             master.prepare(transaction, prepared, cutoff)
         };
         match prepare(self) {
-            Ok(true) if prepared >= MOST_PREPARATIONS => Step::Done(Err(Cause::Garbled.into())),
-            Ok(true) => Step::Prepared { count: prepared + 1 },
+            Ok(true) if prepared >= MOST_PREPARATIONS => {
+                ExchangeProgress::Done(Err(Cause::Garbled.into()))
+            }
+            Ok(true) => ExchangeProgress::Prepared { count: prepared + 1 },
             Ok(false) => match self.exchange(transaction, cutoff) {
                 // The host hung up as the read went out, which says nothing about the unit.
                 Err(failure)
@@ -136,11 +143,11 @@ impl Master {
                         && transaction.request.only_reads()
                         && prepared < MOST_PREPARATIONS =>
                 {
-                    Step::Prepared { count: prepared + 1 }
+                    ExchangeProgress::Prepared { count: prepared + 1 }
                 }
-                result => Step::Done(result),
+                result => ExchangeProgress::Done(result),
             },
-            Err(failure) => Step::Done(Err(failure)),
+            Err(failure) => ExchangeProgress::Done(Err(failure)),
         }
     }
 
@@ -178,19 +185,19 @@ impl Master {
         if self.home == Medium::Tcp {
             return Ok(false);
         }
-        match self.receiver.ledger.prepare(wanted.unit, &wanted.request) {
+        match self.receiver.pending_requests.prepare(wanted.unit, &wanted.request) {
             Preparation::Ready => return Ok(false),
-            Preparation::Guard => {
+            Preparation::Wait => {
                 self.listen(wanted.line, cutoff.min(self.clock.now() + wanted.timeout))?;
-                self.receiver.ledger.guard_ended(wanted.unit);
+                self.receiver.pending_requests.wait_ended(wanted.unit);
             }
-            Preparation::Fence(fence) => {
-                let result = self.exchange(&instead(fence, Mode::Ask), cutoff);
+            Preparation::SyncRequest(sync_request) => {
+                let result = self.exchange(&instead(sync_request, Mode::Ask), cutoff);
                 if result.as_ref().is_err_and(|failure| self.is_hang_up(failure)) {
                     return Ok(true);
                 }
                 let heard = self.receiver.replies.iter().any(|it| it.frame.unit == wanted.unit);
-                self.receiver.ledger.fence_ended(wanted.unit, heard);
+                self.receiver.pending_requests.sync_ended(wanted.unit, heard);
                 if let (Err(failure), false) = (result, heard) {
                     return Err(if wanted.request.only_reads() {
                         failure
@@ -238,7 +245,7 @@ impl Master {
             request.may_be_mirrored() && mode != Mode::Broadcast,
         );
         if mode != Mode::Broadcast {
-            self.receiver.ledger.sent(unit, request, self.transaction, until);
+            self.receiver.pending_requests.sent(unit, request, self.transaction, until);
             self.receiver.awaited = Some(unit);
         }
         let line = self.receiver.medium.line();
@@ -264,16 +271,17 @@ impl Master {
         let not_before = transaction.not_before.max(self.connection.ready_at());
         let began = self.clock.now().max(not_before);
         let longest_frame = medium.frame_time(crate::modbus::MAX_PDU_BYTES);
-        let give_up =
-            cutoff.min(began + NOISE_PATIENCE * 2 + longest_frame).max(began + ADAPTER_BATCH * 2);
+        let give_up = cutoff
+            .min(began + LONGEST_NOISE_WAIT * 2 + longest_frame)
+            .max(began + ADAPTER_BATCH * 2);
         let jitter = if medium == Medium::Tcp { Duration::ZERO } else { SEND_JITTER };
         loop {
             let receiver = &self.receiver;
-            let is_unsettled = medium != Medium::Tcp
+            let may_be_mid_frame = medium != Medium::Tcp
                 && (receiver.is_mid_frame()
-                    || receiver.last_was_noise && self.clock.now() < began + NOISE_PATIENCE);
+                    || receiver.last_was_noise && self.clock.now() < began + LONGEST_NOISE_WAIT);
             let silence = medium.frame_gap().max(transaction.delay);
-            let margin = if is_unsettled { ADAPTER_BATCH } else { Duration::ZERO };
+            let margin = if may_be_mid_frame { ADAPTER_BATCH } else { Duration::ZERO };
             let clear_at = (receiver.last_heard + silence + margin)
                 .max(self.sending_until + silence + jitter)
                 .max(not_before);
@@ -367,8 +375,8 @@ impl Master {
     fn reply_to(&self, transaction: &Transaction) -> Option<Received> {
         let is_ours = |it: &Received| {
             it.frame.unit == transaction.unit
-                && it.settlement.request == transaction.request
-                && (it.settlement.debt == Debt::Newest || transaction.mode == Mode::Probe)
+                && it.matched.request == transaction.request
+                && (it.matched.kind == MatchKind::Newest || transaction.mode == Mode::Probe)
         };
         self.receiver.replies.iter().find(|it| is_ours(it)).cloned()
     }
@@ -419,8 +427,8 @@ impl Master {
 }
 
 fn answer_from(received: Received) -> Result<Answer, Failure> {
-    let Received { frame, bytes, settlement, at, delay } = received;
-    match settlement.reply {
+    let Received { frame, bytes, matched, at, delay } = received;
+    match matched.reply {
         Reply::Refused(code) => Err(Failure { received: bytes, ..Cause::Refused(code).into() }),
         reply => Ok(Answer { reply, pdu: frame.pdu, at, delay }),
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::echo::{EchoFilter, EchoMatch};
-use super::ledger::{Debt, Ledger, Settlement};
+use super::pending::{MatchKind, MatchedReply, PendingRequests};
 use super::{Activity, ActivityKind, EchoSetting, Medium, Time, Timeliness};
 use crate::modbus::{Cut, Frame, MAX_PDU_BYTES, ReplyLength, UnitId};
 
@@ -15,7 +15,7 @@ const BURST_PAUSE: Duration = Duration::from_millis(20);
 pub struct Received {
     pub frame: Frame,
     pub bytes: Vec<u8>,
-    pub settlement: Settlement,
+    pub matched: MatchedReply,
     pub at: Time,
     pub delay: Duration,
 }
@@ -23,7 +23,7 @@ pub struct Received {
 pub struct Receiver {
     pub medium: Medium,
     pub echo: EchoFilter,
-    pub ledger: Ledger,
+    pub pending_requests: PendingRequests,
     pub activity: Vec<Activity>,
     /// Replies since the last request.
     pub replies: Vec<Received>,
@@ -38,12 +38,12 @@ pub struct Receiver {
     arrivals: Vec<Time>,
 }
 
-pub fn timeliness_of(debt: Debt, is_awaited: bool) -> Timeliness {
-    match debt {
-        Debt::Newest if is_awaited => Timeliness::InTime,
-        Debt::Newest | Debt::Earlier => Timeliness::Late,
-        Debt::AlreadyPaid => Timeliness::Repeated,
-        Debt::Retort => Timeliness::Retort,
+pub fn timeliness_of(kind: MatchKind, is_awaited: bool) -> Timeliness {
+    match kind {
+        MatchKind::Newest if is_awaited => Timeliness::InTime,
+        MatchKind::Newest | MatchKind::Earlier => Timeliness::Late,
+        MatchKind::AlreadyAnswered => Timeliness::Repeated,
+        MatchKind::SpuriousException => Timeliness::SpuriousException,
     }
 }
 
@@ -52,7 +52,7 @@ impl Receiver {
         Self {
             medium,
             echo: EchoFilter::new(if medium == Medium::Tcp { EchoSetting::No } else { echo }),
-            ledger: Ledger::default(),
+            pending_requests: PendingRequests::default(),
             activity: Vec::new(),
             replies: Vec::new(),
             unexplained: Vec::new(),
@@ -129,7 +129,7 @@ impl Receiver {
     }
 
     fn lengths(&self, unit: UnitId, pdu: &[u8], paused: bool) -> Vec<ReplyLength> {
-        let mut lengths = self.ledger.reply_lengths(unit, pdu);
+        let mut lengths = self.pending_requests.reply_lengths(unit, pdu);
         if paused && lengths.contains(&ReplyLength::Open) {
             lengths.extend((1..=pdu.len().min(MAX_PDU_BYTES)).rev().map(ReplyLength::Exactly));
         }
@@ -148,8 +148,10 @@ impl Receiver {
     }
 
     fn take_frame(&mut self, frame: Frame, length: usize) {
-        let Some(settlement) = self.ledger.settle(&frame) else { return self.take_noise(length) };
-        let timeliness = timeliness_of(settlement.debt, self.awaited == Some(frame.unit));
+        let Some(matched) = self.pending_requests.match_reply(&frame) else {
+            return self.take_noise(length);
+        };
+        let timeliness = timeliness_of(matched.kind, self.awaited == Some(frame.unit));
         if timeliness == Timeliness::InTime {
             if self.unexplained.len() < self.medium.framing().frame_bytes(1) {
                 self.echo.rule_out();
@@ -157,13 +159,13 @@ impl Receiver {
             self.echo.heard_reply();
         }
         let taken = self.take(length, ActivityKind::Noise);
-        let delay = taken.until - self.medium.wire_time(length) - settlement.sent_until;
-        let (request, reply) = (settlement.request.clone(), settlement.reply.clone());
+        let delay = taken.until - self.medium.wire_time(length) - matched.sent_until;
+        let (request, reply) = (matched.request.clone(), matched.reply.clone());
         let kind = ActivityKind::Reply { unit: frame.unit, request, reply, delay, timeliness };
         (self.last_heard, self.last_was_noise) = (taken.until, false);
-        if self.awaited.is_some() && timeliness != Timeliness::Retort {
+        if self.awaited.is_some() && timeliness != Timeliness::SpuriousException {
             let (bytes, at) = (taken.bytes.clone(), taken.until);
-            self.replies.push(Received { frame, bytes, settlement, at, delay });
+            self.replies.push(Received { frame, bytes, matched, at, delay });
         }
         self.activity.push(Activity { kind, ..taken });
     }

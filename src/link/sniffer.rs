@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use super::ledger::Ledger;
+use super::pending::PendingRequests;
 use super::receiver::timeliness_of;
 use super::{Activity, ActivityKind, Medium, Time};
 use crate::modbus::{Cut, Frame, Request, UnitId};
 
 pub struct Sniffer {
     medium: Medium,
-    ledger: Ledger,
+    pending_requests: PendingRequests,
     /// The request that the next frame may answer.
     open: Option<Frame>,
     /// Units that have spoken since they were last asked.
@@ -28,7 +28,14 @@ enum Found {
 impl Sniffer {
     pub fn new(medium: Medium) -> Self {
         let (pending, arrivals, answered) = Default::default();
-        Self { medium, ledger: Ledger::default(), open: None, answered, pending, arrivals }
+        Self {
+            medium,
+            pending_requests: PendingRequests::default(),
+            open: None,
+            answered,
+            pending,
+            arrivals,
+        }
     }
 
     /// No bytes means that the line has paused, which ends any frame.
@@ -61,7 +68,8 @@ impl Sniffer {
     fn find(&self, bytes: &[u8], paused: bool) -> Found {
         let framing = self.medium.framing();
         let as_request = framing.cut(bytes, |_, pdu| vec![Request::length_of(pdu)]);
-        let as_reply = framing.cut(bytes, |unit, pdu| self.ledger.reply_lengths(unit, pdu));
+        let as_reply =
+            framing.cut(bytes, |unit, pdu| self.pending_requests.reply_lengths(unit, pdu));
         let repeats_open = |frame: &Frame| self.open.as_ref() == Some(frame);
         // A request wins over a reply that its first bytes happen to spell.
         if let Cut::Frame(frame, length) = &as_request
@@ -84,26 +92,27 @@ impl Sniffer {
         let unit = frame.unit;
         let activity =
             self.take(length, ActivityKind::Overheard { unit, request: request.clone() })?;
-        // We cannot send a fence, so one reply is withheld and older debts are then let go.
+        // A listener cannot send a sync request, so it withholds one reply and then discards the
+        // older pending requests.
         if self.answered.remove(&unit) {
-            self.ledger.write_off(unit);
+            self.pending_requests.discard_pending(unit);
         }
-        self.ledger.sent(unit, &request, frame.transaction, activity.until);
+        self.pending_requests.sent(unit, &request, frame.transaction, activity.until);
         self.open = (unit != UnitId::BROADCAST).then_some(frame);
         Some(activity)
     }
 
     fn take_reply(&mut self, frame: &Frame, length: usize) -> Option<Activity> {
         let mut activity = self.take(length, ActivityKind::Noise)?;
-        if let Some(settlement) = self.ledger.settle(frame) {
+        if let Some(matched) = self.pending_requests.match_reply(frame) {
             self.answered.insert(frame.unit);
             let is_open = self.open.take_if(|open| open.unit == frame.unit).is_some();
             activity.kind = ActivityKind::Reply {
                 unit: frame.unit,
-                delay: activity.until - self.medium.wire_time(length) - settlement.sent_until,
-                timeliness: timeliness_of(settlement.debt, is_open),
-                request: settlement.request,
-                reply: settlement.reply,
+                delay: activity.until - self.medium.wire_time(length) - matched.sent_until,
+                timeliness: timeliness_of(matched.kind, is_open),
+                request: matched.request,
+                reply: matched.reply,
             };
         }
         Some(activity)

@@ -97,7 +97,7 @@ pub enum LinkError {
     #[error("{0} is busy. Close the other program that has it open.")]
     PortBusy(String),
     #[error(
-        "{0} is forbidden to your account. Join the group that owns it (usually dialout), \
+        "{0} is forbidden to your requests. Join the group that owns it (usually dialout), \
          then log in again."
     )]
     PortForbidden(String),

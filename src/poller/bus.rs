@@ -1,13 +1,13 @@
 //! A task's handle on the line.
 
-mod care;
+mod recovery;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use care::{FILLER_WINDOW, Rinse};
+pub use recovery::{DUMMY_WINDOW, Resync};
 
 use super::gateway::Queueing;
 use super::site::{Site, Unit};
@@ -289,7 +289,7 @@ impl Bus {
         Slot::wait_for(&self.slot, Need::Sleep(self.now() + duration)).await;
     }
 
-    pub async fn write_off(&self, unit: UnitId) {
-        Slot::wait_for(&self.slot, Need::WriteOff(unit)).await;
+    pub async fn discard_pending(&self, unit: UnitId) {
+        Slot::wait_for(&self.slot, Need::DiscardPending(unit)).await;
     }
 }

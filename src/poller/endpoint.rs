@@ -1,4 +1,4 @@
-//! Where a link goes and how patient it is.
+//! Where a link goes, and its timeouts and retries.
 
 use std::fmt;
 use std::time::Duration;

@@ -49,21 +49,21 @@ impl Gateway {
 
     /// The gateway reports that the unit which was asked at `asked` is absent.
     pub fn gave_up(&mut self, asked: Time, at: Time) {
-        if let (0, busy) = self.settle(asked, at) {
+        if let (0, busy) = self.dequeue(asked, at) {
             self.learn(busy);
         }
     }
 
     /// A unit has answered, `held_up` later than it usually does.
     pub fn answered(&mut self, asked: Time, at: Time, held_up: Duration) {
-        let (ahead, busy) = self.settle(asked, at);
+        let (ahead, busy) = self.dequeue(asked, at);
         if ahead > 0 && held_up > NOTICEABLE {
             self.learn(busy / ahead);
         }
     }
 
     /// How many unanswered requests were ahead of this one, and how long the gateway was busy.
-    fn settle(&mut self, asked: Time, at: Time) -> (u32, Duration) {
+    fn dequeue(&mut self, asked: Time, at: Time) -> (u32, Duration) {
         let began = self.unanswered.front().map_or(asked, |&first| first.min(asked));
         let busy = at - began.max(std::mem::replace(&mut self.last_reply, at));
         let ahead = self.unanswered.iter().filter(|&&sent| sent < asked).count();

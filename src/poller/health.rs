@@ -43,7 +43,7 @@ impl UnitHealth {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Health {
     pub requests_per_second: f64,
-    /// The share of time that the wire carried bytes or owed silence. Unknown over a network.
+    /// The share of time taken by bytes and the gaps between frames. Unknown over a network.
     pub bus_load: Option<f64>,
     pub echoes: Option<bool>,
     pub units: BTreeMap<UnitId, UnitHealth>,
@@ -109,7 +109,7 @@ impl Monitor {
                 self.probed.remove(unit);
                 self.count(*unit, |health| health.requests += 1);
             }
-            ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {}
+            ActivityKind::Reply { timeliness: Timeliness::SpuriousException, .. } => {}
             ActivityKind::Reply { unit, .. } if self.probed.contains(unit) => {}
             ActivityKind::Reply { unit, reply, delay, timeliness, .. } => {
                 let delay_ms = delay.as_secs_f64() * 1000.0;

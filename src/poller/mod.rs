@@ -3,9 +3,9 @@
 mod advice;
 mod bus;
 mod clearance;
-mod drift;
 mod endpoint;
 mod engine;
+mod frame_sync;
 mod gateway;
 mod health;
 mod hosts;

@@ -1,7 +1,7 @@
 //! Learns what a unit needs from the line before a request, from the requests that it loses.
 //!
-//! A lesson takes a request that was lost and later answered under better conditions, from a unit
-//! that has not answered under the worse ones. So noise does not slow a textbook unit down.
+//! It learns only from a request that was lost and later answered under better conditions, by a
+//! unit that has not answered under the worse ones. So noise does not slow a standard unit down.
 
 use std::time::Duration;
 
@@ -25,9 +25,9 @@ pub struct Pacing {
     /// The least silence that it has answered after: after its own reply, and after other traffic.
     least_after_itself: Option<Duration>,
     least_after_others: Option<Duration>,
-    /// Answers at the first try, and losses, where a stack that hunts for frames would be adrift.
-    answers_adrift: u64,
-    losses_adrift: u64,
+    /// Answers at the first try, and losses, while a frame search would be out of sync.
+    answers_out_of_sync: u64,
+    losses_out_of_sync: u64,
     answers_out_of_step: u32,
     losses_out_of_step: u32,
     crowded_losses: u32,
@@ -55,7 +55,7 @@ impl Pacing {
     }
 
     /// Whether it has answered so often on a disturbed line that waiting cannot be what it needs.
-    pub fn is_unfussy(&self) -> bool {
+    pub fn answers_without_bus_idle(&self) -> bool {
         self.answers_out_of_step >= self.losses_out_of_step.saturating_mul(4).max(10)
     }
 
@@ -66,18 +66,17 @@ impl Pacing {
         let was_lost = self.lost.iter().any(|(lost, _)| *lost == request);
         let mut losses = if was_lost { std::mem::take(&mut self.lost) } else { Vec::new() };
         // Once out of step, a line stays so through all the tries: that is one piece of evidence.
-        losses.dedup_by(|(_, next), (_, first)| !first.was_in_step && !next.was_in_step);
-        self.answers_adrift += u64::from(now.was_adrift && self.is_first_try);
-        let is_beyond_pauses = !now.was_adrift
-            && losses.iter().any(|(_, then)| then.was_adrift && then.quiet > LONG_PAUSE * 2);
+        losses.dedup_by(|(_, next), (_, first)| !first.was_idle && !next.was_idle);
+        self.answers_out_of_sync += u64::from(now.was_out_of_sync && self.is_first_try);
+        let is_beyond_pauses = !now.was_out_of_sync
+            && losses.iter().any(|(_, then)| then.was_out_of_sync && then.quiet > LONG_PAUSE * 2);
         let mut has_learned = false;
         for (_, then) in losses {
             has_learned = has_learned || self.explain(unit, then, now, is_beyond_pauses, learned);
         }
         let least = self.least_quiet(unit, now);
         *least = Some(least.map_or(now.quiet, |least| least.min(now.quiet)));
-        self.answers_out_of_step =
-            self.answers_out_of_step.saturating_add((!now.was_in_step).into());
+        self.answers_out_of_step = self.answers_out_of_step.saturating_add((!now.was_idle).into());
         has_learned
     }
 
@@ -98,7 +97,7 @@ impl Pacing {
         is_beyond_pauses: bool,
         learned: &mut Learned,
     ) -> bool {
-        if !lost.was_in_step && answered.was_in_step && !learned.waits_for_neighbours {
+        if !lost.was_idle && answered.was_idle && !learned.waits_for_neighbours {
             self.losses_out_of_step += 1;
             // Such a stack also answers out of step, by luck, but not most of the time.
             learned.waits_for_neighbours = self.losses_out_of_step >= 3
@@ -110,7 +109,7 @@ impl Pacing {
         let longer = PAUSES.into_iter().find(|&pause| pause > lost_quiet);
         match longer.filter(|_| was_too_soon && !is_beyond_pauses) {
             Some(pause) => self.learn_pause(pause, learned),
-            None => lost.was_adrift && self.learn_waking(learned),
+            None => lost.was_out_of_sync && self.learn_resync(learned),
         }
     }
 
@@ -125,10 +124,11 @@ impl Pacing {
         true
     }
 
-    fn learn_waking(&mut self, learned: &mut Learned) -> bool {
-        self.losses_adrift += 1;
+    fn learn_resync(&mut self, learned: &mut Learned) -> bool {
+        self.losses_out_of_sync += 1;
         // Such a stack is often back by luck, so some answers do not speak against it.
-        let is_habit = self.losses_adrift >= 3 && self.losses_adrift * 3 > self.answers_adrift;
+        let is_habit =
+            self.losses_out_of_sync >= 3 && self.losses_out_of_sync * 3 > self.answers_out_of_sync;
         if !is_habit || learned.needs_resync {
             return false;
         }

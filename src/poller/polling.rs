@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::bus::{Bus, Rinse, values_of};
+use super::bus::{Bus, Resync, values_of};
 use super::pacing::LONG_PAUSE;
 use super::reading::read_block;
 use super::site::{Site, Unit};
@@ -19,7 +19,7 @@ const RETRY_WITHOUT_LINK: Duration = Duration::from_millis(500);
 const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 /// Probes of an absent unit are brief, but every so many wait the full timeout.
-const PATIENT_PROBE_EVERY: u32 = 12;
+const FULL_TIMEOUT_PROBE_EVERY: u32 = 12;
 /// A read that holds the trend up is followed by a pause this many times as long.
 const GIVE_WAY: u32 = 5;
 
@@ -44,7 +44,7 @@ pub struct Schedule {
     /// Until then, only its trended points are read.
     gives_way_until: Time,
     /// Its next background turn goes to what is wanted most often, which is its alarms.
-    owes_alarms: bool,
+    reads_alarms_next: bool,
     next_probe: Time,
     probes: u32,
     first_probe: Option<Time>,
@@ -93,7 +93,7 @@ pub enum Turn {
     FirstContact(Block),
     Probe {
         span: Span,
-        patient: bool,
+        waits_full_timeout: bool,
     },
 }
 
@@ -143,7 +143,7 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
         let span = unit.rules.cover(&[value])?;
         return Some(Turn::Probe {
             span,
-            patient: schedule.probes.is_multiple_of(PATIENT_PROBE_EVERY),
+            waits_full_timeout: schedule.probes.is_multiple_of(FULL_TIMEOUT_PROBE_EVERY),
         });
     }
     unit.schedule.probes = 0;
@@ -151,8 +151,8 @@ pub fn take_turn(unit: &mut Unit, interest: Interest, now: Time, has_link: bool)
     // A unit that gives way gets few turns. Every other one keeps its alarms from the long queue.
     let mut alarms_first = false;
     if interest == Interest::Background && unit.schedule.gives_way_until > Time::START {
-        alarms_first = unit.schedule.owes_alarms;
-        unit.schedule.owes_alarms = !alarms_first;
+        alarms_first = unit.schedule.reads_alarms_next;
+        unit.schedule.reads_alarms_next = !alarms_first;
     }
     let blocks = unit.schedule.blocks.iter_mut().filter(|it| it.interest == interest);
     let planned = if alarms_first {
@@ -196,8 +196,8 @@ pub async fn run_turn(bus: Bus, unit: UnitId, turn: Turn) {
                 _ => return bus.publish(values),
             }
         }
-        Turn::Probe { span, patient } => {
-            match probe_absent(&bus, unit, span, patient).await {
+        Turn::Probe { span, waits_full_timeout } => {
+            match probe_absent(&bus, unit, span, waits_full_timeout).await {
                 Err(failure) if bus.is_absent(unit) => {
                     let known = bus.with_unit(unit, |it| it.presence.clone());
                     match known {
@@ -230,22 +230,23 @@ async fn probe_absent(
     bus: &Bus,
     unit: UnitId,
     span: Span,
-    is_patient: bool,
+    waits_full_timeout: bool,
 ) -> Result<Answer, Failure> {
     let known = bus.with_unit(unit, |it| (it.usual_wait(), it.rules.learned.waits_for_neighbours));
     let (usual, waits_for_neighbours) = known.unwrap_or_default();
     let _kept = bus.take_line().await;
     let mut window = usual.min(bus.timeout(unit));
     let mut bus = bus.clone();
-    if is_patient {
+    if waits_full_timeout {
         (window, bus) = (bus.timeout(unit), bus.with_pause(LONG_PAUSE));
-        bus.doubt_drift();
+        bus.mark_sync_uncertain();
     }
-    if is_patient || waits_for_neighbours {
-        bus.bring_into_step().await?;
+    if waits_full_timeout || waits_for_neighbours {
+        bus.wait_for_bus_idle().await?;
     }
     // Most absent units are simply dead, and must cost the live ones little.
-    bus.rinse(unit, if is_patient { Rinse::IfAdrift } else { Rinse::Briefly }).await?;
+    bus.resync(unit, if waits_full_timeout { Resync::IfOutOfSync } else { Resync::Briefly })
+        .await?;
     let result = bus.probe_in_pair(unit, Request::Read(span), window).await;
     // Each probe blocks a gateway for all its other units too.
     let not_before = bus.now() + bus.queueing().least_timeout() * 4;

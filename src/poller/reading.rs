@@ -11,8 +11,8 @@ use crate::modbus::{Exception, Request, Span, UnitId};
 
 /// A moving value may differ from its block by chance, but not this many times running.
 const SHIFT_CHECKS: usize = 3;
-/// A unit that ignores every fence is given up on after three, and then waited for.
-const MOST_WITNESS_TRIES: usize = 5;
+/// A unit that ignores three sync requests is sent no more, and is waited for instead.
+const MOST_KNOWN_REGISTER_TRIES: usize = 5;
 const MOST_BLOCKS_REMEMBERED: usize = 4096;
 
 /// Why a read gave no values.
@@ -102,7 +102,7 @@ impl Reader<'_> {
             }
             let proved = it.proved.entry(block.span).or_default();
             *proved = length.max(*proved);
-            it.witness = Some(first);
+            it.known_register = Some(first);
         });
     }
 
@@ -151,23 +151,23 @@ impl Reader<'_> {
         usual.flatten().unwrap_or(Duration::MAX).min(self.bus.timeout(self.unit))
     }
 
-    /// Whether the unit answers another read. If so, it owes no reply any more.
+    /// Whether the unit answers another read. If so, none of its requests is pending any more.
     async fn is_there(&self) -> bool {
-        let known = self.bus.with_unit(self.unit, |it| it.witness).flatten();
+        let known = self.bus.with_unit(self.unit, |it| it.known_register).flatten();
         let candidates: Vec<Span> = self.candidates.iter().map(|&it| self.cover(&[it])).collect();
-        for witness in known.map_or(candidates, |known| vec![known]) {
-            if self.answers(witness).await {
-                self.bus.with_unit(self.unit, |it| it.witness = Some(witness));
+        for known_register in known.map_or(candidates, |known| vec![known]) {
+            if self.answers(known_register).await {
+                self.bus.with_unit(self.unit, |it| it.known_register = Some(known_register));
                 return true;
             }
         }
         false
     }
 
-    async fn answers(&self, witness: Span) -> bool {
-        let (bus, unit, request) = (self.bus, self.unit, Request::Read(witness));
-        for _ in 0..MOST_WITNESS_TRIES {
-            // A probe needs no fence, which a unit like this may ignore too.
+    async fn answers(&self, known_register: Span) -> bool {
+        let (bus, unit, request) = (self.bus, self.unit, Request::Read(known_register));
+        for _ in 0..MOST_KNOWN_REGISTER_TRIES {
+            // A probe needs no sync request, which a unit like this may ignore too.
             let began = bus.now();
             let _ = bus.probe_in_pair(unit, request.clone(), self.brief_wait()).await;
             if bus.with_unit(unit, |it| it.last_answer > Some(began)) != Some(true) {

@@ -28,7 +28,7 @@ pub struct Unit {
     pub last_answer: Option<Time>,
     pub pacing: Pacing,
     /// A short read that it has answered, which shows that it is still there.
-    pub witness: Option<Span>,
+    pub known_register: Option<Span>,
     /// The blocks that it has answered since it was last away, each with how many of its words are
     /// known to be in their places.
     pub proved: BTreeMap<Span, usize>,
@@ -83,7 +83,7 @@ impl Site {
                     reply_delay: None,
                     last_answer: None,
                     pacing: Pacing::default(),
-                    witness: None,
+                    known_register: None,
                     proved: BTreeMap::new(),
                     identity_checked: false,
                     silent_until: Time::START,
@@ -123,7 +123,7 @@ impl Site {
                     None => {}
                 }
             }
-            ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {}
+            ActivityKind::Reply { timeliness: Timeliness::SpuriousException, .. } => {}
             &ActivityKind::Reply { unit, ref reply, delay, timeliness, .. } if is_at_home => {
                 let asked = activity.until - self.medium.wire_time(activity.bytes.len()) - delay;
                 let is_for_nobody = matches!(reply, Reply::Refused(code)

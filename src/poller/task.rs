@@ -25,8 +25,8 @@ pub enum Need {
     },
     /// Nothing: others may use the line meanwhile.
     Sleep(Time),
-    /// Forgets this address's outstanding requests. Safe only after the longest reply delay.
-    WriteOff(UnitId),
+    /// Discards this address's pending requests. Safe only after the longest reply time.
+    DiscardPending(UnitId),
 }
 
 /// Who gets the line. The first three go in this order; the rest share it by weight.

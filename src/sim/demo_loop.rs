@@ -21,7 +21,7 @@ pub fn pressure_loop(mut unit: SimUnit) -> SimUnit {
     unit.memory.set("Gain", 0.4);
     unit.memory.set("Integral time", 2.2);
     let mut under_way = VecDeque::from([output; DEAD_TICKS]);
-    let (mut last_error, mut owed) = (0.0, 0.0);
+    let (mut last_error, mut unsimulated) = (0.0, 0.0);
     let mut random = fastrand::Rng::with_seed(12);
     unit.with_process(move |memory, seconds| {
         let is_manual = memory.get("Mode") == 1.0;
@@ -30,9 +30,9 @@ pub fn pressure_loop(mut unit: SimUnit) -> SimUnit {
         if is_manual {
             output = memory.get("Fan output");
         }
-        owed += seconds.min(LONGEST_CATCH_UP);
-        while owed >= TICK {
-            owed -= TICK;
+        unsimulated += seconds.min(LONGEST_CATCH_UP);
+        while unsimulated >= TICK {
+            unsimulated -= TICK;
             // Adding changes to the output needs no care for wind-up, nor for a change of mode.
             let error = set_point - pressure;
             if !is_manual {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::link::Time;
-use crate::modbus::{Catch, Hunter, UnitId};
+use crate::modbus::{FrameSearch, SearchResult, UnitId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(not(test), expect(dead_code, reason = "the demo's units follow the standard"))]
@@ -20,10 +20,10 @@ pub enum Firmware {
     Spaced(Duration),
     /// Like pymodbus, it ignores silence and reads other units' replies as requests. It answers FC7
     /// for all, and refuses a neighbour's exception in that neighbour's name.
-    Hunting(Intake),
+    FrameSearch(Intake),
 }
 
-/// How bytes reach a stack that hunts for frames.
+/// How bytes reach a stack that searches for frames.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(not(test), expect(dead_code, reason = "the demo's units follow the standard"))]
 pub enum Intake {
@@ -33,8 +33,8 @@ pub enum Intake {
 }
 
 impl Firmware {
-    pub fn is_hunting(self) -> bool {
-        matches!(self, Self::Hunting(_))
+    pub fn searches_for_frames(self) -> bool {
+        matches!(self, Self::FrameSearch(_))
     }
 }
 
@@ -55,7 +55,7 @@ pub(super) struct Ear {
     /// The request that the last byte completed.
     completed: Option<Vec<u8>>,
     last_byte: Option<Time>,
-    hunter: Hunter,
+    search: FrameSearch,
     drops_rest_of_frame: bool,
 }
 
@@ -63,7 +63,7 @@ impl Ear {
     /// Whether the unit is ready for a request that starts now. Call it before the request's bytes.
     pub fn is_ready(&self, firmware: Firmware, now: Time) -> bool {
         match firmware {
-            Firmware::Textbook | Firmware::ByLength(_) | Firmware::Hunting(_) => true,
+            Firmware::Textbook | Firmware::ByLength(_) | Firmware::FrameSearch(_) => true,
             Firmware::Timer(quiet) | Firmware::Spaced(quiet) => {
                 self.last_byte.is_none_or(|last| now - last >= quiet)
             }
@@ -72,12 +72,12 @@ impl Ear {
 
     /// Whether the unit took the bytes that have just ended for one request.
     pub fn has_framed(&self, firmware: Firmware, request: &[u8]) -> bool {
-        let counts_bytes = matches!(firmware, Firmware::ByLength(_) | Firmware::Hunting(_));
+        let counts_bytes = matches!(firmware, Firmware::ByLength(_) | Firmware::FrameSearch(_));
         !counts_bytes || self.completed.as_deref() == Some(request)
     }
 
     pub fn is_between_frames(&self) -> bool {
-        self.hunter.is_between_frames()
+        self.search.is_between_frames()
     }
 
     pub fn hear(&mut self, firmware: Firmware, own: UnitId, sound: Sound) {
@@ -87,18 +87,18 @@ impl Ear {
         let silence = self.last_byte.replace(sound.at).map(|last| sound.at - last);
         match firmware {
             Firmware::ByLength(wait) => self.count(own, sound.byte, silence >= Some(wait)),
-            Firmware::Hunting(intake) => self.hunt(intake, sound),
+            Firmware::FrameSearch(intake) => self.search_for_frame(intake, sound),
             Firmware::Textbook | Firmware::Timer(_) | Firmware::Spaced(_) => {}
         }
     }
 
-    fn hunt(&mut self, intake: Intake, sound: Sound) {
+    fn search_for_frame(&mut self, intake: Intake, sound: Sound) {
         self.completed = None;
         if !self.drops_rest_of_frame {
-            match self.hunter.hear(sound.byte) {
-                Catch::Nothing => {}
-                Catch::Frame(frame) => self.completed = Some(frame),
-                Catch::Garbage => self.drops_rest_of_frame = intake == Intake::ByFrame,
+            match self.search.hear(sound.byte) {
+                SearchResult::Nothing => {}
+                SearchResult::Frame(frame) => self.completed = Some(frame),
+                SearchResult::Garbage => self.drops_rest_of_frame = intake == Intake::ByFrame,
             }
         }
         self.drops_rest_of_frame &= !sound.ends_frame;

@@ -76,7 +76,7 @@ impl SimUnit {
         aspect.set(self.line, key)
     }
 
-    pub(super) fn answers_general(&self, to: UnitId) -> bool {
+    pub(super) fn answers_universal(&self, to: UnitId) -> bool {
         let recipe = self.memory.profile.file().address_change.as_ref();
         recipe.is_some_and(|recipe| recipe.via_unit == Some(to))
     }

@@ -29,7 +29,7 @@ pub struct SimUnit {
     /// Its FC43 identification takes a reply for each word of its name.
     pub identifies_in_parts: bool,
     /// It also answers here, from its own address.
-    pub general_address: Option<UnitId>,
+    pub universal_address: Option<UnitId>,
     /// Says nothing where it should send an exception.
     pub silent_on_errors: bool,
     pub acknowledges_from_new_address: bool,
@@ -78,7 +78,7 @@ impl SimUnit {
             gives_its_name_for_all: false,
             closes_gaps: false,
             identifies_in_parts: false,
-            general_address: None,
+            universal_address: None,
             ear: Ear::default(),
             silent_on_errors: false,
             acknowledges_from_new_address: false,
@@ -99,15 +99,15 @@ impl SimUnit {
 
     /// The unit that answers and its PDU, if it answers.
     pub fn hear(&mut self, to: UnitId, pdu: &[u8], now: Time) -> Option<(UnitId, Vec<u8>)> {
-        let to = if Some(to) == self.general_address { self.address } else { to };
-        let is_own = to == self.address || self.answers_general(to);
+        let to = if Some(to) == self.universal_address { self.address } else { to };
+        let is_own = to == self.address || self.answers_universal(to);
         let is_broadcast = to == UnitId::BROADCAST && !is_own;
         if !is_own && !is_broadcast {
             if self.gives_its_name_for_all && pdu == Request::ServerId.pdu() {
                 return Some((to, self.introduce(&Request::ServerId).ok()?));
             }
             let status = Function::EXCEPTION_STATUS.0;
-            let answers_for_all = self.firmware.is_hunting() && pdu == [status];
+            let answers_for_all = self.firmware.searches_for_frames() && pdu == [status];
             return answers_for_all.then(|| (to, vec![status, 0]));
         }
         self.catch_up(now);

@@ -22,25 +22,25 @@ struct Byte {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Source {
+enum Transmitter {
     Master,
     /// By its position among the units.
     Unit(usize),
-    Stranger,
+    Other,
 }
 
 /// A byte that the units have yet to hear.
 struct Spoken {
     at: Time,
     value: u8,
-    source: Source,
+    transmitter: Transmitter,
     ends_frame: bool,
 }
 
 struct Outgoing {
     bytes: Vec<u8>,
     start: Time,
-    source: Source,
+    transmitter: Transmitter,
     /// Any other frame before this makes the unit drop the reply.
     needs_quiet_until: Time,
 }
@@ -108,7 +108,7 @@ impl Wire {
     pub(super) fn set_line(&mut self, line: LineSettings, now: Time) {
         self.decide_replies(now);
         self.medium = self.home.with_line(Some(line));
-        // A reply still to come at the old speed is unreadable at the new one.
+        // A reply still to come at the old baud rate is unreadable at the new one.
         self.on_wire.iter_mut().filter(|it| !it.is_echo).for_each(|it| it.value = 0xFF);
     }
 
@@ -159,7 +159,7 @@ impl Wire {
                 listeners.push(index);
             }
         }
-        self.let_units_hear(bytes, from, Source::Master);
+        self.let_units_hear(bytes, from, Transmitter::Master);
         self.feed_ears(until);
         listeners.retain(|&it| self.units[it].ear.has_framed(self.units[it].firmware, bytes));
         listeners
@@ -173,7 +173,7 @@ impl Wire {
             let is_tuned = line.is_none_or(|line| line == unit.line);
             for byte in self.spoken.range(..count) {
                 let value = if is_tuned { byte.value } else { byte.value.rotate_left(3) | 0x80 };
-                let is_its_own = byte.source == Source::Unit(index);
+                let is_its_own = byte.transmitter == Transmitter::Unit(index);
                 let sound =
                     Sound { byte: value, at: byte.at, is_its_own, ends_frame: byte.ends_frame };
                 unit.ear.hear(unit.firmware, unit.address, sound);
@@ -234,7 +234,7 @@ impl Wire {
             None => framing.wrap(&frame),
         };
         let start = if fault == Some(Fault::ConnectionClosed) { asked } else { start };
-        Some(Outgoing { bytes, start, source: Source::Unit(index), needs_quiet_until })
+        Some(Outgoing { bytes, start, transmitter: Transmitter::Unit(index), needs_quiet_until })
     }
 
     /// Sends the replies whose units have had their quiet by `now`, and drops the disturbed ones.
@@ -250,25 +250,27 @@ impl Wire {
     /// Puts bytes on the wire from `start`, whoever else is talking.
     pub fn put(&mut self, bytes: &[u8], start: Time, is_echo: bool) {
         if !is_echo {
-            self.let_units_hear(bytes, start, Source::Stranger);
+            self.let_units_hear(bytes, start, Transmitter::Other);
         }
         self.let_master_hear(bytes, start, is_echo);
     }
 
     fn speak(&mut self, reply: &Outgoing) {
-        self.let_units_hear(&reply.bytes, reply.start, reply.source);
+        self.let_units_hear(&reply.bytes, reply.start, reply.transmitter);
         self.let_master_hear(&reply.bytes, reply.start, false);
-        if let Some(retort) = self.retort_to(reply) {
-            self.speak(&retort);
+        if let Some(spurious) = self.spurious_exception_after(reply) {
+            self.speak(&spurious);
         }
     }
 
-    /// Only the first stack that hunts for frames retorts: two would answer each other for ever.
-    fn retort_to(&self, reply: &Outgoing) -> Option<Outgoing> {
-        let index = self.units.iter().position(|unit| unit.firmware.is_hunting())?;
-        let (unit, source) = (&self.units[index], Source::Unit(index));
+    /// Only the first stack that searches for frames sends one: two would answer each other for
+    /// ever.
+    fn spurious_exception_after(&self, reply: &Outgoing) -> Option<Outgoing> {
+        let index = self.units.iter().position(|unit| unit.firmware.searches_for_frames())?;
+        let (unit, transmitter) = (&self.units[index], Transmitter::Unit(index));
         let is_tuned = self.medium.line().is_none_or(|line| line == unit.line);
-        let is_listening = is_tuned && reply.source != source && unit.ear.is_between_frames();
+        let is_listening =
+            is_tuned && reply.transmitter != transmitter && unit.ear.is_between_frames();
         let heard = Framing::Rtu.unwrap(&reply.bytes).filter(|_| is_listening)?;
         let [function @ 0x81..=0xFF, _] = heard.pdu[..] else { return None };
         let pdu = vec![function, Exception::ILLEGAL_FUNCTION.0];
@@ -276,15 +278,15 @@ impl Wire {
             + self.medium.wire_time(reply.bytes.len())
             + unit.latency.max(self.medium.frame_gap());
         let bytes = Framing::Rtu.wrap(&Frame { pdu, ..heard });
-        Some(Outgoing { bytes, start, source, needs_quiet_until: Time::START })
+        Some(Outgoing { bytes, start, transmitter, needs_quiet_until: Time::START })
     }
 
-    fn let_units_hear(&mut self, bytes: &[u8], start: Time, source: Source) {
+    fn let_units_hear(&mut self, bytes: &[u8], start: Time, transmitter: Transmitter) {
         for (index, &value) in bytes.iter().enumerate() {
             let at = start + self.medium.wire_time(index + 1);
             let place = self.spoken.partition_point(|byte| byte.at <= at);
             let ends_frame = index + 1 == bytes.len();
-            self.spoken.insert(place, Spoken { at, value, source, ends_frame });
+            self.spoken.insert(place, Spoken { at, value, transmitter, ends_frame });
         }
     }
 

@@ -133,7 +133,7 @@ impl Traffic {
                 ActivityKind::Reply { timeliness: Timeliness::Repeated, .. } => {
                     ("Second reply", Tone::Warning)
                 }
-                ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {
+                ActivityKind::Reply { timeliness: Timeliness::SpuriousException, .. } => {
                     ("Stray reply", Tone::Warning)
                 }
                 ActivityKind::Reply { reply: Reply::Refused(_), .. } => {

@@ -91,8 +91,8 @@ impl Layout<'_> {
         counts_rows(self.sheet.data().map(|row| row.cell(column)).filter(|cell| !cell.is_empty()))
     }
 
-    pub(super) fn settle_addresses(&mut self) {
-        let is_settled = self.compare_address_columns();
+    pub(super) fn infer_addressing(&mut self) {
+        let is_numbering_known = self.compare_address_columns();
         let Some(used) = self.address_column() else { return };
         if !self.is_answered(used) {
             self.doubt_row_counter(used);
@@ -107,8 +107,8 @@ impl Layout<'_> {
         };
         self.has_six_digits =
             self.sheet.sample().any(is_long) && !self.sheet.sample().any(is_short_register);
-        if !is_settled && self.answers.numbering.is_none() {
-            self.settle_numbering(used);
+        if !is_numbering_known && self.answers.numbering.is_none() {
+            self.infer_numbering(used);
         }
     }
 
@@ -125,9 +125,9 @@ impl Layout<'_> {
         Some(odd.map_or((usual, line), |&(_, line)| (Relation::Unrelated, line)))
     }
 
-    /// Whether a second column settles the numbering.
+    /// Whether a second column shows the numbering.
     fn compare_address_columns(&mut self) -> bool {
-        let mut is_settled = false;
+        let mut is_numbering_known = false;
         // Taken for an amount to add only because the map is too short to show what it is.
         let offset = self.column(Meaning::Offset).filter(|&column| !self.is_answered(column));
         let offset = offset.map(|column| (column, Meaning::Address));
@@ -143,19 +143,21 @@ impl Layout<'_> {
             let disagree = Doubt::AddressesDisagree { used, other, other_as }.at(line);
             match relation {
                 Relation::Same => {}
-                Relation::Modicon => is_settled |= self.pair(used, other, Numbering::Modicon),
+                Relation::Modicon => {
+                    is_numbering_known |= self.pair(used, other, Numbering::Modicon)
+                }
                 Relation::WireOfModicon if is_open => {
-                    is_settled |= self.pair(other, used, Numbering::Modicon);
+                    is_numbering_known |= self.pair(other, used, Numbering::Modicon);
                 }
                 Relation::OneHigher if are_named => {
-                    is_settled |= self.pair(used, other, Numbering::OneBased);
+                    is_numbering_known |= self.pair(used, other, Numbering::OneBased);
                 }
                 Relation::OneLower if are_named && is_open => {
-                    is_settled |= self.pair(other, used, Numbering::OneBased);
+                    is_numbering_known |= self.pair(other, used, Numbering::OneBased);
                 }
-                Relation::Prefixed => is_settled |= self.beside_prefixed(used, other, line),
+                Relation::Prefixed => is_numbering_known |= self.beside_prefixed(used, other, line),
                 Relation::Unprefixed if is_open => {
-                    is_settled |= self.beside_prefixed(other, used, line);
+                    is_numbering_known |= self.beside_prefixed(other, used, line);
                 }
                 _ if !is_open || is_offset => {}
                 Relation::Unrelated if are_named && self.is_varied(other) => {
@@ -167,7 +169,7 @@ impl Layout<'_> {
                 _ => self.doubts.push(disagree),
             }
         }
-        is_settled
+        is_numbering_known
     }
 
     fn numbers_in(&self, column: usize) -> Vec<u32> {
@@ -289,7 +291,7 @@ impl Layout<'_> {
             }
     }
 
-    fn settle_numbering(&mut self, used: usize) {
+    fn infer_numbering(&mut self, used: usize) {
         let header = self.sheet.header_words(used);
         if cells::says_wire(&header) && !cells::says_one_based(&header) {
             return;

@@ -63,10 +63,10 @@ impl<'a> Layout<'a> {
             }
         }
         if layout.address_column().is_some() {
-            layout.settle_addresses();
-            layout.settle_scale();
-            layout.settle_lengths();
-            layout.settle_order();
+            layout.infer_addressing();
+            layout.infer_scale();
+            layout.infer_length_unit();
+            layout.infer_word_order();
             layout.doubt_second_types();
         }
         layout
@@ -127,7 +127,7 @@ impl<'a> Layout<'a> {
     }
 
     /// A "Size" of 2 is registers in one map and bytes in the next. The types of known width tell.
-    fn settle_lengths(&mut self) {
+    fn infer_length_unit(&mut self) {
         let Some(column) = self.column(Meaning::Length) else { return };
         let header = self.sheet.header_words(column);
         let named = [("byte", 2), ("octet", 2), ("bit", 16), ("reg", 1), ("word", 1)];
@@ -151,7 +151,7 @@ impl<'a> Layout<'a> {
         self.length_per_register = named.map_or(voted, |(_, per_register)| per_register);
     }
 
-    fn settle_order(&mut self) {
+    fn infer_word_order(&mut self) {
         if self.order.is_some() {
             return;
         }

@@ -26,7 +26,7 @@ fn bare_factor(cell: &str) -> Option<f64> {
 }
 
 impl Layout<'_> {
-    pub(super) fn settle_scale(&mut self) {
+    pub(super) fn infer_scale(&mut self) {
         let used = self.column_in_role(Meaning::Factor);
         if let Some((used, names)) = used.zip(self.column(Meaning::Name)) {
             let cells = self.sheet.rows.iter().map(|row| row.cell(used));
@@ -39,7 +39,7 @@ impl Layout<'_> {
             return;
         }
         if let Some(used) = self.column(Meaning::Factor) {
-            self.settle_direction(used);
+            self.infer_factor_direction(used);
         }
         for (column, resembles) in self.unused(Meaning::Factor) {
             self.weigh_unused_scale(column, resembles);
@@ -97,7 +97,7 @@ impl Layout<'_> {
         }
     }
 
-    fn settle_direction(&mut self, column: usize) {
+    fn infer_factor_direction(&mut self, column: usize) {
         if let Some(direction) = self.answers.factor {
             return self.take_direction(column, direction, Evidence::User);
         }

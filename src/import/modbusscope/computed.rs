@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::expression::register;
-use super::source::Fields;
+use super::project_file::Fields;
 use super::{Converted, Device, LeftOut};
 use crate::device::Point;
 use crate::project::{ComputedSignal, MAX_COMPUTED, UnitKey};

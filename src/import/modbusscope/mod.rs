@@ -2,14 +2,14 @@
 
 mod computed;
 mod expression;
-mod source;
+mod project_file;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 use self::expression::{linear, register};
-use self::source::{DEVICE_ID, Fields, MAX_ITEMS, Source, from_json, from_xml};
+use self::project_file::{DEVICE_ID, Fields, MAX_ITEMS, ProjectFile, from_json, from_xml};
 use super::OpenError;
 use crate::device::{ByteOrder, Catalog, Point, Profile, ProfileError, ProfileFile};
 use crate::files::text_file::{self, FileError};
@@ -32,13 +32,14 @@ pub fn open(path: &Path, catalog: &Catalog) -> Result<Converted, OpenError> {
 
 pub fn convert(text: &str, catalog: &Catalog) -> Result<Converted, FileError> {
     let text = text.trim_start();
-    let source = if text.starts_with('{') { from_json(text)? } else { from_xml(text)? };
-    if source.connections.is_empty() {
+    let contents = if text.starts_with('{') { from_json(text)? } else { from_xml(text)? };
+    if contents.connections.is_empty() {
         return Err(FileError::Invalid(
             "it is not a ModbusScope project: it has no connection".into(),
         ));
     }
-    if source.connections.len().max(source.devices.len()) > 500 || source.signals.len() > MAX_ITEMS
+    if contents.connections.len().max(contents.devices.len()) > 500
+        || contents.signals.len() > MAX_ITEMS
     {
         return Err(FileError::Invalid(format!(
             "it has more than the limit of 500 devices or {MAX_ITEMS} signals"
@@ -46,7 +47,7 @@ pub fn convert(text: &str, catalog: &Catalog) -> Result<Converted, FileError> {
     }
     let mut converted =
         Converted { project: Project::default(), catalog: catalog.clone(), notes: Vec::new() };
-    converted.carry_over(&source);
+    converted.carry_over(&contents);
     Ok(converted)
 }
 
@@ -85,11 +86,11 @@ impl Device {
 }
 
 impl Converted {
-    fn carry_over(&mut self, source: &Source) {
+    fn carry_over(&mut self, contents: &ProjectFile) {
         self.project.lines.clear();
         let mut lines = BTreeMap::new();
-        let mut devices = source.devices.clone();
-        for (connection, position) in source.connections.iter().zip(0_u32..) {
+        let mut devices = contents.devices.clone();
+        for (connection, position) in contents.connections.iter().zip(0_u32..) {
             let id = connection.parsed(&["connectionid", "id"]).unwrap_or(position);
             if connection.is_off("enabled") {
                 self.notes.push(format!(
@@ -106,7 +107,7 @@ impl Converted {
             }
             lines.insert(id, key);
             // Before there were devices, each connection was one, counted from 1.
-            if source.devices.is_empty() {
+            if contents.devices.is_empty() {
                 let mut device = connection.clone();
                 device.0.extend([
                     ("connectionid".into(), id.to_string()),
@@ -124,7 +125,7 @@ impl Converted {
             .filter_map(|(it, position)| self.device(it, position, &lines))
             .collect();
         let mut computed = Vec::new();
-        for signal in &source.signals {
+        for signal in &contents.signals {
             let added = match one_register(signal.text(&["expression"])) {
                 Some(scaled) => add_point(signal, scaled, &mut devices),
                 None => computed::convert(signal, &mut devices).map(|it| computed.push(it)),
@@ -146,9 +147,9 @@ impl Converted {
         }
         self.add_computed(computed, &units);
         let trend = &mut self.project.trend;
-        trend.interval_ms = source.settings.parsed(&["polltime"]).unwrap_or(trend.interval_ms);
+        trend.interval_ms = contents.settings.parsed(&["polltime"]).unwrap_or(trend.interval_ms);
         trend.window_seconds =
-            source.settings.parsed(&["slidinginterval"]).unwrap_or(trend.window_seconds);
+            contents.settings.parsed(&["slidinginterval"]).unwrap_or(trend.window_seconds);
         self.notes.push("Colours, value axes and log file settings are not carried over. Every point is read-only.".into());
     }
 

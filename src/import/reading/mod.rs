@@ -144,7 +144,7 @@ pub fn read(layout: &Layout, surroundings: Surroundings, last_line: usize) -> Re
             reader.reading.notes.push(Note::skipped(&sheet.place(row.line), skip.kind(), skip));
         }
     }
-    reader.settle_widths();
+    reader.infer_widths();
     reader.doubt_shared_addresses();
     for (text, (line, count)) in reader.assumptions {
         let more = if count > 1 { format!(" ({count} rows)") } else { String::new() };

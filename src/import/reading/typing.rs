@@ -8,7 +8,7 @@ use crate::import::doubts::Doubt;
 use crate::import::rows::Row;
 use crate::modbus::MAX_READ_REGISTERS;
 
-/// How sure the number of registers is. The neighbouring addresses may settle the rest.
+/// How sure the number of registers is. The neighbouring addresses may decide the rest.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Width {
     Known,

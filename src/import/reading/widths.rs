@@ -22,7 +22,7 @@ struct Rows {
 }
 
 impl Reader<'_> {
-    pub(super) fn settle_widths(&mut self) {
+    pub(super) fn infer_widths(&mut self) {
         let place = |entry: &Entry| (entry.point.table, entry.point.address);
         let starts: BTreeSet<(Table, Address)> = self.reading.entries.iter().map(place).collect();
         let room = |entry: &Entry| {
@@ -71,12 +71,12 @@ impl Reader<'_> {
         }
         let mut dropped = BTreeSet::new();
         for (width, rows) in open {
-            self.settle_width(width, &rows, &mut dropped);
+            self.infer_width(width, &rows, &mut dropped);
         }
         self.reading.entries.retain(|entry| !dropped.contains(&entry.line));
     }
 
-    fn settle_width(&mut self, width: Width, rows: &Rows, dropped: &mut BTreeSet<usize>) {
+    fn infer_width(&mut self, width: Width, rows: &Rows, dropped: &mut BTreeSet<usize>) {
         let steps_by_two = rows.narrow == 0 && rows.roomy * 2 >= rows.lines.len();
         let (spelling, is_open) = match width {
             Width::Known => return,

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::link::{
-    Activity, ActivityKind, Answer, Cause, Failure, Mode, Step, Timeliness, Transaction,
+    Activity, ActivityKind, Answer, Cause, ExchangeProgress, Failure, Mode, Timeliness, Transaction,
 };
 use crate::modbus::{Reply, Request};
 use crate::poller::Values;
@@ -33,10 +33,10 @@ impl Engine {
                     transaction.not_before = transaction.not_before.max(start);
                 }
                 match self.master.step(&transaction, prepared, cutoff) {
-                    Step::Prepared { count } => {
+                    ExchangeProgress::Prepared { count } => {
                         (None, Some(Need::Exchange { transaction, prepared: count }))
                     }
-                    Step::Done(result) => {
+                    ExchangeProgress::Done(result) => {
                         self.judge(&transaction, &result);
                         (Some(result), None)
                     }
@@ -53,8 +53,8 @@ impl Engine {
                     Ok(()) => (None, Some(need)),
                 }
             }
-            Need::WriteOff(unit) => {
-                self.master.write_off(unit);
+            Need::DiscardPending(unit) => {
+                self.master.discard_pending(unit);
                 (None, None)
             }
             Need::Sleep(_) => (None, Some(need)),
@@ -65,13 +65,14 @@ impl Engine {
         (slot.result, slot.need) = (result, still_needed);
     }
 
-    fn best_start(&self, mode: Mode, follows_fence: bool) -> Time {
+    fn best_start(&self, mode: Mode, follows_sync_request: bool) -> Time {
         let listeners = &self.site.borrow().listeners;
         let start = listeners.best_start(mode, self.clock.now());
-        // A refused fence draws a retort, which costs a stack that frames by length the request
-        // itself. That calls for another fence, and so on for ever.
-        if follows_fence && listeners.has_retorts {
-            start.max(listeners.in_step_at())
+        // pymodbus answers another unit's exception with exception 1. After a refused sync request,
+        // that makes a stack that frames by length lose the real request, which then needs another
+        // sync request, and so on for ever. Waiting for an idle bus ends the loop.
+        if follows_sync_request && listeners.has_spurious_exceptions {
+            start.max(listeners.idle_at())
         } else {
             start
         }

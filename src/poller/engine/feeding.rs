@@ -56,7 +56,7 @@ impl Engine {
                 self.master.duration(transaction, wait)
             }
             Need::Listen { until, .. } => *until - now,
-            Need::Sleep(_) | Need::WriteOff(_) => return false,
+            Need::Sleep(_) | Need::DiscardPending(_) => return false,
         };
         let watchdog = site.units.get(&id).and_then(|unit| unit.watchdog.as_ref());
         let is_worth_it = watchdog.is_some_and(|it| it.is_worth_feeding(now, round * 2));

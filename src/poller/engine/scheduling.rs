@@ -5,7 +5,7 @@ use crate::poller::Interest;
 
 const INTERESTS: [Interest; 3] = [Interest::Trended, Interest::OnScreen, Interest::Background];
 /// A job's long silences are made up to polling only this far, or its next step would wait as long.
-const LONGEST_JOB_DEBT: Duration = Duration::from_millis(200);
+const LONGEST_JOB_CHARGE: Duration = Duration::from_millis(200);
 
 impl Engine {
     pub(super) fn run_tasks(&mut self) -> Time {
@@ -38,7 +38,7 @@ impl Engine {
             let used = self.usage.entry(payer).or_default();
             *used += (self.clock.now() - began) / weight;
             if rank == Rank::Exclusive && payer == Rank::Job {
-                *used = (*used).min(self.usage_floor + LONGEST_JOB_DEBT / weight);
+                *used = (*used).min(self.usage_floor + LONGEST_JOB_CHARGE / weight);
             }
         }
         self.advance_tasks();

@@ -1,7 +1,7 @@
 //! Everything that a poller does on request, one file for each job.
 
 pub mod assign;
-mod census;
+mod collision_check;
 mod discover;
 mod identify;
 mod queue;

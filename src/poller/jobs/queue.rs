@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::census::knock;
+use super::collision_check::probe;
 use crate::link::{Answer, Failure, GATEWAY_WAIT};
 use crate::modbus::{Exception, Request, UnitId};
 use crate::poller::bus::Bus;
@@ -46,7 +46,7 @@ pub async fn measure(
 ) -> Result<(), Failure> {
     let _alone = bus.take_line().await;
     let began = bus.now();
-    knock(bus, absent, request, BRIEF_WINDOW).await?;
+    probe(bus, absent, request, BRIEF_WINDOW).await?;
     // Twice, for a gateway that drops what comes while it is waiting.
     for _ in 0..2 {
         let result = ask(bus, present, request, GATEWAY_WAIT * 2).await;

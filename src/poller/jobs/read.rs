@@ -9,7 +9,7 @@ use crate::poller::reading::read_block;
 use crate::poller::{JobError, JobEvent, Values};
 
 /// A unit whose refusals come and go could otherwise be investigated for ever.
-const MOST_LESSONS_IN_A_ROW: u32 = 50;
+const MOST_REPLANS_IN_A_ROW: u32 = 50;
 
 /// Hands each result to `take`, which says whether to go on. Fails if the unit stops answering.
 pub async fn read_each(
@@ -20,7 +20,7 @@ pub async fn read_each(
 ) -> Result<(), JobError> {
     let mut wanted: BTreeSet<Span> = spans.into_iter().collect();
     let total = wanted.len();
-    let mut lessons = 0;
+    let mut replans = 0;
     while !wanted.is_empty() {
         if bus.is_cancelled() {
             return Err(JobError::Cancelled);
@@ -34,13 +34,13 @@ pub async fn read_each(
             wanted.first().into_iter().chain(wanted.last()).copied().collect();
         candidates.retain(|&candidate| candidate != block.span);
         let Some(values) = read_block(bus, unit, &block, &candidates).await else {
-            lessons += 1;
-            if lessons > MOST_LESSONS_IN_A_ROW {
+            replans += 1;
+            if replans > MOST_REPLANS_IN_A_ROW {
                 return Err(JobError::Fickle { unit, span: block.span });
             }
             continue;
         };
-        lessons = 0;
+        replans = 0;
         bus.publish(values.clone());
         for value in block.values.iter().filter(|&&value| values.span.contains(value)) {
             wanted.remove(value);

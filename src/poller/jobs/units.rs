@@ -7,7 +7,7 @@ use crate::poller::bus::Bus;
 use crate::poller::{JobError, Values};
 
 /// Gives the plan's points the units that they have now. Fails if it was confirmed in others.
-pub async fn settle(bus: &Bus, unit: UnitId, plan: &mut WritePlan) -> Result<(), JobError> {
+pub async fn refresh(bus: &Bus, unit: UnitId, plan: &mut WritePlan) -> Result<(), JobError> {
     let profile = bus.profile(unit);
     let selectors = plan.points.iter().flat_map(|point| profile.unit_selectors_of(point));
     // One that this write changes would name the old value or the new one wrongly.

@@ -116,7 +116,7 @@ pub async fn run(bus: &Bus, mut plan: WritePlan) -> Result<(), JobError> {
 async fn check_unit(bus: &Bus, plan: &mut WritePlan) -> Result<(), JobError> {
     let Addressee::Unit(unit) = plan.addressee else { return Ok(()) };
     check_identity(bus, unit).await?;
-    units::settle(bus, unit, plan).await
+    units::refresh(bus, unit, plan).await
 }
 
 /// Has each watchdog that a write may have armed read at once. `None` may have written anything.
@@ -214,8 +214,8 @@ async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteRepo
         return report;
     }
     let silence = plan.silence_after();
-    let awake_at = bus.now() + silence;
-    bus.with_unit(unit, |it| it.silent_until = awake_at);
+    let ready_at = bus.now() + silence;
+    bus.with_unit(unit, |it| it.silent_until = ready_at);
     if !plan.can_be_read_back() {
         return report;
     }

@@ -189,7 +189,7 @@ fn a_target_is_not_free_whatever_firmware_holds_it() {
 #[test]
 fn a_target_is_not_free_although_its_holder_was_left_in_a_long_frame() {
     let mut bench = Bench::new(vec![unit_of("remio", 32), pymodbus(10)]);
-    bench.line.wire().put(&super::hunting::LONG_FRAME_BEGUN, Time::START, false);
+    bench.line.wire().put(&super::frame_search::LONG_FRAME_BEGUN, Time::START, false);
     bench.clock.sleep_until(Time::START + ms(5000));
     let ended = assign(&mut bench, plan("remio", &[10]));
     assert_eq!(ended, AssignEvent::Failed(AssignProblem::InUse(UnitId(10))));
@@ -242,7 +242,7 @@ fn the_other_byte_of_the_register_is_kept() {
 }
 
 #[test]
-fn an_unreadable_register_and_a_general_address_have_their_own_messages() {
+fn an_unreadable_register_and_a_universal_address_have_their_own_messages() {
     for is_shy in [false, true] {
         let mut unit = numbered(1, 0..1);
         unit.silent_on_errors = is_shy;
@@ -250,8 +250,8 @@ fn an_unreadable_register_and_a_general_address_have_their_own_messages() {
         assert!(error.contains("register 2 cannot be read"), "{error}");
     }
     let mut unit = numbered(17, 0..3);
-    unit.general_address = Some(UnitId(254));
-    let problem = AssignProblem::GeneralAddress { asked: UnitId(254), real: UnitId(17) };
+    unit.universal_address = Some(UnitId(254));
+    let problem = AssignProblem::UniversalAddress { asked: UnitId(254), real: UnitId(17) };
     assert_eq!(
         assign(&mut Bench::new(vec![unit]), at_register(2, 254, 9)),
         AssignEvent::Failed(problem)

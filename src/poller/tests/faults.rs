@@ -3,7 +3,7 @@ use super::*;
 use crate::link::{ActivityKind, EchoSetting};
 use crate::sim::Fault;
 
-fn impatient() -> LinkOptions {
+fn short_timeout() -> LinkOptions {
     LinkOptions { timeout_ms: 200, retries: 0, ..LinkOptions::default() }
 }
 
@@ -11,7 +11,7 @@ fn impatient() -> LinkOptions {
 fn a_late_reply_is_never_credited_to_a_later_request_however_late() {
     for medium in [rtu(), Medium::RtuOverTcp, Medium::Tcp] {
         for late_ms in (150..900).step_by(7).chain([2000, 30_000, 300_000]) {
-            let mut bench = Bench::with(medium, impatient(), vec![numbered(1, 0..1000)]);
+            let mut bench = Bench::with(medium, short_timeout(), vec![numbered(1, 0..1000)]);
             let mut turn = 0;
             bench.line.wire().faults = Some(Box::new(move |_| {
                 turn += 1;
@@ -29,13 +29,13 @@ fn a_late_reply_is_never_credited_to_a_later_request_however_late() {
 }
 
 #[test]
-fn a_unit_that_ignores_every_fence_still_recovers_from_a_lost_reply() {
+fn a_unit_that_ignores_every_sync_request_still_recovers_from_a_lost_reply() {
     let mut file = listing([0, 300]);
     file.limits.functions = vec![crate::modbus::Function(3)];
     let mut shy = SimUnit::new(checked(file), UnitId(1));
     shy.silent_on_errors = true;
     [0, 300].into_iter().for_each(|at| shy.memory.store(Table::Holding, Address(at), &[at + 1000]));
-    let mut bench = Bench::with(rtu(), impatient(), vec![shy]);
+    let mut bench = Bench::with(rtu(), short_timeout(), vec![shy]);
     let mut turn = 0;
     bench.line.wire().faults = Some(Box::new(move |_| {
         turn += 1;
@@ -58,7 +58,7 @@ fn each_bad_reply_is_named() {
         (Fault::WrongLength, "wrong length"),
         (Fault::Busy, "server device busy"),
     ] {
-        let mut bench = Bench::with(rtu(), impatient(), vec![numbered(1, 0..9)]);
+        let mut bench = Bench::with(rtu(), short_timeout(), vec![numbered(1, 0..9)]);
         bench.set_up(1, &Arc::default());
         bench.line.wire().faults = Some(Box::new(move |_| Some(fault)));
         let error = bench.run(Job::Read(UnitId(1), vec![holding(0, 2)])).1.unwrap_err();
@@ -73,7 +73,7 @@ fn harmless_faults_cost_no_read() {
         (rtu(), Fault::OtherTraffic),
         (Medium::Tcp, Fault::StaleTransaction),
     ] {
-        let mut bench = Bench::with(medium, impatient(), vec![numbered(1, 0..1000)]);
+        let mut bench = Bench::with(medium, short_timeout(), vec![numbered(1, 0..1000)]);
         bench.line.wire().faults = Some(Box::new(move |_| Some(fault)));
         bench.watch(1, &checked(listing([0, 768])), 100);
         bench.run_for(ms(2000));
@@ -84,7 +84,7 @@ fn harmless_faults_cost_no_read() {
 #[test]
 fn an_echo_that_spells_a_reply_is_not_a_value() {
     for echo in [EchoSetting::Detect, EchoSetting::Yes] {
-        let mut bench = Bench::with(rtu(), LinkOptions { echo, ..impatient() }, Vec::new());
+        let mut bench = Bench::with(rtu(), LinkOptions { echo, ..short_timeout() }, Vec::new());
         bench.set_up(1, &Arc::default());
         bench.line.wire().adapter_echoes = true;
         // As a reply, this request reads as three bytes of coils.
@@ -208,7 +208,7 @@ fn soak(seed: u64, is_mixed: bool) -> u64 {
     bench.events.retain(|it| !matches!(it, Event::Values(values) if values.unit == UnitId(3)));
     let requests =
         bench.traffic().filter(|it| matches!(it.kind, ActivityKind::Sent { .. })).count();
-    // Fussy firmware is also sent requests that only keep it in step.
+    // Non-standard firmware is also sent dummy and resync requests.
     let least = requests / if is_mixed && medium == rtu() { 8 } else { 4 };
     assert!(bench.good_reads() > least, "seed {seed}: {} of {requests}", bench.good_reads());
     requests as u64
@@ -226,6 +226,6 @@ fn every_fault_at_once_gives_no_wrong_value_and_no_repeated_write() {
 }
 
 #[test]
-fn a_unit_that_answers_three_fences_late_is_not_taken_to_ignore_them() {
+fn a_unit_that_answers_three_sync_requests_late_is_not_taken_to_ignore_them() {
     assert!(soak(160, false) > 1000);
 }

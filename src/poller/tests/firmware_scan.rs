@@ -104,11 +104,11 @@ fn a_stack_that_answers_fc7_for_everyone_is_one_unit_at_any_depth() {
 #[test]
 fn a_stack_that_gives_its_name_for_everyone_names_nobody() {
     for units in ["1-247", "80-95"] {
-        let mut impostor = SimUnit::new(checked(ProfileFile::named("Pymodbus")), UnitId(17));
-        (impostor.firmware, impostor.gives_its_name_for_all) = (pymodbus(17).firmware, true);
+        let mut answers_any = SimUnit::new(checked(ProfileFile::named("Pymodbus")), UnitId(17));
+        (answers_any.firmware, answers_any.gives_its_name_for_all) = (pymodbus(17).firmware, true);
         let mut nameless = numbered(90, 0..1);
         nameless.silent_on_errors = true;
-        let finds = scan(&mut batching(vec![impostor, nameless]), plan(units));
+        let finds = scan(&mut batching(vec![answers_any, nameless]), plan(units));
         assert_eq!(finds[&90].description, "", "{units}");
     }
 }

@@ -25,7 +25,7 @@ pub fn freemodbus(address: u8, latency_ms: u64) -> SimUnit {
 }
 
 pub fn pymodbus(address: u8) -> SimUnit {
-    slowed(with_firmware(numbered(address, 0..8), Firmware::Hunting(Intake::ByByte)), 5)
+    slowed(with_firmware(numbered(address, 0..8), Firmware::FrameSearch(Intake::ByByte)), 5)
 }
 
 /// Gives the unit one of the habits that a complete scan promises to cope with.
@@ -43,7 +43,7 @@ pub fn give_random_habit(unit: &mut SimUnit, random: &mut fastrand::Rng) {
         _ => {
             let is_even = quick.as_micros().is_multiple_of(2);
             let intake = if is_even { Intake::ByByte } else { Intake::ByFrame };
-            (unit.firmware, unit.latency) = (Firmware::Hunting(intake), quick);
+            (unit.firmware, unit.latency) = (Firmware::FrameSearch(intake), quick);
         }
     }
 }

@@ -138,19 +138,19 @@ fn a_password_is_needed_and_goes_out_high_word_first() {
 }
 
 #[test]
-fn a_lost_unit_is_reached_at_a_general_address_only_when_alone() {
-    for (general, answers_from_own) in [(0, false), (248, false), (254, true), (255, false)] {
-        let profile = device(&format!("address = 10, via_unit = {general}"), &[]);
+fn a_lost_unit_is_reached_at_a_universal_address_only_when_alone() {
+    for (universal, answers_from_own) in [(0, false), (248, false), (254, true), (255, false)] {
+        let profile = device(&format!("address = 10, via_unit = {universal}"), &[]);
         let (_, mut plan) = site(profile.clone(), "9600 8N1");
-        (plan.from, plan.neighbours) = (UnitId(general), vec![UnitId(2)]);
+        (plan.from, plan.neighbours) = (UnitId(universal), vec![UnitId(2)]);
         let mut lost = SimUnit::new(profile, UnitId(133));
-        lost.general_address = answers_from_own.then_some(UnitId(general));
+        lost.universal_address = answers_from_own.then_some(UnitId(universal));
         let mut bench = Bench::new(vec![lost, numbered(2, 0..1)]);
         let crowded = AssignEvent::Failed(AssignProblem::NotAlone(UnitId(2)));
         assert_eq!((assign(&mut bench, plan.clone()), written(&bench)), (crowded, vec![]));
         bench.line.wire().units.pop();
-        assert_eq!(assign(&mut bench, plan), AssignEvent::Verified(UnitId(9)), "{general}");
-        assert_eq!(written(&bench), [(if answers_from_own { 133 } else { general }, 10, 9)]);
+        assert_eq!(assign(&mut bench, plan), AssignEvent::Verified(UnitId(9)), "{universal}");
+        assert_eq!(written(&bench), [(if answers_from_own { 133 } else { universal }, 10, 9)]);
     }
 }
 

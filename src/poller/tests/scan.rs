@@ -297,6 +297,6 @@ fn known_and_factory_addresses_come_first_and_cancel_is_prompt() {
 }
 
 #[test]
-fn a_retort_that_hides_under_a_probe_costs_no_unit() {
+fn a_spurious_exception_that_hides_under_a_probe_costs_no_unit() {
     [10, 36, 55, 327, 714].into_iter().for_each(check_mixed_site);
 }

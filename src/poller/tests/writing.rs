@@ -69,7 +69,7 @@ fn a_value_that_does_not_stick_differs() {
 }
 
 #[test]
-fn an_unanswered_write_is_never_repeated_and_only_a_read_settles_it() {
+fn an_unanswered_write_is_never_repeated_and_only_a_read_shows_its_outcome() {
     for (reads_work, outcome) in [(true, Outcome::Confirmed), (false, Outcome::Unknown)] {
         let mut bench = Bench::new(vec![numbered(1, 0..9)]);
         bench.line.wire().faults =

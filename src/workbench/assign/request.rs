@@ -116,7 +116,7 @@ impl AssignRequest {
             names: pending.into_iter().map(|unit| (unit.address, unit.name)).collect(),
             is_listed: assignment.uses_list,
             // A unit that has been moved still answers at a general address.
-            hands_free: assignment.hands_free && !plan.is_general(),
+            hands_free: assignment.hands_free && !plan.is_universal(),
             backup: backup.cloned().map(Rc::new),
             ..Self::new(Operation::New, line, plan, Unit::new(from, "", assignment.profile.clone()))
         })
@@ -161,7 +161,7 @@ impl AssignRequest {
             && (ours.line, &ours.line_change, &ours.password)
                 == (theirs.line, &theirs.line_change, &theirs.password)
             // What the user has said of one unit does not hold for the next.
-            && !theirs.is_general()
+            && !theirs.is_universal()
             && !theirs.is_kind_confirmed
             && (self.is_listed, self.hands_free) == (earlier.is_listed, earlier.hands_free)
             && self.names.iter().all(|(address, name)| earlier.names.get(address) == Some(name))

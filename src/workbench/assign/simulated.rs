@@ -9,7 +9,7 @@ use crate::workbench::{Plant, Tone};
 pub fn plug(plant: &mut Plant) {
     let Some(line) = plant.project.lines.iter().find(|line| line.is_simulated()) else { return };
     let plan = planned_move(plant, line.key);
-    let address = if plan.is_general() { UnitId::FIRST } else { plan.from };
+    let address = if plan.is_universal() { UnitId::FIRST } else { plan.from };
     let settings = plan.profile.file().factory_line.unwrap_or_default();
     let unit = SimUnit::new(plan.profile, address).with_line(settings);
     if let Some(demo) = &plant.links.demo {

@@ -68,7 +68,7 @@ fn add_dangers(plan: &mut Plan, step: &PlanStep, plant: &Plant) -> Result<(), Re
 }
 
 fn add_recipe_dangers(plan: &mut Plan, assignment: &AssignPlan) {
-    if assignment.is_general() {
+    if assignment.is_universal() {
         let danger = format!(
             "Address {} is a general one: every unit that hears it may take these writes. Go on \
              only if this unit is alone on the line.",

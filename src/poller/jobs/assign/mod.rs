@@ -10,11 +10,11 @@ use std::time::Duration;
 pub use plan::{AssignPlan, RecipeStep};
 pub use problem::{AssignProblem, Place};
 
-use super::census::{self, Count, FIRST_REGISTER, QUIET_WINDOW, replies_from};
+use super::collision_check::{self, Count, FIRST_REGISTER, QUIET_WINDOW, replies_from};
 use super::queue;
 use crate::link::{Activity, ActivityKind, Failure, Medium, Time, Timeliness};
 use crate::modbus::{Address, BadReply, Request, Span, Table, UnitId};
-use crate::poller::bus::{Bus, FILLER_WINDOW, Rinse};
+use crate::poller::bus::{Bus, DUMMY_WINDOW, Resync};
 use crate::poller::gateway::Queueing;
 use crate::poller::{JobEvent, Outcome};
 
@@ -50,7 +50,7 @@ struct Assigner<'a> {
     /// At the settings with which the unit arrives.
     bus: Bus,
     plan: &'a AssignPlan,
-    /// The plan's, unless a unit has answered that general address from its own.
+    /// The plan's, unless a unit has answered that universal address from its own.
     from: UnitId,
     longest_reply_time: Duration,
     /// What the unit is asked for: its address register if that can be read.
@@ -71,7 +71,10 @@ pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), AssignProblem> {
         bus: bus.at_line(plan.line.map(|line| line.from)),
         plan,
         from: plan.from,
-        longest_reply_time: plan.longest_reply_time.unwrap_or_default().max(census::SLOWEST_REPLY),
+        longest_reply_time: plan
+            .longest_reply_time
+            .unwrap_or_default()
+            .max(collision_check::SLOWEST_REPLY),
         register: register.aligned(align),
         targets: &plan.targets,
         proved: None,
@@ -120,8 +123,8 @@ impl Assigner<'_> {
     /// A unit that is at the new settings, and no longer at the old, needs no write.
     async fn check_moved_earlier(&self, unit: UnitId) -> Result<UnitId, AssignProblem> {
         let (there, request) = (self.at_destination(), Request::Read(self.register));
-        if self.census(unit, &request).await?.count != Count::Nobody
-            || !matches!(there.census(unit, &request).await?.count, Count::One { .. })
+        if self.check_collision(unit, &request).await?.count != Count::Nobody
+            || !matches!(there.check_collision(unit, &request).await?.count, Count::One { .. })
         {
             return Err(AssignProblem::InUse(unit));
         }
@@ -146,7 +149,8 @@ impl Assigner<'_> {
         let (bus, _quiet) = (&self.bus, self.bus.exclusive());
         bus.take_heard();
         let window = delay * 2 + Duration::from_millis(50);
-        let _ = census::knock_in_pair(bus, from, &Request::Read(self.register), window).await;
+        let _ =
+            collision_check::probe_in_pair(bus, from, &Request::Read(self.register), window).await;
         if replies_from(bus, from, &bus.take_heard()).is_empty() {
             return Ok(());
         }
@@ -180,7 +184,7 @@ impl Assigner<'_> {
     }
 
     /// Asks with the silence on either side that most firmware needs, and returns what was heard.
-    async fn knock(
+    async fn probe(
         &self,
         unit: UnitId,
         request: &Request,
@@ -188,23 +192,24 @@ impl Assigner<'_> {
     ) -> Result<Vec<Activity>, AssignProblem> {
         let bus = &self.bus;
         // The second frame gets as long, or a unit that is still working on it misses the next.
-        let filler_window = if unit == self.from { window } else { window.min(FILLER_WINDOW) };
-        let result = census::ask_with_care(bus, unit, request, window, Some(filler_window)).await;
-        census::link_failure(result).map_err(|failure| self.not_written(&failure))?;
+        let dummy_window = if unit == self.from { window } else { window.min(DUMMY_WINDOW) };
+        let result =
+            collision_check::resync_and_probe(bus, unit, request, window, Some(dummy_window)).await;
+        collision_check::link_failure(result).map_err(|failure| self.not_written(&failure))?;
         Ok(bus.take_heard())
     }
 
-    async fn bring_into_step(&self) -> Result<bool, AssignProblem> {
-        self.bus.bring_into_step().await.map_err(|failure| self.not_written(&failure))
+    async fn wait_for_bus_idle(&self) -> Result<bool, AssignProblem> {
+        self.bus.wait_for_bus_idle().await.map_err(|failure| self.not_written(&failure))
     }
 
-    async fn census(
+    async fn check_collision(
         &self,
         unit: UnitId,
         request: &Request,
-    ) -> Result<census::Census, AssignProblem> {
-        match census::take(&self.bus, unit, request, self.longest_reply_time).await {
-            Ok(census) if census.count == Count::TooNoisy => Err(AssignProblem::TooNoisy),
+    ) -> Result<collision_check::CollisionCheck, AssignProblem> {
+        match collision_check::run(&self.bus, unit, request, self.longest_reply_time).await {
+            Ok(check) if check.count == Count::TooNoisy => Err(AssignProblem::TooNoisy),
             result => result.map_err(|failure| self.not_written(&failure)),
         }
     }
@@ -242,23 +247,23 @@ impl Assigner<'_> {
     async fn is_free(&self, to: UnitId) -> Result<bool, AssignProblem> {
         let bus = &self.bus;
         let _quiet = bus.take_line().await;
-        bus.doubt_drift();
-        bus.rinse(to, Rinse::Fully).await.map_err(|failure| self.not_written(&failure))?;
+        bus.mark_sync_uncertain();
+        bus.resync(to, Resync::Fully).await.map_err(|failure| self.not_written(&failure))?;
         // Where keep-alives allow no long silence, more tries are all that is left.
-        let rounds = if self.bring_into_step().await? { 1 } else { 3 };
+        let rounds = if self.wait_for_bus_idle().await? { 1 } else { 3 };
         // Some units ignore what they cannot answer, so the address is asked in several ways.
         let first_input = Request::Read(Span::single(Table::Input, Address(0)));
         for _ in 0..rounds {
             for probe in [&Request::Read(self.register), &first_input] {
-                if !replies_from(bus, to, &self.knock(to, probe, QUIET_WINDOW).await?).is_empty() {
+                if !replies_from(bus, to, &self.probe(to, probe, QUIET_WINDOW).await?).is_empty() {
                     return Ok(false);
                 }
             }
         }
         // A slow unit is deaf while it works on one of those, even if it then drops the reply.
         bus.listen(self.longest_reply_time).await.map_err(|failure| self.not_written(&failure))?;
-        let census = self.census(to, &FIRST_REGISTER).await?;
-        Ok(census.count == Count::Nobody && replies_from(bus, to, &census.heard).is_empty())
+        let check = self.check_collision(to, &FIRST_REGISTER).await?;
+        Ok(check.count == Count::Nobody && replies_from(bus, to, &check.heard).is_empty())
     }
 
     /// Whether someone has been switched on at `to` on the line being joined.
@@ -266,7 +271,7 @@ impl Assigner<'_> {
         if self.plan.line.is_none() {
             return Ok(false);
         }
-        let count = self.at_destination().census(to, &FIRST_REGISTER).await?.count;
+        let count = self.at_destination().check_collision(to, &FIRST_REGISTER).await?.count;
         Ok(count != Count::Nobody)
     }
 
@@ -280,13 +285,13 @@ impl Assigner<'_> {
             let is_last = bus.now() > deadline;
             let heard = if is_last || bus.now() > long_silence_at {
                 long_silence_at = bus.now() + LONG_SILENCE_EVERY;
-                // A unit that is switched on in the middle of a frame starts adrift.
-                bus.doubt_drift();
-                self.census(from, &request).await?.heard
+                // A unit that is switched on in the middle of a frame starts out of frame sync.
+                bus.mark_sync_uncertain();
+                self.check_collision(from, &request).await?.heard
             } else {
                 // An uneven beat, so that no reply hides under the next request every time.
                 let window = QUIET_WINDOW + Duration::from_millis(turn * 7 % 23);
-                self.knock(from, &request, window).await?
+                self.probe(from, &request, window).await?
             };
             if to != from && !replies_from(bus, to, &heard).is_empty() {
                 self.pass_over(to)?;
@@ -295,33 +300,33 @@ impl Assigner<'_> {
                 self.from = own;
                 break;
             }
-            if !replies_from(bus, from, &heard).is_empty() || census::is_garbage(&heard) {
+            if !replies_from(bus, from, &heard).is_empty() || collision_check::is_garbage(&heard) {
                 break;
             }
             if is_last {
-                return self.last_look().await;
+                return self.probe_last_time().await;
             }
         }
         Ok(())
     }
 
-    /// If a unit was asked before, its answer to a general address looks like a repeated reply.
+    /// If a unit was asked before, its answer to a universal address looks like a repeated reply.
     fn answered_from_own_address(&self, heard: &[Activity]) -> Option<UnitId> {
         let repeater = heard.iter().find_map(|activity| match activity.kind {
             ActivityKind::Reply { unit, timeliness: Timeliness::Repeated, .. } => Some(unit),
             _ => None,
         });
-        let is_general = self.plan.is_general() && self.from == self.plan.from;
-        repeater.filter(|unit| is_general && unit.is_assignable())
+        let is_universal = self.plan.is_universal() && self.from == self.plan.from;
+        repeater.filter(|unit| is_universal && unit.is_assignable())
     }
 
     /// A unit may be there that only ignores a read of this register, or that had lost step.
-    async fn last_look(&self) -> Result<(), AssignProblem> {
+    async fn probe_last_time(&self) -> Result<(), AssignProblem> {
         let (unit, register) = (self.from, self.register.first());
-        if !matches!(self.census(unit, &FIRST_REGISTER).await?.count, Count::One { .. }) {
+        if !matches!(self.check_collision(unit, &FIRST_REGISTER).await?.count, Count::One { .. }) {
             return Err(AssignProblem::NoUnit(unit));
         }
-        if self.census(unit, &Request::Read(self.register)).await?.count == Count::Nobody {
+        if self.check_collision(unit, &Request::Read(self.register)).await?.count == Count::Nobody {
             return Err(AssignProblem::Unreadable { unit, register, why: "it is ignored".into() });
         }
         Ok(())
@@ -338,19 +343,19 @@ impl Assigner<'_> {
         // Someone may have been switched on there since it was proved free.
         let mut heard = Vec::new();
         if to != from {
-            heard = self.knock(to, &FIRST_REGISTER, QUIET_WINDOW).await?;
+            heard = self.probe(to, &FIRST_REGISTER, QUIET_WINDOW).await?;
         }
-        let census = self.census(from, &Request::Read(self.register)).await?;
-        heard.extend(census.heard);
-        let delay = match census.count {
+        let check = self.check_collision(from, &Request::Read(self.register)).await?;
+        heard.extend(check.heard);
+        let delay = match check.count {
             Count::One { delay } => delay,
             Count::Several => return Err(AssignProblem::Several(from)),
             Count::Odd(BadReply::Unit(real)) if UnitId(real).is_assignable() => {
-                if self.plan.is_general() && from == self.plan.from {
+                if self.plan.is_universal() && from == self.plan.from {
                     self.from = UnitId(real);
                     return Ok(None);
                 }
-                return Err(AssignProblem::GeneralAddress { asked: from, real: UnitId(real) });
+                return Err(AssignProblem::UniversalAddress { asked: from, real: UnitId(real) });
             }
             Count::Odd(fault) => return Err(AssignProblem::OddReply(from, fault)),
             Count::Nobody if bus.now() > deadline => return Err(AssignProblem::NoUnit(from)),
@@ -372,7 +377,7 @@ impl Assigner<'_> {
             let measured = queue::measure(bus, to, (from, delay), &request).await;
             measured.map_err(|failure| self.not_written(&failure))?;
         }
-        bus.write_off(to).await;
+        bus.discard_pending(to).await;
         Ok(Some(delay))
     }
 }

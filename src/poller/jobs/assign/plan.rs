@@ -22,7 +22,7 @@ pub struct AssignPlan {
     pub from: UnitId,
     /// The first free one is used. With `from` as the only one, just the line settings change.
     pub targets: Vec<UnitId>,
-    /// Units that must be silent before anything is written to a general address.
+    /// Units that must be silent before anything is written to a universal address.
     pub neighbours: Vec<UnitId>,
     /// The user has said that the unit is of this kind, though it lacks an optional identity.
     pub is_kind_confirmed: bool,
@@ -102,7 +102,7 @@ impl AssignPlan {
         self.line.is_some() && self.targets == [self.from]
     }
 
-    pub fn is_general(&self) -> bool {
+    pub fn is_universal(&self) -> bool {
         self.recipe.via_unit == Some(self.from)
     }
 
@@ -166,7 +166,7 @@ impl AssignPlan {
     /// Says why it cannot be carried out over `medium`, if so.
     pub fn check(&self, medium: Medium) -> Result<(), RecipeError> {
         self.recipe.check()?;
-        if medium.is_broadcast(self.from) && !self.is_general() {
+        if medium.is_broadcast(self.from) && !self.is_universal() {
             return Err(RecipeError::Broadcast);
         }
         if self.line.is_some() {

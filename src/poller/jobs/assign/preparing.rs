@@ -4,7 +4,7 @@ use super::{AssignProblem, Assigner, RecipeStep};
 use crate::device::{Addressee, Aspect, Coded, FixedWrite, Point, Value, WritePlan, code_for};
 use crate::link::Failure;
 use crate::modbus::{Table, UnitId};
-use crate::poller::jobs::census::{FIRST_REGISTER, QUIET_WINDOW, replies_from};
+use crate::poller::jobs::collision_check::{FIRST_REGISTER, QUIET_WINDOW, replies_from};
 use crate::poller::jobs::identify;
 
 pub struct Write<'a> {
@@ -19,7 +19,7 @@ pub struct Write<'a> {
 
 pub struct Prepared<'a> {
     pub writes: Vec<Write<'a>>,
-    /// Unknown for a unit at a general address that does not show it.
+    /// Unknown for a unit at a universal address that does not show it.
     pub own_address: Option<UnitId>,
 }
 
@@ -58,11 +58,11 @@ impl<'a> Assigner<'a> {
         Ok(Prepared { writes, own_address })
     }
 
-    /// Other units would take a write to a general address too.
+    /// Other units would take a write to a universal address too.
     async fn check_alone(&self) -> Result<(), AssignProblem> {
-        for &unit in self.plan.neighbours.iter().filter(|_| self.plan.is_general()) {
+        for &unit in self.plan.neighbours.iter().filter(|_| self.plan.is_universal()) {
             let heard = self
-                .knock(unit, &FIRST_REGISTER, self.longest_reply_time.max(QUIET_WINDOW))
+                .probe(unit, &FIRST_REGISTER, self.longest_reply_time.max(QUIET_WINDOW))
                 .await?;
             if !replies_from(&self.bus, unit, &heard).is_empty() {
                 return Err(AssignProblem::NotAlone(unit));
@@ -110,16 +110,16 @@ impl<'a> Assigner<'a> {
         to: UnitId,
     ) -> Result<(Option<Vec<u16>>, Option<UnitId>), AssignProblem> {
         let (recipe, from) = (&self.plan.recipe, self.from);
-        let is_general = self.plan.is_general() && from == self.plan.from;
+        let is_universal = self.plan.is_universal() && from == self.plan.from;
         if recipe.write_only {
-            return Ok((None, (!is_general).then_some(from)));
+            return Ok((None, (!is_universal).then_some(from)));
         }
         let words = self.read_setting(&recipe.register.point()).await?;
         let holds = recipe.register.point().describe(&words);
         // An earlier run may have stored it, and the unit only awaits its restart or commit.
         let may_be_pending = recipe.needs_restart || !recipe.after.is_empty();
         match holds.parse::<UnitId>() {
-            Ok(own) if is_general => Ok((Some(words), (own != to && own != from).then_some(own))),
+            Ok(own) if is_universal => Ok((Some(words), (own != to && own != from).then_some(own))),
             Ok(own) if own == from || own == to && may_be_pending => Ok((Some(words), Some(from))),
             _ => Err(AssignProblem::NotItsAddress {
                 unit: from,

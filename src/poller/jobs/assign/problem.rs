@@ -17,7 +17,7 @@ pub enum AssignProblem {
     WrongKind(UnitId, String),
     #[error(
         "Register {register} holds {holds}, not the unit's address {unit}, so it may be another \
-         setting. Check the device and the register. If {unit} is a general address, move the \
+         setting. Check the device and the register. If {unit} is a universal address, move the \
          unit from its own."
     )]
     NotItsAddress { unit: UnitId, register: Address, holds: String },
@@ -27,15 +27,15 @@ pub enum AssignProblem {
     )]
     Unreadable { unit: UnitId, register: Address, why: String },
     #[error(
-        "Address {asked} is a general address: unit {real} answered it. Move that unit from \
+        "Address {asked} is a universal address: unit {real} answered it. Move that unit from \
          address {real} instead."
     )]
-    GeneralAddress { asked: UnitId, real: UnitId },
+    UniversalAddress { asked: UnitId, real: UnitId },
     #[error("A reply comes from address {0}, but {1}. {advice}", advice = advice_on(*.1))]
     OddReply(UnitId, BadReply),
     #[error("The unit at address {0} does not show the model code of a {1}, as some do not.")]
     Unidentified(UnitId, String),
-    #[error("Unit {0} answers too. At a general address, the new unit must be the only one.")]
+    #[error("Unit {0} answers too. At a universal address, the new unit must be the only one.")]
     NotAlone(UnitId),
     #[error(
         "Register {register} holds {holds}, which is no {aspect} code of this device. Check the \

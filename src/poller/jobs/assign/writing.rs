@@ -7,16 +7,16 @@ use super::problem::Halt;
 use super::{AssignEvent, AssignProblem, AssignStage, Assigner, Place, RecipeStep};
 use crate::modbus::{Exception, Request, UnitId};
 use crate::poller::bus::{Bus, Exclusive};
-use crate::poller::jobs::census::{self, replies_from};
+use crate::poller::jobs::collision_check::{self, replies_from};
 use crate::poller::pacing::SHORT_PAUSE;
 use crate::poller::{JobEvent, Outcome};
 
 /// How long a moved unit may take to turn up without a power cycle.
 const TURN_UP_WITHIN: Duration = Duration::from_secs(5);
-const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
-/// A look can hold the line for a second, and a power cycle can be minutes away.
-const POLLING_BETWEEN_LOOKS: Duration = Duration::from_secs(1);
-const LOOKS_BETWEEN_STEPS: u32 = 3;
+const BETWEEN_PROBES: Duration = Duration::from_millis(50);
+/// A probe can hold the line for a second, and a power cycle can be minutes away.
+const POLLING_BETWEEN_PROBES: Duration = Duration::from_secs(1);
+const PROBES_BETWEEN_STEPS: u32 = 3;
 
 /// How far a recipe has come.
 struct Trail {
@@ -191,13 +191,13 @@ impl Assigner<'_> {
     }
 
     async fn look_for(&self, places: &[Place]) -> Option<Place> {
-        for _ in 0..LOOKS_BETWEEN_STEPS {
+        for _ in 0..PROBES_BETWEEN_STEPS {
             for &place in places {
                 if self.answers(&self.bus.at_line(place.line), place.unit).await {
                     return Some(place);
                 }
             }
-            let _ = self.bus.bring_into_step().await;
+            let _ = self.bus.wait_for_bus_idle().await;
         }
         None
     }
@@ -205,7 +205,7 @@ impl Assigner<'_> {
     async fn answers(&self, bus: &Bus, unit: UnitId) -> bool {
         bus.take_heard();
         let request = Request::Read(self.register);
-        let _ = census::knock_in_pair(bus, unit, &request, bus.timeout(unit)).await;
+        let _ = collision_check::probe_in_pair(bus, unit, &request, bus.timeout(unit)).await;
         !replies_from(bus, unit, &bus.take_heard()).is_empty()
     }
 
@@ -242,18 +242,19 @@ impl Assigner<'_> {
                     (deadline, asked_for_restart) = (self.deadline().max(grace), true);
                     self.stage(AssignStage::NeedsPowerCycle, to);
                 } else if stored.is_some() && bus.now() <= grace {
-                    // It still answers at the old address: one more look settles whether it stays.
+                    // It still answers at the old address: one more probe shows whether it stays.
                     deadline = grace + TURN_UP_WITHIN;
                 }
             }
             if bus.is_cancelled() || bus.now() > deadline {
                 return Err(AssignProblem::Unverified(to));
             }
-            bus.sleep(if asked_for_restart { POLLING_BETWEEN_LOOKS } else { BETWEEN_LOOKS }).await;
+            bus.sleep(if asked_for_restart { POLLING_BETWEEN_PROBES } else { BETWEEN_PROBES })
+                .await;
             let there = self.at_destination();
             let _line = there.bus.take_line().await;
             // It may have restarted in the middle of a frame.
-            let _ = there.bus.bring_into_step().await;
+            let _ = there.bus.wait_for_bus_idle().await;
             if self.has_turned_up(to).await {
                 return Ok(());
             }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use crate::link::{ADAPTER_BATCH, Medium, SEND_JITTER};
 use crate::modbus::Request;
-use crate::poller::jobs::census::FIRST_REGISTER;
+use crate::poller::jobs::collision_check::FIRST_REGISTER;
 
 /// How far off its beat a probe may go out without spoiling the rhythm.
 const BEAT_SLACK: f64 = 0.000_1;
@@ -218,7 +218,7 @@ fn at_every_common_setting_the_opening_passes_leave_no_delay_unheard() {
         Baud::COMMON.iter().flat_map(|&it| [(it, Parity::None), (it, Parity::Even)])
     {
         let line = LineSettings { baud, parity, ..LineSettings::default() };
-        let longest_reply_time = crate::poller::jobs::census::SLOWEST_REPLY;
+        let longest_reply_time = crate::poller::jobs::collision_check::SLOWEST_REPLY;
         let timing = Timing::new(Medium::Serial(Framing::Rtu, line), longest_reply_time);
         let mut blind = vec![Interval { from: 0.0, to: timing.longest_reply_time }];
         let shorts = timing.short_beats().into_iter().map(|beat| (ProbeKind::Short, beat));

@@ -8,11 +8,11 @@ use super::scanner::Scanner;
 use super::thorough::is_probe;
 use crate::link::{ADAPTER_BATCH, Activity, ActivityKind, Failure, Medium, SEND_JITTER, Time};
 use crate::modbus::{Framing, Reply, UnitId};
-use crate::poller::bus::Rinse;
-use crate::poller::drift::NOBODY;
-use crate::poller::jobs::census::{self, FIRST_REGISTER, QUIET_WINDOW};
+use crate::poller::bus::Resync;
+use crate::poller::frame_sync::RESERVED_ADDRESS;
+use crate::poller::jobs::collision_check::{self, FIRST_REGISTER, QUIET_WINDOW};
 use crate::poller::jobs::identify::Effort;
-use crate::poller::listeners::{LONGEST_WAIT, Step, retort_wait};
+use crate::poller::listeners::{LONGEST_WAIT, ListenerState, spurious_exception_wait};
 use crate::poller::pacing::SHORT_PAUSE;
 
 /// The silences after the probes of a paired pass share this much time, within their bounds.
@@ -28,9 +28,9 @@ const LONGER_EACH_TIME: Duration = Duration::from_millis(40);
 const MOST_DISTURBANCES: u32 = 3;
 /// An adapter may hand a reply over as late as this many turns after it.
 const NEAR_TURNS: usize = 3;
-/// Each read that a stack refuses draws a retort, which costs a second of silence.
-const NAMING_AMID_RETORTS: Duration = Duration::from_secs(4);
-const GLANCE_WINDOW: Duration = Duration::from_millis(45);
+/// Each refused read is followed by a spurious exception, which costs a second of silence.
+const NAMING_WITH_SPURIOUS_EXCEPTIONS: Duration = Duration::from_secs(4);
+const BRIEF_PROBE_WINDOW: Duration = Duration::from_millis(45);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pass {
@@ -69,9 +69,10 @@ impl Pass {
 
     /// The silences that confirming the finds takes.
     fn waits_to_confirm(self, scanner: &Scanner<'_>) -> Duration {
-        let has_retorts = self == Self::Paired && scanner.has_impostor == Some(true);
-        let unnamed = if has_retorts { scanner.unnamed() } else { 0 };
-        scanner.longest_reply_time + NAMING_AMID_RETORTS * unnamed as u32
+        let has_spurious_exceptions =
+            self == Self::Paired && scanner.answers_any_address == Some(true);
+        let unnamed = if has_spurious_exceptions { scanner.unnamed() } else { 0 };
+        scanner.longest_reply_time + NAMING_WITH_SPURIOUS_EXCEPTIONS * unnamed as u32
     }
 
     /// With the silence before it and the wait for slow replies after it.
@@ -129,7 +130,7 @@ pub async fn repeat_spoiled_turns(
             continue;
         };
         if delay > QUIET_WINDOW
-            && census::replies_from(&scanner.bus, slow, quiet_pass_heard).is_empty()
+            && collision_check::replies_from(&scanner.bus, slow, quiet_pass_heard).is_empty()
         {
             let near = asked + (delay - QUIET_WINDOW)..asked + delay + QUIET_WINDOW;
             spoiled.extend(probes().filter(|(_, at)| near.contains(at)).map(|(unit, _)| unit));
@@ -169,20 +170,21 @@ pub fn second_round_estimate(plan: &ScanPlan, medium: Medium) -> Duration {
     Pass::Quiet.time_with_waits(plan, medium) + Pass::Paired.time_with_waits(plan, medium)
 }
 
-/// A brief look at the addresses where a lone unit usually is.
-pub async fn glance(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
+/// Briefly probes the addresses where a lone unit usually is.
+pub async fn probe_usual_addresses(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let (bus, units) = (scanner.bus.clone(), scanner.plan.usual_addresses());
-    let mut is_stirring = false;
+    let mut has_heard_something = false;
     for (index, &unit) in units.iter().enumerate() {
-        if scanner.is_over() || is_stirring {
+        if scanner.is_over() || has_heard_something {
             break;
         }
-        let window = if index == 0 { QUIET_WINDOW } else { GLANCE_WINDOW };
+        let window = if index == 0 { QUIET_WINDOW } else { BRIEF_PROBE_WINDOW };
         let pause = if index == 0 { SHORT_PAUSE } else { Duration::ZERO };
-        census::knock(&bus.with_pause(pause), unit, &FIRST_REGISTER, window).await?;
-        is_stirring = bus.has_telling_noise(&scanner.take_heard()) || !scanner.finds.is_empty();
+        collision_check::probe(&bus.with_pause(pause), unit, &FIRST_REGISTER, window).await?;
+        has_heard_something =
+            bus.has_telling_noise(&scanner.take_heard()) || !scanner.finds.is_empty();
     }
-    if is_stirring {
+    if has_heard_something {
         quiet_pass(scanner, units).await?;
     }
     Ok(())
@@ -199,7 +201,7 @@ impl<'a, 'b> Sweep<'a, 'b> {
         let bus = self.scanner.bus.clone();
         let count = self.scanner.plan.units.len().max(1);
         let each = self.pass.estimate(bus.medium(), count) / count as u32;
-        bus.doubt_drift();
+        bus.mark_sync_uncertain();
         while !self.scanner.is_over() {
             let Some(turn) = self.queue.pop_front() else { break };
             if turn.disturbances >= MOST_DISTURBANCES && !self.is_found(turn) {
@@ -221,7 +223,7 @@ impl<'a, 'b> Sweep<'a, 'b> {
 
     async fn ask_alone(&mut self, unit: UnitId) -> Result<(), Failure> {
         self.scanner.bus.listen(self.scanner.longest_reply_time).await?;
-        self.heard.extend(self.scanner.settle(unit).await?);
+        self.heard.extend(self.scanner.examine_and_report(unit).await?);
         Ok(())
     }
 
@@ -234,17 +236,17 @@ impl<'a, 'b> Sweep<'a, 'b> {
         };
         let _line = bus.take_line().await;
         if self.pass == Pass::Quiet {
-            self.scanner.rinse_if_likely(turn.unit).await?;
+            self.scanner.resync_if_likely(turn.unit).await?;
             let bus = bus.with_pause(SHORT_PAUSE + jitter);
-            census::knock(&bus, turn.unit, &FIRST_REGISTER, window).await?;
+            collision_check::probe(&bus, turn.unit, &FIRST_REGISTER, window).await?;
         } else {
-            if !self.scanner.was_never_quiet && !bus.bring_into_step().await? {
+            if !self.scanner.was_never_quiet && !bus.wait_for_bus_idle().await? {
                 self.scanner.was_never_quiet = true;
             }
-            bus.rinse(turn.unit, Rinse::Fully).await?;
+            bus.resync(turn.unit, Resync::Fully).await?;
             let bus = bus.with_pause(jitter);
-            census::link_failure(
-                bus.probe_then_fill(
+            collision_check::link_failure(
+                bus.probe_then_dummy(
                     turn.unit,
                     FIRST_REGISTER,
                     window,
@@ -255,17 +257,18 @@ impl<'a, 'b> Sweep<'a, 'b> {
         }
         let mut heard = self.scanner.take_heard();
         // A unit that was heard only after the second frame had gone is about to answer that too.
-        let may_answer_twice =
-            self.pass == Pass::Paired && self.is_found(turn) && bus.step() == Step::AwaitingReply;
+        let may_answer_twice = self.pass == Pass::Paired
+            && self.is_found(turn)
+            && bus.listener_state() == ListenerState::AwaitingReply;
         // The last turn has no next one in which the adapter would hand its bytes over.
         if may_answer_twice || self.queue.is_empty() {
-            let for_filler = if self.pass == Pass::Paired { window } else { Duration::ZERO };
-            bus.listen(for_filler + ADAPTER_BATCH * 2).await?;
+            let for_dummy = if self.pass == Pass::Paired { window } else { Duration::ZERO };
+            bus.listen(for_dummy + ADAPTER_BATCH * 2).await?;
             heard.extend(self.scanner.take_heard());
         }
-        // Under the next probe, a retort would put the stacks out of step unheard.
+        // Under the next probe, a spurious exception would put the stacks out of step unheard.
         if self.pass == Pass::Paired && heard.last().is_some_and(is_exception) {
-            bus.listen(retort_wait(bus.medium().line())).await?;
+            bus.listen(spurious_exception_wait(bus.medium().line())).await?;
             heard.extend(self.scanner.take_heard());
         }
         self.recent.push((turn, bus.now()));
@@ -278,8 +281,9 @@ impl<'a, 'b> Sweep<'a, 'b> {
     fn go_back_if_disturbed(&mut self, asked: UnitId, heard: &[Activity]) {
         let bus = &self.scanner.bus;
         let is_late_reply = |activity: &Activity| matches!(&activity.kind, ActivityKind::Reply { unit, request, .. } if *unit != asked && is_probe(request));
-        let has_lost_step =
-            self.pass == Pass::Paired && !self.scanner.was_never_quiet && bus.step() == Step::Out;
+        let has_lost_step = self.pass == Pass::Paired
+            && !self.scanner.was_never_quiet
+            && bus.listener_state() == ListenerState::OutOfStep;
         let was_cut_in_on = self.pass == Pass::Paired && follows_a_reply(asked, heard);
         let suspects = if bus.has_telling_noise(heard) {
             // It may be the edge of the slowest reply to any of these.
@@ -304,11 +308,13 @@ fn is_exception(activity: &Activity) -> bool {
     matches!(activity.kind, ActivityKind::Reply { reply: Reply::Refused(_), .. })
 }
 
-/// Whether a keep-alive was answered between the rinse and the probe of `asked`.
+/// Whether a keep-alive was answered between the resync and the probe of `asked`.
 fn follows_a_reply(asked: UnitId, heard: &[Activity]) -> bool {
     let is_probe_of_it = |activity: &Activity| activity.unit() == Some(asked);
     let before = heard.iter().take_while(|activity| !is_probe_of_it(activity)).last();
-    before.is_some_and(|it| matches!(it.kind, ActivityKind::Reply { unit, .. } if unit != NOBODY))
+    before.is_some_and(
+        |it| matches!(it.kind, ActivityKind::Reply { unit, .. } if unit != RESERVED_ADDRESS),
+    )
 }
 
 pub async fn name_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Failure> {
@@ -317,7 +323,7 @@ pub async fn name_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Fai
         scanner.report_progress(pass.waits_to_confirm(scanner));
         let _line = bus.take_line().await;
         if pass == Pass::Paired {
-            bus.bring_into_step().await?;
+            bus.wait_for_bus_idle().await?;
             scanner.identify(unit, Effort::Sparing).await;
         } else {
             bus.listen(SHORT_PAUSE).await?;
@@ -327,40 +333,40 @@ pub async fn name_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Fai
     Ok(())
 }
 
-/// Names each unconfirmed unit and asks it once more. One wait then shows whether a second voice
-/// answers for any of them.
+/// Names each unconfirmed unit and asks it once more. One wait then shows whether any of them gets
+/// a duplicate reply.
 async fn confirm_finds(scanner: &mut Scanner<'_>, pass: Pass) -> Result<(), Failure> {
     name_finds(scanner, pass).await?;
-    let (bus, called) = (scanner.bus.clone(), scanner.unconfirmed());
+    let (bus, confirming) = (scanner.bus.clone(), scanner.unconfirmed());
     let line = bus.take_line().await;
-    if pass == Pass::Paired && !called.is_empty() {
-        bus.bring_into_step().await?;
+    if pass == Pass::Paired && !confirming.is_empty() {
+        bus.wait_for_bus_idle().await?;
     }
     scanner.report_progress(scanner.longest_reply_time);
     scanner.take_heard();
-    let caller = if pass == Pass::Quiet { bus.with_pause(SHORT_PAUSE) } else { bus.clone() };
-    for &unit in called.iter().take_while(|_| !bus.is_cancelled()) {
-        scanner.rinse_if_likely(unit).await?;
-        census::knock(&caller, unit, &FIRST_REGISTER, scanner.longest_reply_time).await?;
+    let paced = if pass == Pass::Quiet { bus.with_pause(SHORT_PAUSE) } else { bus.clone() };
+    for &unit in confirming.iter().take_while(|_| !bus.is_cancelled()) {
+        scanner.resync_if_likely(unit).await?;
+        collision_check::probe(&paced, unit, &FIRST_REGISTER, scanner.longest_reply_time).await?;
     }
     if !scanner.is_over() {
         bus.listen(scanner.longest_reply_time).await?;
     }
     drop(line);
     let heard = scanner.take_heard();
-    for unit in called {
-        if let Some(&delay) = census::replies_from(&bus, unit, &heard).first()
-            && !census::has_second_voice(&bus, unit, &heard)
-            && !census::is_garbage(&heard)
+    for unit in confirming {
+        if let Some(&delay) = collision_check::replies_from(&bus, unit, &heard).first()
+            && !collision_check::has_duplicate_reply(&bus, unit, &heard)
+            && !collision_check::is_garbage(&heard)
             && !scanner.is_over()
         {
-            bus.write_off(unit).await;
+            bus.discard_pending(unit).await;
             scanner.confirm(unit, delay, Effort::Full).await;
         }
     }
     while let Some(&unit) = scanner.unconfirmed().first().filter(|_| !scanner.is_over()) {
         scanner.report_progress(scanner.longest_reply_time * scanner.unconfirmed().len() as u32);
-        scanner.settle(unit).await?;
+        scanner.examine_and_report(unit).await?;
     }
     Ok(())
 }

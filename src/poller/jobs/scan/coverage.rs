@@ -127,7 +127,7 @@ impl Coverage {
     }
 
     /// Whether noise that nobody accounts for came while a reply from `unit` was possible.
-    pub fn may_have_twin(&self, unit: UnitId) -> bool {
+    pub fn may_have_duplicate(&self, unit: UnitId) -> bool {
         let unexplained = self.unexplained(&self.known_replies());
         let all = [Interval { from: 0.0, to: self.timing.longest_reply_time }];
         let probes = self.probes.get(&unit).into_iter().flatten();

@@ -81,7 +81,7 @@ pub async fn run(bus: &Bus, plan: &ScanPlan) -> Result<(), Failure> {
     if scanners.len() > 1 && !try_likely_addresses(&mut scanners).await? {
         return Ok(());
     }
-    // Where something has stirred, there is most to find.
+    // Settings at which something was heard go first.
     scanners.sort_by_key(|scanner| !scanner.has_signs_of_life());
     for index in 0..scanners.len() {
         let later = scanners[index + 1..].iter().map(Scanner::estimate).sum();
@@ -115,7 +115,7 @@ async fn try_likely_addresses(scanners: &mut [Scanner<'_>]) -> Result<bool, Fail
         if is_line_busy {
             is_line_busy = scanner.listen_for_another_master().await?;
         }
-        careful::glance(scanner).await?;
+        careful::probe_usual_addresses(scanner).await?;
         if scanner.must_stop() {
             return Ok(false);
         }

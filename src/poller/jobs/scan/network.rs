@@ -8,7 +8,7 @@ use super::{Depth, thorough};
 use crate::link::{Activity, ActivityKind, Failure, Medium};
 use crate::modbus::{Exception, Reply, UnitId};
 use crate::poller::gateway::Queueing;
-use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
+use crate::poller::jobs::collision_check::{self, Count, FIRST_REGISTER};
 use crate::poller::jobs::identify::Effort;
 use crate::poller::jobs::queue::{self, BRIEF_WINDOW};
 
@@ -39,7 +39,8 @@ pub async fn scan_host(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         let began = bus.now();
         let mut heard = ask(scanner, unit).await?;
         scanner.report_progress((bus.now() - began) * (plan.units.len() - index) as u32);
-        if let (None, Some(&delay)) = (catch_all, census::replies_from(&bus, unit, &heard).first())
+        if let (None, Some(&delay)) =
+            (catch_all, collision_check::replies_from(&bus, unit, &heard).first())
         {
             catch_all = Some(find_catch_all(scanner, unit, delay, &mut heard).await?);
         }
@@ -49,10 +50,10 @@ pub async fn scan_host(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
             heard.retain(|activity| catch_all.is_none() || kind_of(activity) != catch_all);
         }
         scanner.note(&heard);
-        if census::is_garbage(&heard) && !scanner.finds.contains_key(&unit) {
-            scanner.settle(unit).await?;
+        if collision_check::is_garbage(&heard) && !scanner.finds.contains_key(&unit) {
+            scanner.examine_and_report(unit).await?;
         }
-        settle_unconfirmed(scanner, is_first && is_for_anyone).await?;
+        examine_unconfirmed(scanner, is_first && is_for_anyone).await?;
         if catch_all == Some(CatchAll::Values) {
             return Ok(());
         }
@@ -65,7 +66,7 @@ pub async fn scan_host(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         heard.retain(|activity| catch_all.is_none() || kind_of(activity) != catch_all);
         scanner.note(&heard);
         if !is_busy || scanner.is_over() {
-            return settle_unconfirmed(scanner, false).await;
+            return examine_unconfirmed(scanner, false).await;
         }
     }
 }
@@ -76,14 +77,14 @@ async fn ask(scanner: &Scanner<'_>, unit: UnitId) -> Result<Vec<Activity>, Failu
     let probes = if depth == Depth::Thorough { &thorough::PROBES[..] } else { &[FIRST_REGISTER] };
     let mut heard = Vec::new();
     for probe in probes {
-        if !census::replies_from(bus, unit, &heard).is_empty() || bus.is_cancelled() {
+        if !collision_check::replies_from(bus, unit, &heard).is_empty() || bus.is_cancelled() {
             break;
         }
         let result = match (depth, bus.queueing()) {
             (Depth::Quick, Queueing::Unknown) => bus.probe(unit, probe.clone(), BRIEF_WINDOW).await,
             _ => queue::ask(bus, unit, probe, BRIEF_WINDOW).await,
         };
-        census::link_failure(result)?;
+        collision_check::link_failure(result)?;
         heard.extend(bus.take_heard());
     }
     // Only the last of several "busy" replies says that a unit is there.
@@ -122,13 +123,13 @@ async fn find_catch_all(
     let (for_absent, rest): (Vec<_>, Vec<_>) =
         bus.take_heard().into_iter().partition(|activity| activity.unit() == Some(absent));
     heard.extend(rest);
-    if census::replies_from(bus, absent, &for_absent).is_empty() {
+    if collision_check::replies_from(bus, absent, &for_absent).is_empty() {
         return Ok(CatchAll::Nothing);
     }
     Ok(for_absent.iter().find_map(kind_of).unwrap_or(CatchAll::Nothing))
 }
 
-async fn settle_unconfirmed(
+async fn examine_unconfirmed(
     scanner: &mut Scanner<'_>,
     answers_any_id: bool,
 ) -> Result<(), Failure> {
@@ -159,10 +160,11 @@ pub async fn scan_serial_server(scanner: &mut Scanner<'_>) -> Result<(), Failure
         if scanner.is_over() {
             return Ok(());
         }
-        census::knock(&bus, unit, &FIRST_REGISTER, SERIAL_SERVER_WINDOW).await?;
-        if census::is_garbage(&scanner.take_heard()) && !scanner.finds.contains_key(&unit) {
+        collision_check::probe(&bus, unit, &FIRST_REGISTER, SERIAL_SERVER_WINDOW).await?;
+        if collision_check::is_garbage(&scanner.take_heard()) && !scanner.finds.contains_key(&unit)
+        {
             bus.listen(scanner.longest_reply_time).await?;
-            scanner.settle(unit).await?;
+            scanner.examine_and_report(unit).await?;
         }
         scanner.report_progress(SERIAL_SERVER_WINDOW * (count - index) as u32);
     }

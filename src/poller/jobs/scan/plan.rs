@@ -10,7 +10,7 @@ use super::{network, thorough};
 use crate::device::Profile;
 use crate::link::Medium;
 use crate::modbus::{BadInput, Baud, LineSettings, Parity, UnitId};
-use crate::poller::jobs::census::SLOWEST_REPLY;
+use crate::poller::jobs::collision_check::SLOWEST_REPLY;
 
 /// The addresses that makers most often leave a unit at, commonest first.
 const FACTORY_ADDRESSES: [UnitId; 8] = [

@@ -9,11 +9,11 @@ use super::{Find, FindStatus, ScanEvent, ScanPlan, thorough};
 use crate::link::{Activity, ActivityKind, Failure, Medium, Time, advice_on};
 use crate::modbus::{LineSettings, Reply, Request, Table, UnitId};
 use crate::poller::JobEvent;
-use crate::poller::bus::{Bus, Rinse};
-use crate::poller::drift::NOBODY;
-use crate::poller::jobs::census::{self, Census, Count, FIRST_REGISTER};
+use crate::poller::bus::{Bus, Resync};
+use crate::poller::frame_sync::RESERVED_ADDRESS;
+use crate::poller::jobs::collision_check::{self, CollisionCheck, Count, FIRST_REGISTER};
 use crate::poller::jobs::identify::{self, Effort, Identity, Seen};
-use crate::poller::listeners::filler;
+use crate::poller::listeners::dummy_request;
 
 /// Long enough to hear a master that polls once a second.
 pub const LISTEN_FIRST: Duration = Duration::from_millis(1060);
@@ -38,10 +38,10 @@ pub struct Scanner<'a> {
     /// The time expected for the passes and settings still to come.
     pub later: Duration,
     pub is_too_noisy: bool,
-    /// Other traffic kept the line from the silence that brings every unit into step.
+    /// Other traffic never left the line quiet for long enough to make the bus idle.
     pub was_never_quiet: bool,
     /// Whether some stack answers for addresses that are not its own, once that is known.
-    pub has_impostor: Option<bool>,
+    pub answers_any_address: Option<bool>,
     /// Registers that probes happened to read, for units not yet identified.
     unidentified: BTreeMap<UnitId, Seen>,
     /// Noise since we last sent anything, in which another master's request may stand.
@@ -67,7 +67,7 @@ impl<'a> Scanner<'a> {
             later: Duration::ZERO,
             is_too_noisy: false,
             was_never_quiet: false,
-            has_impostor: None,
+            answers_any_address: None,
             unidentified: BTreeMap::new(),
             noise: Vec::new(),
             has_other_master: false,
@@ -148,7 +148,7 @@ impl<'a> Scanner<'a> {
         let mut is_busy = false;
         while self.bus.now() < until && !self.must_stop() {
             self.bus.listen((until - self.bus.now()).min(Duration::from_millis(100))).await?;
-            is_busy |= census::is_garbage(&self.take_heard());
+            is_busy |= collision_check::is_garbage(&self.take_heard());
         }
         Ok(is_busy)
     }
@@ -166,12 +166,15 @@ impl<'a> Scanner<'a> {
                 ActivityKind::Echo => self.heard = self.heard.max(Heard::EchoOnly),
                 ActivityKind::Noise => self.note_noise(activity),
                 ActivityKind::Reply { unit, request, reply, .. } => {
-                    let delay =
-                        census::replies_from(&self.bus, *unit, std::slice::from_ref(activity));
+                    let delay = collision_check::replies_from(
+                        &self.bus,
+                        *unit,
+                        std::slice::from_ref(activity),
+                    );
                     // Polls and keep-alives go on meanwhile.
                     let is_ours = thorough::is_probe(request) && self.plan.units.contains(unit);
                     if let (Some(&delay), true) = (delay.first(), is_ours) {
-                        self.sight(*unit, delay, request, reply);
+                        self.note_reply(*unit, delay, request, reply);
                     }
                 }
                 ActivityKind::Sent { .. } | ActivityKind::Overheard { .. } => self.noise.clear(),
@@ -188,7 +191,7 @@ impl<'a> Scanner<'a> {
         let is_foreign = |(unit, request): (UnitId, Request)| {
             // With the echo setting wrong, our own probes come back as noise.
             let is_probe = thorough::is_probe(&request) && self.plan.units.contains(&unit);
-            !(self.has_spoken() && (is_probe || unit == NOBODY))
+            !(self.has_spoken() && (is_probe || unit == RESERVED_ADDRESS))
         };
         let framing = self.bus.medium().framing();
         if !self.has_other_master && framing.requests_in(&self.noise).any(is_foreign) {
@@ -201,12 +204,12 @@ impl<'a> Scanner<'a> {
         self.bus.now() - self.progress.began > LISTEN_FIRST + self.bus.medium().frame_time(5)
     }
 
-    fn sight(&mut self, unit: UnitId, delay: Duration, request: &Request, reply: &Reply) {
+    fn note_reply(&mut self, unit: UnitId, delay: Duration, request: &Request, reply: &Reply) {
         if !self.finds.contains_key(&unit) {
             self.unidentified.insert(unit, Seen::default());
             self.update(unit, |find| find.reply_delay = Some(delay));
         }
-        // Replies of one shape are booked to the oldest probe, so only the first is sure to be right.
+        // Replies of one shape match the oldest probe, so only the first is sure to be right.
         if let (Some(seen), Request::Read(span), Reply::Values(words), true) =
             (self.unidentified.get_mut(&unit), request, reply, *request == FIRST_REGISTER)
         {
@@ -229,45 +232,49 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// Rinses unless the line is known to lack pymodbus. The paired pass rinses for everyone.
-    pub async fn rinse_if_likely(&self, unit: UnitId) -> Result<(), Failure> {
-        if self.has_impostor == Some(false) {
+    /// Resyncs unless the line is known to lack pymodbus. The paired pass always resyncs.
+    pub async fn resync_if_likely(&self, unit: UnitId) -> Result<(), Failure> {
+        if self.answers_any_address == Some(false) {
             return Ok(());
         }
-        self.bus.rinse(unit, Rinse::IfAdrift).await
+        self.bus.resync(unit, Resync::IfOutOfSync).await
     }
 
     pub async fn identify(&mut self, unit: UnitId, effort: Effort) {
         let Some(seen) = self.unidentified.remove(&unit) else { return };
         // A link failure shows again in whatever is sent next.
-        let _ = self.rinse_if_likely(unit).await;
+        let _ = self.resync_if_likely(unit).await;
         let delay = self.reply_delay(unit).unwrap_or(self.longest_reply_time);
         let bus = self.bus.with_timeout(delay * 2 + Duration::from_millis(100));
         let Identity { profile, description } =
             identify::identify(&bus, unit, &self.plan.profiles, seen, effort).await;
         let is_own_word = profile.is_none() && !description.is_empty();
-        if !(is_own_word && self.is_impostor_about().await) {
+        if !(is_own_word && self.check_answers_any_address().await) {
             self.update(unit, |find| (find.profile, find.description) = (profile, description));
         }
     }
 
     /// pymodbus gives its own name for any address, and then no name on the line can be believed.
-    async fn is_impostor_about(&mut self) -> bool {
-        if self.has_impostor.is_none() && self.bus.medium() != Medium::Tcp {
+    async fn check_answers_any_address(&mut self) -> bool {
+        if self.answers_any_address.is_none() && self.bus.medium() != Medium::Tcp {
             // Twice, since one lost request would give every nameless unit its name.
-            self.has_impostor = Some(
+            self.answers_any_address = Some(
                 self.reserved_address_gives_name().await
                     || self.reserved_address_gives_name().await,
             );
         }
-        self.has_impostor == Some(true)
+        self.answers_any_address == Some(true)
     }
 
     async fn reserved_address_gives_name(&self) -> bool {
         let _line = self.bus.take_line().await;
-        self.bus.doubt_drift();
-        self.bus.rinse(NOBODY, Rinse::Fully).await.is_ok()
-            && self.bus.probe(NOBODY, Request::ServerId, census::QUIET_WINDOW).await.is_ok()
+        self.bus.mark_sync_uncertain();
+        self.bus.resync(RESERVED_ADDRESS, Resync::Fully).await.is_ok()
+            && self
+                .bus
+                .probe(RESERVED_ADDRESS, Request::ServerId, collision_check::QUIET_WINDOW)
+                .await
+                .is_ok()
     }
 
     pub async fn confirm(&mut self, unit: UnitId, delay: Duration, effort: Effort) {
@@ -276,26 +283,32 @@ impl<'a> Scanner<'a> {
         self.update(unit, |find| find.status = FindStatus::Found);
     }
 
-    /// Settles one address by asking it alone. Identification is left to `conclude`.
-    pub async fn examine(&mut self, unit: UnitId, request: &Request) -> Result<Census, Failure> {
+    /// Checks one address by asking it alone. Identification is left to `conclude`.
+    pub async fn examine(
+        &mut self,
+        unit: UnitId,
+        request: &Request,
+    ) -> Result<CollisionCheck, Failure> {
         let mut heard = Vec::new();
         let chances = if self.finds.contains_key(&unit) { CHANCES_TO_ANSWER_AGAIN } else { 1 };
         let mut count = Count::Nobody;
         // What was heard may have been the answer to the other probe of a pair.
-        for request in [request, &filler(Table::Holding, 0), request].into_iter().take(chances) {
+        for request in
+            [request, &dummy_request(Table::Holding, 0), request].into_iter().take(chances)
+        {
             if count == Count::Nobody && !self.must_stop() {
-                let census =
-                    census::take(&self.bus, unit, request, self.longest_reply_time).await?;
-                self.note(&census.heard);
-                heard.extend(census.heard);
-                count = census.count;
+                let check =
+                    collision_check::run(&self.bus, unit, request, self.longest_reply_time).await?;
+                self.note(&check.heard);
+                heard.extend(check.heard);
+                count = check.count;
                 // It did answer, so it may be caught in a frame that we never heard.
                 if count == Count::Nobody && chances > 1 {
-                    self.bus.lose_track_of_drift();
+                    self.bus.lose_track_of_sync();
                 }
             }
         }
-        Ok(Census { count, heard })
+        Ok(CollisionCheck { count, heard })
     }
 
     pub async fn conclude(&mut self, unit: UnitId, count: Count) {
@@ -322,8 +335,8 @@ impl<'a> Scanner<'a> {
     }
 
     /// Examines the address and reports what is there.
-    pub async fn settle(&mut self, unit: UnitId) -> Result<Vec<Activity>, Failure> {
-        let Census { count, mut heard } = self.examine(unit, &FIRST_REGISTER).await?;
+    pub async fn examine_and_report(&mut self, unit: UnitId) -> Result<Vec<Activity>, Failure> {
+        let CollisionCheck { count, mut heard } = self.examine(unit, &FIRST_REGISTER).await?;
         self.conclude(unit, count).await;
         heard.extend(self.take_heard());
         Ok(heard)

@@ -6,9 +6,9 @@ use super::Depth;
 use super::scanner::Scanner;
 use crate::link::{Failure, Medium};
 use crate::modbus::{Address, Request, Span, Table, UnitId};
-use crate::poller::bus::Rinse;
-use crate::poller::jobs::census::{self, Count, FIRST_REGISTER};
-use crate::poller::listeners::{LONGEST_WAIT, is_filler};
+use crate::poller::bus::Resync;
+use crate::poller::jobs::collision_check::{self, Count, FIRST_REGISTER};
+use crate::poller::listeners::{LONGEST_WAIT, is_dummy_request};
 use crate::poller::pacing::SHORT_PAUSE;
 
 const fn read(table: Table, address: u16) -> Request {
@@ -36,7 +36,7 @@ const WINDOWS: [Duration; 2] = [Duration::from_millis(25), Duration::from_millis
 
 /// Whether an answer to it shows that a unit is there.
 pub fn is_probe(request: &Request) -> bool {
-    PROBES.contains(request) || is_filler(request)
+    PROBES.contains(request) || is_dummy_request(request)
 }
 
 pub fn time_per_address(medium: Medium, longest_reply_time: Duration) -> Duration {
@@ -54,10 +54,10 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         let each = time_per_address(bus.medium(), scanner.longest_reply_time);
         scanner.report_progress(each * (units.len() - index) as u32);
         let line = bus.take_line().await;
-        bus.doubt_drift();
-        bus.rinse(unit, Rinse::Fully).await?;
-        scanner.was_never_quiet |= !bus.bring_into_step().await?;
-        census::knock(
+        bus.mark_sync_uncertain();
+        bus.resync(unit, Resync::Fully).await?;
+        scanner.was_never_quiet |= !bus.wait_for_bus_idle().await?;
+        collision_check::probe(
             &bus.with_pause(SHORT_PAUSE),
             unit,
             &FIRST_REGISTER,
@@ -71,12 +71,12 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
             if scanner.is_over() || scanner.finds.contains_key(&unit) {
                 break;
             }
-            census::knock(&bus, unit, probe, window + bus.medium().frame_gap()).await?;
+            collision_check::probe(&bus, unit, probe, window + bus.medium().frame_gap()).await?;
             heard.extend(scanner.take_heard());
         }
-        bus.listen(census::listening_time(&bus, scanner.longest_reply_time)).await?;
+        bus.listen(collision_check::listening_time(&bus, scanner.longest_reply_time)).await?;
         heard.extend(scanner.take_heard());
-        if scanner.finds.contains_key(&unit) || census::is_garbage(&heard) {
+        if scanner.finds.contains_key(&unit) || collision_check::is_garbage(&heard) {
             let count = examine_with_each(scanner, unit).await?;
             scanner.conclude(unit, count).await;
         }
@@ -91,7 +91,9 @@ pub async fn examine_with_each(scanner: &mut Scanner<'_>, unit: UnitId) -> Resul
         if count != Count::Nobody || scanner.is_over() {
             break;
         }
-        count = census::take(&scanner.bus, unit, probe, scanner.longest_reply_time).await?.count;
+        count = collision_check::run(&scanner.bus, unit, probe, scanner.longest_reply_time)
+            .await?
+            .count;
     }
     Ok(count)
 }

@@ -12,7 +12,7 @@ const MOST_SUSPECTS: usize = 12;
 
 impl Survey<'_, '_> {
     pub(super) async fn go_back_over_doubts(&mut self, scope: Scope) -> Result<(), Failure> {
-        let (mut knocked, mut backwards) = (BTreeSet::new(), false);
+        let (mut probed, mut backwards) = (BTreeSet::new(), false);
         while !self.is_over() {
             let mut all = self.coverage.doubts(self.open_units(), self.now());
             all.retain(|it| scope == Scope::All || it.suspicion > 0 || !it.has_had_time);
@@ -21,11 +21,11 @@ impl Survey<'_, '_> {
             self.claimed.retain(|unit| !self.scanner.finds.contains_key(unit));
             let suspects = prime_suspects(&ripe, scope);
             let named = suspects.iter().map(|it| it.unit).chain(self.claimed.iter().copied());
-            let fresh: Vec<UnitId> = named.filter(|&it| knocked.insert(it)).collect();
+            let fresh: Vec<UnitId> = named.filter(|&it| probed.insert(it)).collect();
             let regular = suspects.first().copied().filter(|it| it.suspicion >= 2);
             let stubborn = regular.or(ripe.iter().find(|it| it.probes >= MOST_PROBES));
             if !fresh.is_empty() {
-                self.knock_on(&fresh).await?;
+                self.probe_suspects(&fresh).await?;
             } else if let Some(unit) = self.claimed.pop_first() {
                 self.examine(unit).await?;
                 if !self.scanner.finds.contains_key(&unit) {
@@ -45,10 +45,10 @@ impl Survey<'_, '_> {
                 self.scanner.confirm(unit, delay, Effort::Full).await;
                 self.absorb_new();
             } else if !waiting.is_empty()
-                || !self.called.is_empty()
-                || self.scanner.unconfirmed().iter().any(|it| !self.roll_called.contains(it))
+                || !self.confirming.is_empty()
+                || self.scanner.unconfirmed().iter().any(|it| !self.asked_again.contains(it))
             {
-                self.wait_for_stragglers().await?;
+                self.wait_for_late_replies().await?;
             } else {
                 break;
             }
@@ -60,8 +60,8 @@ impl Survey<'_, '_> {
     }
 
     /// Asks the suspects, then keeps quiet until someone new answers. That explains the noise, and
-    /// the next roll call confirms the unit.
-    async fn knock_on(&mut self, suspects: &[UnitId]) -> Result<(), Failure> {
+    /// the unit is confirmed with the other finds.
+    async fn probe_suspects(&mut self, suspects: &[UnitId]) -> Result<(), Failure> {
         let (bus, known) = (self.scanner.bus.clone(), self.scanner.finds.len());
         let turn = self.timing.fastest(ProbeKind::Read);
         let mut at = self.coverage.quiet_from(self.now());
@@ -70,7 +70,8 @@ impl Survey<'_, '_> {
             at += turn;
         }
         let _quiet = bus.exclusive();
-        let end = bus.now() + census::listening_time(&bus, self.scanner.longest_reply_time);
+        let end =
+            bus.now() + collision_check::listening_time(&bus, self.scanner.longest_reply_time);
         while self.scanner.finds.len() == known && bus.now() < end && !self.is_over() {
             bus.listen(ADAPTER_BATCH).await?;
             self.absorb_new();
@@ -78,7 +79,7 @@ impl Survey<'_, '_> {
         Ok(())
     }
 
-    /// Times each probe so that it hides none of the delays that earlier ones are out to settle.
+    /// Times each probe so that it hides none of the delays that earlier ones are testing.
     async fn probe_doubts(&mut self, doubts: &[Doubt]) -> Result<(), Failure> {
         let timing = self.timing;
         let mut free_from = self.coverage.quiet_from(self.now() + timing.fastest(ProbeKind::Short));

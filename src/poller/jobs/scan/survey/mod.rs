@@ -16,8 +16,8 @@ use crate::link::{
     ADAPTER_BATCH, Activity, ActivityKind, Cause, Failure, Mode, Time, Timeliness, Transaction,
 };
 use crate::modbus::{Request, UnitId};
-use crate::poller::drift::NOBODY;
-use crate::poller::jobs::census::{self, FIRST_REGISTER};
+use crate::poller::frame_sync::RESERVED_ADDRESS;
+use crate::poller::jobs::collision_check::{self, FIRST_REGISTER};
 use crate::poller::jobs::identify::Effort;
 
 struct Survey<'a, 'b> {
@@ -27,10 +27,10 @@ struct Survey<'a, 'b> {
     /// Times at which a reply that is still unaccounted for would start.
     listening_for: Vec<Interval>,
     examined: BTreeSet<UnitId>,
-    roll_called: BTreeSet<UnitId>,
+    asked_again: BTreeSet<UnitId>,
     /// Those of them whose answers are still to be counted, and what has been heard since.
-    called: Vec<UnitId>,
-    heard_since_call: Vec<Activity>,
+    confirming: Vec<UnitId>,
+    heard_while_confirming: Vec<Activity>,
     /// Confirmed units with their reply delays. Naming them fills a wait for other replies.
     to_name: Vec<(UnitId, Duration)>,
     /// False once something has answered FC7 for an address where nobody is.
@@ -56,9 +56,9 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
         coverage: Coverage::new(timing),
         listening_for: Vec::new(),
         examined: BTreeSet::new(),
-        roll_called: BTreeSet::new(),
-        called: Vec::new(),
-        heard_since_call: Vec::new(),
+        asked_again: BTreeSet::new(),
+        confirming: Vec::new(),
+        heard_while_confirming: Vec::new(),
         to_name: Vec::new(),
         trusts_short_probes: true,
         claimed: BTreeSet::new(),
@@ -81,9 +81,9 @@ pub async fn run(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let units = survey.scanner.silent_units();
     let heard = careful::sweep(survey.scanner, Pass::Quiet, units).await?;
     survey.absorb(&heard);
-    // In this order, one wait confirms them, settles the doubts and begins the next pass's silence.
+    // In this order, one wait confirms them, clears the doubts and begins the next pass's silence.
     careful::name_finds(survey.scanner, Pass::Quiet).await?;
-    survey.call_roll(survey.scanner.longest_reply_time).await?;
+    survey.ask_finds_again(survey.scanner.longest_reply_time).await?;
     survey.absorb_new();
     survey.go_back_over_doubts(Scope::All).await?;
     careful::repeat_spoiled_turns(scanner, &heard).await?;
@@ -116,8 +116,8 @@ impl Survey<'_, '_> {
 
     fn distrust_short_probes(&mut self) {
         self.trusts_short_probes = false;
-        self.scanner.has_impostor.take_if(|has_impostor| !*has_impostor);
-        self.scanner.bus.expect_retorts();
+        self.scanner.answers_any_address.take_if(|answers| !*answers);
+        self.scanner.bus.expect_spurious_exceptions();
         self.claimed.clear();
         self.coverage.forget_short_probes();
     }
@@ -151,7 +151,7 @@ impl Survey<'_, '_> {
         Ok(heard)
     }
 
-    /// So that the next request does not hide what the last probes are out to settle.
+    /// Waits, so that the next request does not hide a reply to the last probes.
     async fn let_awaited_replies_in(&mut self) -> Result<(), Failure> {
         let earliest = self.now() + self.timing.fastest(ProbeKind::Short) * 2.0;
         self.listen_until(self.timing.clear_of(&self.listening_for, ProbeKind::Read, earliest))
@@ -170,12 +170,12 @@ impl Survey<'_, '_> {
 
     fn absorb(&mut self, heard: &[Activity]) {
         self.coverage.add(heard);
-        if !self.called.is_empty() {
-            self.heard_since_call.extend_from_slice(heard);
+        if !self.confirming.is_empty() {
+            self.heard_while_confirming.extend_from_slice(heard);
         }
         for activity in heard {
             match &activity.kind {
-                ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => {}
+                ActivityKind::Reply { timeliness: Timeliness::SpuriousException, .. } => {}
                 ActivityKind::Reply { unit, delay, request, .. }
                     if self.scanner.finds.contains_key(unit)
                         && ProbeKind::of(request).is_some() =>
@@ -183,8 +183,12 @@ impl Survey<'_, '_> {
                     let delay = delay.as_secs_f64();
                     self.coverage.answers_after(*unit, Interval { from: delay, to: delay });
                 }
-                ActivityKind::Reply { unit: NOBODY, request: Request::ExceptionStatus, .. } => {
-                    self.scanner.has_impostor = Some(true);
+                ActivityKind::Reply {
+                    unit: RESERVED_ADDRESS,
+                    request: Request::ExceptionStatus,
+                    ..
+                } => {
+                    self.scanner.answers_any_address = Some(true);
                     self.distrust_short_probes();
                 }
                 ActivityKind::Reply { unit, request: Request::ExceptionStatus, .. }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::*;
-use crate::poller::bus::Rinse;
+use crate::poller::bus::Resync;
 
 /// Up to this many addresses, one leisurely pass is quicker than several brisk ones.
 const FEW: usize = 24;
@@ -41,7 +41,7 @@ impl Survey<'_, '_> {
                 units.chunks_mut(half).for_each(|half| half.sort_by_key(|it| it.0 % STRIDE));
             }
             if (half as f64 - 1.0) * short < timing.longest_reply_time {
-                self.wait_for_stragglers().await?;
+                self.wait_for_late_replies().await?;
             }
             self.pass(&units, ProbeKind::Short, beat, beats[index + 1..].iter().sum()).await?;
         }
@@ -55,9 +55,10 @@ impl Survey<'_, '_> {
         let window = bus.medium().frame_gap() + bus.medium().frame_time(2) + ADAPTER_BATCH * 3 / 2;
         let (mut silent, mut noisy) = (0, 0);
         let _line = bus.take_line().await;
-        bus.rinse(NOBODY, Rinse::IfAdrift).await?;
+        bus.resync(RESERVED_ADDRESS, Resync::IfOutOfSync).await?;
         while silent < 2 && self.trusts_short_probes {
-            census::knock(&bus, NOBODY, &Request::ExceptionStatus, window).await?;
+            collision_check::probe(&bus, RESERVED_ADDRESS, &Request::ExceptionStatus, window)
+                .await?;
             if bus.has_telling_noise(&self.absorb_new()) {
                 (silent, noisy) = (0, noisy + 1);
             } else {
@@ -68,7 +69,7 @@ impl Survey<'_, '_> {
             }
         }
         if self.trusts_short_probes {
-            self.scanner.has_impostor.get_or_insert(false);
+            self.scanner.answers_any_address.get_or_insert(false);
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! How a stack that ignores silence, such as pymodbus, cuts requests out of an RTU line.
+//! Frame search: how a stack that ignores silence, such as pymodbus, finds requests on an RTU line.
 //!
 //! It skips bytes until one could be a function code, takes as many as a request of that function
 //! has, and drops them if the CRC is wrong. It reads other units' replies the same way.
@@ -6,16 +6,16 @@
 use super::Framing;
 
 /// The most bytes that it can be waiting for: FC23 with a byte count of 255.
-pub const LONGEST_HUNTED_FRAME: usize = 268;
+pub const LONGEST_SEARCHED_FRAME: usize = 268;
 const SHORTEST_FRAME: usize = 4;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Hunter {
+pub struct FrameSearch {
     begun: Vec<u8>,
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Catch {
+pub enum SearchResult {
     Nothing,
     Frame(Vec<u8>),
     Garbage,
@@ -27,27 +27,27 @@ enum Length {
     Bytes(usize),
 }
 
-impl Hunter {
+impl FrameSearch {
     /// Whether it will take the next byte for the start of a frame.
     pub fn is_between_frames(&self) -> bool {
         self.begun.is_empty()
     }
 
-    pub fn hear(&mut self, byte: u8) -> Catch {
+    pub fn hear(&mut self, byte: u8) -> SearchResult {
         self.begun.push(byte);
         match request_length(&self.begun) {
             Length::NoRequest => {
                 self.begun.remove(0);
-                Catch::Nothing
+                SearchResult::Nothing
             }
             Length::Bytes(length) if length == self.begun.len() => {
                 let frame = std::mem::take(&mut self.begun);
                 match Framing::Rtu.unwrap(&frame) {
-                    Some(_) => Catch::Frame(frame),
-                    None => Catch::Garbage,
+                    Some(_) => SearchResult::Frame(frame),
+                    None => SearchResult::Garbage,
                 }
             }
-            Length::Bytes(_) | Length::NotYetKnown => Catch::Nothing,
+            Length::Bytes(_) | Length::NotYetKnown => SearchResult::Nothing,
         }
     }
 }
@@ -78,9 +78,9 @@ fn request_length(begun: &[u8]) -> Length {
 #[test]
 fn one_reply_of_a_neighbour_costs_every_read_of_one_register_after_it() {
     let (read, reply) = ([8, 3, 0, 0, 0, 1, 0x84, 0x93], [0x16, 3, 2, 0, 1, 0x0D, 0x87]);
-    let mut hunter = Hunter::default();
+    let mut search = FrameSearch::default();
     let mut frames = |bytes: &[u8]| {
-        bytes.iter().filter(|&&byte| matches!(hunter.hear(byte), Catch::Frame(_))).count()
+        bytes.iter().filter(|&&byte| matches!(search.hear(byte), SearchResult::Frame(_))).count()
     };
     assert_eq!(frames(&read.repeat(3)), 3);
     assert_eq!(frames(&reply), 0);

@@ -1,12 +1,12 @@
-//! Counts who answers at one address, with the line otherwise quiet.
+//! The collision check: counts the units that answer at one address, on an otherwise quiet line.
 
 use std::time::Duration;
 
 use super::queue;
 use crate::link::{Activity, ActivityKind, Answer, Cause, Failure, Medium, Timeliness};
 use crate::modbus::{Address, BadReply, Reply, Request, Span, Table, UnitId};
-use crate::poller::bus::{Bus, Rinse};
-use crate::poller::listeners::Step;
+use crate::poller::bus::{Bus, Resync};
+use crate::poller::listeners::ListenerState;
 use crate::poller::pacing::SHORT_PAUSE;
 
 /// The slowest unit that scans and address checks allow for, plus an adapter's batching.
@@ -32,7 +32,7 @@ pub enum Count {
     TooNoisy,
 }
 
-pub struct Census {
+pub struct CollisionCheck {
     pub count: Count,
     pub heard: Vec<Activity>,
 }
@@ -45,7 +45,7 @@ pub fn replies_from(bus: &Bus, unit: UnitId, heard: &[Activity]) -> Vec<Duration
         {
             None
         }
-        ActivityKind::Reply { timeliness: Timeliness::Retort, .. } => None,
+        ActivityKind::Reply { timeliness: Timeliness::SpuriousException, .. } => None,
         ActivityKind::Reply { unit: from, delay, .. } if *from == unit => Some(*delay),
         _ => None,
     };
@@ -54,7 +54,7 @@ pub fn replies_from(bus: &Bus, unit: UnitId, heard: &[Activity]) -> Vec<Duration
 }
 
 /// Whether more answers came than requests went out, polls and keep-alives included.
-pub fn has_second_voice(bus: &Bus, unit: UnitId, heard: &[Activity]) -> bool {
+pub fn has_duplicate_reply(bus: &Bus, unit: UnitId, heard: &[Activity]) -> bool {
     let is_to_unit =
         |it: &&Activity| matches!(it.kind, ActivityKind::Sent { unit: to, .. } if to == unit);
     replies_from(bus, unit, heard).len() > heard.iter().filter(is_to_unit).count()
@@ -69,7 +69,7 @@ pub fn is_garbage(heard: &[Activity]) -> bool {
 }
 
 /// Sends a probe; only a failure of the link itself is an error.
-pub async fn knock(
+pub async fn probe(
     bus: &Bus,
     unit: UnitId,
     request: &Request,
@@ -78,8 +78,8 @@ pub async fn knock(
     link_failure(bus.probe(unit, request.clone(), window).await)
 }
 
-/// A knock that leaves every unit ready for the next request.
-pub async fn knock_in_pair(
+/// A probe that leaves every unit ready for the next request.
+pub async fn probe_in_pair(
     bus: &Bus,
     unit: UnitId,
     request: &Request,
@@ -100,23 +100,23 @@ pub fn listening_time(bus: &Bus, longest_reply_time: Duration) -> Duration {
     longest_reply_time + bus.medium().frame_time(5) + bus.medium().frame_time(6)
 }
 
-/// Sends a probe after what most firmware needs before one. On a serial line, silence is followed
-/// by a filler if `filler_window` is given.
-pub async fn ask_with_care(
+/// Sends a probe after the resync and pause that most firmware needs. On a serial line, a dummy
+/// request follows an unanswered probe if `dummy_window` is given.
+pub async fn resync_and_probe(
     bus: &Bus,
     unit: UnitId,
     request: &Request,
     window: Duration,
-    filler_window: Option<Duration>,
+    dummy_window: Option<Duration>,
 ) -> Result<Answer, Failure> {
     if bus.medium() == Medium::Tcp {
         return queue::ask(bus, unit, request, window).await;
     }
     let _line = bus.take_line().await;
-    bus.rinse(unit, Rinse::IfAdrift).await?;
+    bus.resync(unit, Resync::IfOutOfSync).await?;
     let (bus, request) = (bus.with_pause(SHORT_PAUSE), request.clone());
-    match filler_window {
-        Some(filler_window) => bus.probe_then_fill(unit, request, window, filler_window).await,
+    match dummy_window {
+        Some(dummy_window) => bus.probe_then_dummy(unit, request, window, dummy_window).await,
         None => bus.probe(unit, request, window).await,
     }
 }
@@ -128,7 +128,7 @@ async fn ask_alone(
     request: &Request,
     longest_reply_time: Duration,
 ) -> Result<Option<BadReply>, Failure> {
-    let result = ask_with_care(bus, unit, request, longest_reply_time, None).await;
+    let result = resync_and_probe(bus, unit, request, longest_reply_time, None).await;
     if bus.medium() != Medium::Tcp {
         // A second unit may answer later than the first.
         let waited =
@@ -144,24 +144,25 @@ async fn ask_alone(
     }
 }
 
-pub async fn take(
+pub async fn run(
     bus: &Bus,
     unit: UnitId,
     request: &Request,
     longest_reply_time: Duration,
-) -> Result<Census, Failure> {
+) -> Result<CollisionCheck, Failure> {
     let _quiet = bus.exclusive();
     let mut all = bus.take_heard();
     let (mut doubts, mut clean, mut last_fault) = (0, 0, None);
-    let mut has_waited_for_step = false;
+    let mut has_waited_for_idle = false;
     let count = loop {
-        let was_in_step = bus.step() == Step::In && !bus.may_be_in_long_frame(unit);
+        let was_idle =
+            bus.listener_state() == ListenerState::Idle && !bus.may_be_in_long_frame(unit);
         let fault = ask_alone(bus, unit, request, longest_reply_time).await?;
         let heard = bus.take_heard();
         let replies = replies_from(bus, unit, &heard);
         // Any noise at first may be the edge of a reply that our request ran over.
         let is_first = doubts + clean == 0;
-        let is_doubtful = has_second_voice(bus, unit, &heard) || is_garbage(&heard);
+        let is_doubtful = has_duplicate_reply(bus, unit, &heard) || is_garbage(&heard);
         let is_unclear = is_first && noise_bytes(&heard) > 0;
         all.extend(heard);
         if let (Some(fault), true) = (fault, fault == last_fault) {
@@ -169,10 +170,10 @@ pub async fn take(
         }
         last_fault = fault;
         // Silence proves nothing of a unit that may have taken the request for something else.
-        if replies.is_empty() && !is_doubtful && !was_in_step && !has_waited_for_step {
-            has_waited_for_step = true;
-            bus.rinse(unit, Rinse::Fully).await?;
-            bus.bring_into_step().await?;
+        if replies.is_empty() && !is_doubtful && !was_idle && !has_waited_for_idle {
+            has_waited_for_idle = true;
+            bus.resync(unit, Resync::Fully).await?;
+            bus.wait_for_bus_idle().await?;
             all.extend(bus.take_heard());
             continue;
         }
@@ -191,10 +192,10 @@ pub async fn take(
         if !is_doubtful && !is_unclear && clean > doubts {
             // A host's late reply names its request, and a gateway may still be holding this one.
             if bus.medium() != Medium::Tcp {
-                bus.write_off(unit).await;
+                bus.discard_pending(unit).await;
             }
             break replies.first().map_or(Count::Nobody, |&delay| Count::One { delay });
         }
     };
-    Ok(Census { count, heard: all })
+    Ok(CollisionCheck { count, heard: all })
 }

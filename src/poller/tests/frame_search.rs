@@ -1,4 +1,4 @@
-//! Lines with a stack that hunts for frames, as pymodbus does.
+//! Lines with a stack that searches for frames, as pymodbus does.
 
 use super::firmware_scan::{batching, found};
 use super::habits::*;
@@ -12,8 +12,14 @@ use crate::sim::{Fault, Firmware, Intake};
 /// What a neighbour's acknowledgement of FC16 can look like: the start of a request of 264 bytes.
 pub const LONG_FRAME_BEGUN: [u8; 7] = [9, 16, 0, 0, 0, 1, 255];
 
-fn five_units(hunter: SimUnit) -> Bench {
-    batching(vec![hunter, libmodbus(17), numbered(22, 0..8), libmodbus(30), on_a_timer(36, 8)])
+fn five_units(searching_unit: SimUnit) -> Bench {
+    batching(vec![
+        searching_unit,
+        libmodbus(17),
+        numbered(22, 0..8),
+        libmodbus(30),
+        on_a_timer(36, 8),
+    ])
 }
 
 fn lose_one_reply_of(unit: u8, bench: &Bench) {
@@ -76,13 +82,13 @@ fn a_short_scan_finds_any_firmware_that_loses_its_first_reply() {
 }
 
 #[test]
-fn polling_learns_to_wake_it_and_it_never_goes_offline() {
+fn polling_learns_to_resync_it_and_it_never_goes_offline() {
     for (intake, registers) in [Intake::ByByte, Intake::ByFrame]
         .into_iter()
         .flat_map(|intake| [1, 2, 7, 8].map(|registers| (intake, registers)))
     {
         let case = format!("{intake:?}, {registers} registers");
-        let mut bench = five_units(with_firmware(pymodbus(8), Firmware::Hunting(intake)));
+        let mut bench = five_units(with_firmware(pymodbus(8), Firmware::FrameSearch(intake)));
         for unit in [17, 8, 22, 30, 36] {
             bench.watch(unit, &checked(listing(0..registers)), 500);
         }
@@ -136,7 +142,10 @@ fn its_refusal_of_an_exception_is_no_second_unit_but_twins_that_refuse_alike_are
     let (lacking, unsupported) = (Request::Read(holding(99, 1)), Request::ServerId);
     let twins = || vec![numbered(5, 0..1), slowed(numbered(5, 0..1), 40)];
     let beside_pymodbus = vec![numbered(5, 0..1), pymodbus(8)];
-    assert_eq!(replies(beside_pymodbus, lacking.clone()), [Timeliness::InTime, Timeliness::Retort]);
+    assert_eq!(
+        replies(beside_pymodbus, lacking.clone()),
+        [Timeliness::InTime, Timeliness::SpuriousException]
+    );
     assert_eq!(replies(twins(), lacking), [Timeliness::InTime, Timeliness::Repeated]);
     assert_eq!(replies(twins(), unsupported), [Timeliness::InTime, Timeliness::Repeated]);
 }

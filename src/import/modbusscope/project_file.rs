@@ -27,7 +27,7 @@ impl Fields {
 }
 
 #[derive(Default)]
-pub struct Source {
+pub struct ProjectFile {
     pub connections: Vec<Fields>,
     pub devices: Vec<Fields>,
     pub signals: Vec<Fields>,
@@ -35,7 +35,7 @@ pub struct Source {
     pub settings: Fields,
 }
 
-pub fn from_xml(text: &str) -> Result<Source, FileError> {
+pub fn from_xml(text: &str) -> Result<ProjectFile, FileError> {
     let mut depth = 0;
     for tag in text.split('<').skip(1).filter(|tag| !tag.starts_with(['!', '?'])) {
         let is_empty = tag.split('>').next().is_some_and(|inside| inside.ends_with('/'));
@@ -50,7 +50,7 @@ pub fn from_xml(text: &str) -> Result<Source, FileError> {
         line: error.pos().row as usize,
         cause: error.to_string(),
     })?;
-    let mut source = Source::default();
+    let mut contents = ProjectFile::default();
     for node in document.descendants().filter(roxmltree::Node::is_element) {
         let attributes = node.attributes().map(|it| (it.name(), it.value()));
         let children = node.children().filter_map(|it| Some((it.tag_name().name(), it.text()?)));
@@ -61,17 +61,17 @@ pub fn from_xml(text: &str) -> Result<Source, FileError> {
                 .collect(),
         );
         match node.tag_name().name() {
-            "connection" => source.connections.push(fields),
-            "device" => source.devices.push(fields),
-            "register" => source.signals.push(fields),
-            "log" | "xaxis" => source.settings.0.extend(fields.0),
+            "connection" => contents.connections.push(fields),
+            "device" => contents.devices.push(fields),
+            "register" => contents.signals.push(fields),
+            "log" | "xaxis" => contents.settings.0.extend(fields.0),
             _ => {}
         }
     }
-    Ok(source)
+    Ok(contents)
 }
 
-pub fn from_json(text: &str) -> Result<Source, FileError> {
+pub fn from_json(text: &str) -> Result<ProjectFile, FileError> {
     let root: Json = serde_json::from_str(text)
         .map_err(|error| FileError::Damaged { line: error.line(), cause: error.to_string() })?;
     let fields = |object: &Json| {
@@ -81,24 +81,24 @@ pub fn from_json(text: &str) -> Result<Source, FileError> {
     };
     let list =
         |array: &Json| array.as_array().into_iter().flatten().map(fields).collect::<Vec<_>>();
-    let mut source = Source {
+    let mut contents = ProjectFile {
         signals: list(&root["scope"]),
         settings: fields(&root["log"]),
-        ..Source::default()
+        ..ProjectFile::default()
     };
-    source.settings.0.extend(fields(&root["view"]["scale"]["xaxis"]).0);
+    contents.settings.0.extend(fields(&root["view"]["scale"]["xaxis"]).0);
     for adapter in root["adapters"].as_array().into_iter().flatten() {
-        source.connections.extend(list(&adapter["settings"]["connections"]));
-        source.devices.extend(list(&adapter["settings"]["devices"]));
+        contents.connections.extend(list(&adapter["settings"]["connections"]));
+        contents.devices.extend(list(&adapter["settings"]["devices"]));
     }
     // Names may stand apart from the Modbus settings.
     for named in list(&root["devices"]).into_iter().take(MAX_ITEMS) {
         let is_same = |it: &&mut Fields| it.text(DEVICE_ID) == named.text(DEVICE_ID);
-        if let Some(device) = source.devices.iter_mut().take(MAX_ITEMS).find(is_same) {
+        if let Some(device) = contents.devices.iter_mut().take(MAX_ITEMS).find(is_same) {
             device.0.entry("name".into()).or_insert_with(|| named.text(&["name"]).to_owned());
         }
     }
-    Ok(source)
+    Ok(contents)
 }
 
 pub const DEVICE_ID: &[&str] = &["deviceid", "id"];

@@ -5,35 +5,37 @@ use std::time::Duration;
 use super::{Bus, Exclusive};
 use crate::link::{Activity, Answer, Failure, Medium, Mode, Time};
 use crate::modbus::{Framing, Request, Table, UnitId};
-use crate::poller::drift::{MOST_RINSES, NOBODY, rinse_closer, rinse_opener};
-use crate::poller::listeners::{SHORTEST_WAIT, Step, filler};
+use crate::poller::frame_sync::{
+    MOST_RESYNCS, RESERVED_ADDRESS, first_resync_request, second_resync_request,
+};
+use crate::poller::listeners::{ListenerState, SHORTEST_WAIT, dummy_request};
 use crate::poller::pacing::{LONG_PAUSE, SHORT_PAUSE};
 use crate::poller::task::Rank;
 
-pub const FILLER_WINDOW: Duration = Duration::from_millis(40);
+pub const DUMMY_WINDOW: Duration = Duration::from_millis(40);
 
-/// How far to go in bringing back a stack that hunts for frames.
+/// How far to go in restoring frame sync.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Rinse {
+pub enum Resync {
     /// Once at most, which is nearly always enough.
     Briefly,
     /// As far as the bytes that we heard call for.
-    IfAdrift,
+    IfOutOfSync,
     /// Also past the longest frame that may have begun unheard, so that silence proves absence.
     Fully,
 }
 
 impl Bus {
-    pub fn step(&self) -> Step {
-        self.site.borrow().listeners.step(self.now())
+    pub fn listener_state(&self) -> ListenerState {
+        self.site.borrow().listeners.state(self.now())
     }
 
     pub fn assume_nothing(&self) {
         self.site.borrow_mut().listeners.assume_nothing();
     }
 
-    pub fn expect_retorts(&self) {
-        self.site.borrow_mut().listeners.has_retorts = true;
+    pub fn expect_spurious_exceptions(&self) {
+        self.site.borrow_mut().listeners.has_spurious_exceptions = true;
     }
 
     pub fn has_telling_noise(&self, heard: &[Activity]) -> bool {
@@ -50,46 +52,46 @@ impl Bus {
 
     /// Keeps the line quiet until every unit will take the next frame for a request. False if
     /// keep-alives or noise got in the way.
-    pub async fn bring_into_step(&self) -> Result<bool, Failure> {
+    pub async fn wait_for_bus_idle(&self) -> Result<bool, Failure> {
         let _quiet = self.exclusive();
         for _ in 0..3 {
-            let wait = self.site.borrow().listeners.in_step_at() - self.now();
+            let wait = self.site.borrow().listeners.idle_at() - self.now();
             if wait.is_zero() || self.is_cancelled() {
                 break;
             }
             self.listen(wait).await?;
         }
-        Ok(self.step() == Step::In)
+        Ok(self.listener_state() == ListenerState::Idle)
     }
 
-    /// Makes the next rinse go out whatever we heard, since the units may have heard more.
-    pub fn doubt_drift(&self) {
-        self.site.borrow_mut().listeners.drift.doubt();
+    /// Makes the next resync go out whatever we heard, since the units may have heard more.
+    pub fn mark_sync_uncertain(&self) {
+        self.site.borrow_mut().listeners.frame_sync.mark_uncertain();
     }
 
-    pub fn lose_track_of_drift(&self) {
-        self.site.borrow_mut().listeners.drift.lose_track();
+    pub fn lose_track_of_sync(&self) {
+        self.site.borrow_mut().listeners.frame_sync.lose_track();
     }
 
     pub fn may_be_in_long_frame(&self, unit: UnitId) -> bool {
-        self.is_rtu() && self.site.borrow().listeners.drift.may_be_in_long_frame(unit)
+        self.is_rtu() && self.site.borrow().listeners.frame_sync.may_be_in_long_frame(unit)
     }
 
     fn is_rtu(&self) -> bool {
         self.medium().framing() == Framing::Rtu
     }
 
-    fn is_adrift(&self, unit: UnitId) -> bool {
-        self.site.borrow().listeners.conditions(unit, self.now()).was_adrift
+    fn is_out_of_sync(&self, unit: UnitId) -> bool {
+        self.site.borrow().listeners.conditions(unit, self.now()).was_out_of_sync
     }
 
     fn is_urgent(&self) -> bool {
         self.slot.borrow().rank == Rank::KeepAlive
     }
 
-    /// Makes sure that `unit` takes the next frame for a request even if it hunts for frames. It
-    /// lasts only while the caller keeps the line.
-    pub async fn rinse(&self, unit: UnitId, extent: Rinse) -> Result<(), Failure> {
+    /// Makes sure that `unit` takes the next frame for a request even if its stack searches for
+    /// frames. That holds only while the caller keeps the line.
+    pub async fn resync(&self, unit: UnitId, extent: Resync) -> Result<(), Failure> {
         if !self.is_rtu() {
             return Ok(());
         }
@@ -97,11 +99,11 @@ impl Bus {
         let bus = Self { pause: Duration::ZERO, ..self.clone() };
         // A serial server's own line is slower than the network to it.
         let window =
-            if self.medium() == Medium::RtuOverTcp { FILLER_WINDOW } else { Duration::ZERO };
-        let most = if extent == Rinse::Briefly || self.is_urgent() { 1 } else { MOST_RINSES };
+            if self.medium() == Medium::RtuOverTcp { DUMMY_WINDOW } else { Duration::ZERO };
+        let most = if extent == Resync::Briefly || self.is_urgent() { 1 } else { MOST_RESYNCS };
         for _ in 0..most {
-            let is_needed =
-                self.is_adrift(unit) || extent == Rinse::Fully && self.may_be_in_long_frame(unit);
+            let is_needed = self.is_out_of_sync(unit)
+                || extent == Resync::Fully && self.may_be_in_long_frame(unit);
             if !is_needed || self.is_cancelled() {
                 break;
             }
@@ -110,8 +112,8 @@ impl Bus {
             if !wait.is_zero() && !self.is_urgent() {
                 self.listen(wait).await?;
             }
-            for request in [rinse_opener(Table::Holding), rinse_closer()] {
-                match bus.probe(NOBODY, request, window).await {
+            for request in [first_resync_request(Table::Holding), second_resync_request()] {
+                match bus.probe(RESERVED_ADDRESS, request, window).await {
                     Err(failure) if failure.is_link_failure() => return Err(failure),
                     // What is sent next will show that the line is busy.
                     Err(failure) if failure.sent.is_empty() => return Ok(()),
@@ -122,7 +124,7 @@ impl Bus {
         Ok(())
     }
 
-    /// A probe that leaves the units in step although nobody answers it.
+    /// A probe that leaves the bus idle even if nobody answers it.
     pub async fn probe_in_pair(
         &self,
         unit: UnitId,
@@ -130,28 +132,28 @@ impl Bus {
         window: Duration,
     ) -> Result<Answer, Failure> {
         // A unit that lost the probe may answer the second frame.
-        self.probe_then_fill(unit, request, window, window.min(FILLER_WINDOW)).await
+        self.probe_then_dummy(unit, request, window, window.min(DUMMY_WINDOW)).await
     }
 
-    pub async fn probe_then_fill(
+    pub async fn probe_then_dummy(
         &self,
         unit: UnitId,
         request: Request,
         window: Duration,
-        filler_window: Duration,
+        dummy_window: Duration,
     ) -> Result<Answer, Failure> {
         let _together = self.take_line().await;
         let result = self.probe(unit, request, window).await;
         let is_soon_enough = window.max(self.pause_before(unit)) < SHORTEST_WAIT;
-        if self.step() == Step::AwaitingReply && is_soon_enough {
+        if self.listener_state() == ListenerState::AwaitingReply && is_soon_enough {
             // Not always the same bytes, which could hold a confused stack in one wrong place.
             let variant = (self.now() - Time::START).as_millis() as u8;
-            let _ = self.probe(unit, filler(Table::Holding, variant), filler_window).await;
+            let _ = self.probe(unit, dummy_request(Table::Holding, variant), dummy_window).await;
         }
         result
     }
 
-    /// Sends the request once, with more care the more requests the unit has just lost.
+    /// Sends the request once. The more requests the unit has just lost, the more is done first.
     pub(super) async fn ask_after_losses(
         &self,
         unit: UnitId,
@@ -170,7 +172,8 @@ impl Bus {
         let (failures, waits_for_neighbours, needs_resync) = known.unwrap_or_default();
         // Other watchdogs cannot wait for a second of silence.
         let is_urgent = self.is_urgent();
-        let is_unfussy = self.with_unit(unit, |it| it.pacing.is_unfussy()) == Some(true);
+        let answers_without_bus_idle =
+            self.with_unit(unit, |it| it.pacing.answers_without_bus_idle()) == Some(true);
         let is_last_chance = losses.max(failures) >= 2 && !is_urgent;
         let has_tried = self.with_unit(unit, |it| it.pacing.has_tried_long_pause()) == Some(true);
         let bus = match losses {
@@ -179,36 +182,37 @@ impl Bus {
             0 => self.clone(),
             _ => self.with_pause(SHORT_PAUSE),
         };
-        let needs_step = is_last_chance && !is_unfussy || waits_for_neighbours && !is_urgent;
-        let needs_line = needs_step || needs_resync || is_last_chance;
+        let needs_bus_idle =
+            is_last_chance && !answers_without_bus_idle || waits_for_neighbours && !is_urgent;
+        let needs_line = needs_bus_idle || needs_resync || is_last_chance;
         let _kept = if needs_line { Some(self.take_line().await) } else { None };
-        if needs_step {
-            self.bring_into_step().await?;
+        if needs_bus_idle {
+            self.wait_for_bus_idle().await?;
         }
         if is_last_chance && needs_resync {
-            self.lose_track_of_drift();
-            self.rinse(unit, Rinse::Fully).await?;
+            self.lose_track_of_sync();
+            self.resync(unit, Resync::Fully).await?;
         } else if is_last_chance {
-            self.doubt_drift();
-            self.rinse(unit, Rinse::IfAdrift).await?;
+            self.mark_sync_uncertain();
+            self.resync(unit, Resync::IfOutOfSync).await?;
         }
         if needs_resync {
-            self.wake(unit, &request).await?;
+            self.resync_known_unit(unit, &request).await?;
         }
         bus.transact(bus.transaction(unit, request, Mode::Ask, timeout)).await
     }
 
-    /// Readies a unit that is known to lose requests after its neighbours' replies.
-    async fn wake(&self, unit: UnitId, next: &Request) -> Result<(), Failure> {
-        if self.is_rtu() || !self.is_adrift(unit) {
-            return self.rinse(unit, Rinse::IfAdrift).await;
+    /// Resyncs a unit that is known to lose requests after its neighbours' replies.
+    async fn resync_known_unit(&self, unit: UnitId, next: &Request) -> Result<(), Failure> {
+        if self.is_rtu() || !self.is_out_of_sync(unit) {
+            return self.resync(unit, Resync::IfOutOfSync).await;
         }
-        // A gateway may refuse to pass on a request for nobody, so the unit gets it. It is of
-        // another function, so that its reply cannot pass for that of the next request.
+        // A gateway may not pass on a request to a reserved address, so the unit gets it. It has
+        // another function code, so that its reply cannot pass for that of the next request.
         let is_input = matches!(next, Request::Read(span) if span.table() == Table::Input);
         let table = if is_input { Table::Holding } else { Table::Input };
         let window = self.with_unit(unit, |it| it.usual_wait()).unwrap_or_default();
-        let _ = self.probe(unit, rinse_opener(table), window).await;
+        let _ = self.probe(unit, first_resync_request(table), window).await;
         Ok(())
     }
 }
