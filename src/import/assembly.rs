@@ -178,9 +178,9 @@ impl<'a> Assembly<'a> {
             };
             let neighbours: Vec<_> = reading.entries.iter().filter_map(beside).collect();
             if neighbours.len() > 2 && neighbours.len() * 3 >= reading.entries.len() * 2 {
-                neighbours
-                    .into_iter()
-                    .for_each(|(other, line)| clashes.entry(other).or_default().push(line));
+                for (other, line) in neighbours {
+                    clashes.entry(other).or_default().push(line);
+                }
             }
             for (other, lines) in clashes {
                 if lines.len() * 3 >= reading.entries.len().min(readings[other].entries.len()) {

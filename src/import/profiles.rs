@@ -19,7 +19,7 @@ pub fn in_words(point: &Point, with_scale: bool) -> String {
     if !with_scale {
         return text;
     }
-    if data_type.integer_bits() > Some(1) {
+    if data_type.integer_bits().is_some_and(|bits| bits > 1) {
         text += format!(", 215 reads {} {units}", point.value_of_raw(215)).trim_end();
     } else if let Some(scale) = point.scale {
         text += &format!(", × {scale}");

@@ -90,9 +90,10 @@ impl Sheet {
     /// How an answer names the column: by its header if that is enough, else by its number.
     pub fn reference_to(&self, column: usize) -> String {
         let header = self.header.cell(column);
-        let own = match self.column_called(header) == Some(column) {
-            true => header.to_owned(),
-            false => (column + 1).to_string(),
+        let own = if self.column_called(header) == Some(column) {
+            header.to_owned()
+        } else {
+            (column + 1).to_string()
         };
         if self.name.is_empty() { own } else { format!("{}!{own}", self.name) }
     }

@@ -106,9 +106,10 @@ pub fn link(sheet: &Sheet, entries: &mut [Entry]) -> usize {
             continue;
         };
         let point = &mut entries[owner].point;
-        linked += usize::from(match are_bits {
-            true => u8::try_from(value).is_ok_and(|bit| add_bit(point, bit, name)),
-            false => add_names(point, [(value, name.to_owned())].into()),
+        linked += usize::from(if are_bits {
+            u8::try_from(value).is_ok_and(|bit| add_bit(point, bit, name))
+        } else {
+            add_names(point, [(value, name.to_owned())].into())
         });
     }
     linked

@@ -89,7 +89,9 @@ const MOST_ITEMS_DESCRIBED: usize = 8;
 
 fn listed(items: impl Iterator<Item = String>) -> String {
     let mut items: Vec<String> = items.take(MOST_ITEMS_DESCRIBED + 1).collect();
-    items.iter_mut().skip(MOST_ITEMS_DESCRIBED).for_each(|more| *more = "…".into());
+    if let Some(more) = items.get_mut(MOST_ITEMS_DESCRIBED) {
+        *more = "…".into();
+    }
     items.join(", ")
 }
 

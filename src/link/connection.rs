@@ -142,9 +142,10 @@ impl Connection {
         if transaction.mode != Mode::Broadcast {
             let fresh = Silence { since: now, to_answering_units: 0, to_others: 0 };
             let silence = session.silence.get_or_insert(fresh);
-            let count = match session.answered.contains(&transaction.unit) {
-                true => &mut silence.to_answering_units,
-                false => &mut silence.to_others,
+            let count = if session.answered.contains(&transaction.unit) {
+                &mut silence.to_answering_units
+            } else {
+                &mut silence.to_others
             };
             *count = count.saturating_add(1).min(100);
         }
@@ -214,7 +215,7 @@ impl Connection {
         if is_prompt && self.habit == Habit::Unknown {
             self.habit = Habit::HangsUpAfterReply;
         }
-        session.replies > 0 || session.requests == 0 && now - session.opened >= ACCEPTED_AFTER
+        session.replies > 0 || (session.requests == 0 && now - session.opened >= ACCEPTED_AFTER)
     }
 
     fn go_down(&mut self, error: &LinkError) {

@@ -198,7 +198,7 @@ impl Master {
                 }
                 let heard = self.receiver.replies.iter().any(|it| it.frame.unit == wanted.unit);
                 self.receiver.pending_requests.sync_ended(wanted.unit, heard);
-                if let (Err(failure), false) = (result, heard) {
+                if !heard && let Err(failure) = result {
                     return Err(if wanted.request.only_reads() {
                         failure
                     } else {
@@ -277,9 +277,10 @@ impl Master {
         let jitter = if medium == Medium::Tcp { Duration::ZERO } else { SEND_JITTER };
         loop {
             let receiver = &self.receiver;
-            let may_be_mid_frame = medium != Medium::Tcp
-                && (receiver.is_mid_frame()
-                    || receiver.last_was_noise && self.clock.now() < began + LONGEST_NOISE_WAIT);
+            let waits_out_noise =
+                receiver.last_was_noise && self.clock.now() < began + LONGEST_NOISE_WAIT;
+            let may_be_mid_frame =
+                medium != Medium::Tcp && (receiver.is_mid_frame() || waits_out_noise);
             let silence = medium.frame_gap().max(transaction.delay);
             let margin = if may_be_mid_frame { ADAPTER_BATCH } else { Duration::ZERO };
             let clear_at = (receiver.last_heard + silence + margin)
@@ -353,7 +354,7 @@ impl Master {
             return answer_from(received);
         }
         let has_ended = self.clock.now() >= self.receiver.last_heard + self.mid_frame_pause();
-        if transaction.mode == Mode::Ask || has_ended && medium != Medium::Tcp {
+        if transaction.mode == Mode::Ask || (has_ended && medium != Medium::Tcp) {
             self.receiver.abandon_frame();
         }
         let received = self.receiver.unexplained.clone();
@@ -399,7 +400,9 @@ impl Master {
 
     fn switch_line(&mut self, line: Option<LineSettings>) -> Result<(), LinkError> {
         let medium = self.home.with_line(line);
-        if let (true, Some(line)) = (medium != self.receiver.medium, medium.line()) {
+        if medium != self.receiver.medium
+            && let Some(line) = medium.line()
+        {
             // The last frame must leave, and be seen to end, at the old baud rate.
             self.clock.sleep_until(self.sending_until + self.receiver.medium.frame_gap() * 2);
             self.use_link(|link| link.set_line(line))?;

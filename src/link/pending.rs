@@ -198,8 +198,8 @@ impl PendingRequests {
             requests.ignored_syncs += 1;
         }
         requests.heard_since_sync = answered;
-        if let (false, Some(sync_request)) = (answered, requests.pending.back_mut()) {
-            sync_request.is_sync_request = true;
+        if !answered && let Some(last) = requests.pending.back_mut() {
+            last.is_sync_request = true;
         }
     }
 

@@ -27,14 +27,13 @@ enum Found {
 
 impl Sniffer {
     pub fn new(medium: Medium) -> Self {
-        let (pending, arrivals, answered) = Default::default();
         Self {
             medium,
             pending_requests: PendingRequests::default(),
             open: None,
-            answered,
-            pending,
-            arrivals,
+            answered: BTreeSet::new(),
+            pending: Vec::new(),
+            arrivals: Vec::new(),
         }
     }
 

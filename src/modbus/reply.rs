@@ -121,7 +121,9 @@ impl Request {
         if !is_free_form && !lengths.contains(&self.reply_length(pdu)) {
             return Err(BadReply::Length);
         }
-        if let (true, &[exception]) = (code == function.refused(), data) {
+        if code == function.refused()
+            && let &[exception] = data
+        {
             return Ok(Reply::Refused(Exception(exception)));
         }
         let counted = data.get(1..).unwrap_or_default();

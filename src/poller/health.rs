@@ -88,7 +88,9 @@ impl Monitor {
     }
 
     fn count(&mut self, unit: UnitId, change: impl Fn(&mut UnitHealth)) {
-        self.tallies.iter_mut().for_each(|tally| change(tally.units.entry(unit).or_default()));
+        for tally in &mut self.tallies {
+            change(tally.units.entry(unit).or_default());
+        }
     }
 
     pub fn heard(&mut self, activity: &Activity) {

@@ -24,8 +24,14 @@ pub struct UnitSetup {
 
 impl UnitSetup {
     pub fn new(id: UnitId, profile: Arc<Profile>) -> Self {
-        let (write_function, learned) = Default::default();
-        Self { id, profile, timeout: None, delay: Duration::ZERO, write_function, learned }
+        Self {
+            id,
+            profile,
+            timeout: None,
+            delay: Duration::ZERO,
+            write_function: WriteFunction::default(),
+            learned: Learned::default(),
+        }
     }
 }
 

@@ -116,12 +116,15 @@ impl Pacing {
     fn learn_pause(&mut self, pause: Duration, learned: &mut Learned) -> bool {
         // One loss may be chance, unless the unit has needed a pause before.
         self.crowded_losses += 1;
-        let pause_ms = Some(pause.as_millis() as u16);
-        if self.crowded_losses < 2 && learned.pause_ms.is_none() || pause_ms <= learned.pause_ms {
-            return false;
+        let pause_ms = pause.as_millis() as u16;
+        let needs_more = match learned.pause_ms {
+            Some(known) => pause_ms > known,
+            None => self.crowded_losses >= 2,
+        };
+        if needs_more {
+            learned.pause_ms = Some(pause_ms);
         }
-        learned.pause_ms = pause_ms;
-        true
+        needs_more
     }
 
     fn learn_resync(&mut self, learned: &mut Learned) -> bool {

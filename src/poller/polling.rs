@@ -81,9 +81,11 @@ impl Schedule {
 
     /// Makes values due again at once, after a read that told nothing about them.
     fn hurry(&mut self, span: Span, rules: &ReadRules) {
-        let is_open =
-            |it: &&mut Planned| it.block.span.overlaps(span) && !rules.is_hole(it.block.span);
-        self.blocks.iter_mut().filter(is_open).for_each(|it| it.last_read = None);
+        for planned in &mut self.blocks {
+            if planned.block.span.overlaps(span) && !rules.is_hole(planned.block.span) {
+                planned.last_read = None;
+            }
+        }
     }
 }
 
@@ -257,9 +259,10 @@ async fn probe_absent(
 /// Units that have never answered wait behind whatever has come due meanwhile.
 fn queue_again(bus: &Bus, unit: UnitId, span: Span) {
     let now = bus.now();
-    bus.with_unit(unit, |it| {
-        let tried = it.schedule.blocks.iter_mut().filter(|it| it.block.span == span);
-        tried.for_each(|it| it.last_read = None);
+    bus.with_unit(unit, |unit| {
+        for tried in unit.schedule.blocks.iter_mut().filter(|planned| planned.block.span == span) {
+            tried.last_read = None;
+        }
     });
     bus.with_each_unit(|it| {
         if it.presence == Presence::Unknown {

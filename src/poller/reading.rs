@@ -71,8 +71,9 @@ impl Reader<'_> {
         for _ in 0..SHIFT_CHECKS {
             let words = read.words.clone().unwrap_or_default();
             let length = shifting::filled_length(&words);
-            let is_proved = self.bus.with_unit(self.unit, |it| {
-                it.rules.refuses_gaps() || it.proved.get(&block.span) >= Some(&length)
+            let is_proved = self.bus.with_unit(self.unit, |unit| {
+                unit.rules.refuses_gaps()
+                    || unit.proved.get(&block.span).is_some_and(|&proved| proved >= length)
             });
             let doubted =
                 shifting::part_to_check(&block, &words).filter(|_| is_proved == Some(false));
@@ -108,9 +109,10 @@ impl Reader<'_> {
 
     async fn fetch(&mut self, span: Span) -> Result<Values, Trouble> {
         let (bus, unit) = (self.bus, self.unit);
-        let mut read = match self.ignores_errors {
-            true => bus.without_retries().with_timeout(self.brief_wait()).read(unit, span).await,
-            false => bus.read(unit, span).await,
+        let mut read = if self.ignores_errors {
+            bus.without_retries().with_timeout(self.brief_wait()).read(unit, span).await
+        } else {
+            bus.read(unit, span).await
         };
         // What the unit has answered before, it has only lost this time.
         let is_known = bus.with_unit(unit, |it| it.proved.contains_key(&span)) == Some(true);
@@ -170,7 +172,8 @@ impl Reader<'_> {
             // A probe needs no sync request, which a unit like this may ignore too.
             let began = bus.now();
             let _ = bus.probe_in_pair(unit, request.clone(), self.brief_wait()).await;
-            if bus.with_unit(unit, |it| it.last_answer > Some(began)) != Some(true) {
+            let last_answer = bus.with_unit(unit, |unit| unit.last_answer).flatten();
+            if last_answer.is_none_or(|at| at <= began) {
                 return false;
             }
             match bus.ask_within(unit, request.clone(), self.brief_wait()).await {

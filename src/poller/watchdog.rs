@@ -55,7 +55,9 @@ impl Watchdog {
         self.last_fed = self.last_fed.max(Some(asked));
         if !std::mem::take(&mut self.is_feeding) {
             let pause = self.last_polled.replace(asked).map(|last| asked - last);
-            self.rescues += u64::from(self.armed_period().is_some_and(|it| pause > Some(it)));
+            if let (Some(pause), Some(period)) = (pause, self.armed_period()) {
+                self.rescues += u64::from(pause > period);
+            }
         }
     }
 

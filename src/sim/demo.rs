@@ -86,7 +86,9 @@ impl Fan {
 }
 
 fn preset(memory: &mut Memory, values: &[(&str, f64)]) {
-    values.iter().for_each(|(name, value)| memory.set(name, *value));
+    for (name, value) in values {
+        memory.set(name, *value);
+    }
 }
 
 fn airflow_demand(memory: &Memory, side: &str) -> f64 {
@@ -129,7 +131,9 @@ fn air_handler(mut unit: SimUnit) -> SimUnit {
         let recovered = (room - outside) * (0.95 - memory.get("Supply fan 1 flow") / 3000.0);
         let fire = memory.get("Fire alarm");
         let copies = [("Active working mode", "Working mode"), ("Active speed", "Speed")];
-        copies.iter().for_each(|(to, from)| memory.set(to, memory.get(from)));
+        for (to, from) in &copies {
+            memory.set(to, memory.get(from));
+        }
         #[rustfmt::skip]
         preset(memory, &[
             ("T1 outside air", outside), ("T2 extract air", room),

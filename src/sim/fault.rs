@@ -56,7 +56,9 @@ impl Fault {
             }
             Self::StaleTransaction => {
                 frame.transaction.0 = frame.transaction.0.wrapping_sub(random.u16(100..1000));
-                frame.pdu.iter_mut().skip(2).for_each(|byte| *byte = !*byte);
+                for byte in frame.pdu.iter_mut().skip(2) {
+                    *byte = !*byte;
+                }
                 return [framing.wrap(&frame), sound].concat();
             }
             Self::WrongTransaction => frame.transaction.0 ^= 0x4000,

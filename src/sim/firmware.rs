@@ -86,7 +86,9 @@ impl Ear {
         }
         let silence = self.last_byte.replace(sound.at).map(|last| sound.at - last);
         match firmware {
-            Firmware::ByLength(wait) => self.count(own, sound.byte, silence >= Some(wait)),
+            Firmware::ByLength(wait) => {
+                self.count(own, sound.byte, silence.is_some_and(|silence| silence >= wait))
+            }
             Firmware::FrameSearch(intake) => self.search_for_frame(intake, sound),
             Firmware::Textbook | Firmware::Timer(_) | Firmware::Spaced(_) => {}
         }

@@ -109,7 +109,9 @@ impl Wire {
         self.decide_replies(now);
         self.medium = self.home.with_line(Some(line));
         // A reply still to come at the old baud rate is unreadable at the new one.
-        self.on_wire.iter_mut().filter(|it| !it.is_echo).for_each(|it| it.value = 0xFF);
+        for byte in self.on_wire.iter_mut().filter(|byte| !byte.is_echo) {
+            byte.value = 0xFF;
+        }
     }
 
     pub(super) fn transmit(&mut self, bytes: &[u8], now: Time) {

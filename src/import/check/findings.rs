@@ -127,7 +127,8 @@ fn judge_number(point: &Point, raw: &Raw, value: &Value) -> Finding {
     let is_named = point.name_of(value).is_some();
     let expected =
         if point.is_enumeration() { Some(is_named) } else { in_own_range.map(|it| it || is_named) };
-    let is_small_for_its_type = point.data_type.integer_bits() > Some(16) && sent.abs() < 65_536.0;
+    let is_small_for_its_type =
+        point.data_type.integer_bits().is_some_and(|bits| bits > 16) && sent.abs() < 65_536.0;
     if is_absurd || physical_range(point).is_some_and(|range| !is_within(range, number)) {
         Finding::Absurd
     } else if expected == Some(false) {

@@ -107,7 +107,7 @@ fn sample(profile: &Profile, most: usize) -> BTreeMap<Span, &Point> {
         &|point| point.data_type.is_float(),
         &findings::has_expectation,
         &|point| point.data_type.has_length(),
-        &|point| point.data_type.integer_bits() > Some(16),
+        &|point| point.data_type.integer_bits().is_some_and(|bits| bits > 16),
     ];
     let mut sample = BTreeMap::new();
     for is_of_kind in kinds {

@@ -31,15 +31,22 @@ impl Relation {
             cells::modicon_parts(number, false).filter(|_| number >= 10_000).map(|(_, place)| place)
         };
         let after = |number: u32| number.checked_add(1);
-        match () {
-            () if first == second => Self::Same,
-            () if after(first) == Some(second) => Self::OneHigher,
-            () if after(second) == Some(first) => Self::OneLower,
-            () if place(second).is_some() && place(second) == after(first) => Self::Modicon,
-            () if place(second) == Some(first) => Self::Prefixed,
-            () if place(first).is_some() && place(first) == after(second) => Self::WireOfModicon,
-            () if place(first) == Some(second) => Self::Unprefixed,
-            () => Self::Unrelated,
+        if first == second {
+            Self::Same
+        } else if after(first) == Some(second) {
+            Self::OneHigher
+        } else if after(second) == Some(first) {
+            Self::OneLower
+        } else if place(second).is_some() && place(second) == after(first) {
+            Self::Modicon
+        } else if place(second) == Some(first) {
+            Self::Prefixed
+        } else if place(first).is_some() && place(first) == after(second) {
+            Self::WireOfModicon
+        } else if place(first) == Some(second) {
+            Self::Unprefixed
+        } else {
+            Self::Unrelated
         }
     }
 

@@ -55,10 +55,14 @@ impl Layout<'_> {
     /// Which way the row's own range, example or units show that `factor` goes.
     fn shown_by(&self, row: &Row, factor: f64) -> Option<(Direction, Evidence)> {
         let is_near = |seen: f64, expected: f64| (seen / expected - 1.0).abs() < 0.01;
-        let direction = |scale: f64| match () {
-            () if is_near(scale, factor) => Some(Direction::Multiply),
-            () if is_near(scale, 1.0 / factor) => Some(Direction::Divide),
-            () => None,
+        let direction = |scale: f64| {
+            if is_near(scale, factor) {
+                Some(Direction::Multiply)
+            } else if is_near(scale, 1.0 / factor) {
+                Some(Direction::Divide)
+            } else {
+                None
+            }
         };
         let in_units = cells::units(self.cell(row, Meaning::Units));
         let example = row.texts().find_map(cells::scale_in_example);
@@ -141,13 +145,13 @@ impl Layout<'_> {
         if let Some((direction, evidence)) = self.shown_direction(column) {
             return self.take_direction(column, direction, evidence);
         }
-        let is_absurd = |(row, cell): (&Row, &str)| {
-            bare_factor(cell) >= Some(10.0)
+        let is_absurd = |row: &Row, cell: &str| {
+            bare_factor(cell).is_some_and(|factor| factor >= 10.0)
                 && cells::is_fine_grained(self.cell(row, Meaning::Units))
         };
         let multiplies = (has_fractions || says(&["multipl"]))
             && !cells()
-                .any(|(row, cell)| is_absurd((row, cell)) || is_marked(cell) && !has_decimals);
+                .any(|(row, cell)| is_absurd(row, cell) || (is_marked(cell) && !has_decimals));
         if !multiplies {
             self.doubts.push(Doubt::FactorMayDivide { column: Some(column) }.at(example.line));
         }

@@ -127,7 +127,9 @@ impl Converted {
         let mut computed = Vec::new();
         for signal in &contents.signals {
             let added = match one_register(signal.text(&["expression"])) {
-                Some(scaled) => add_point(signal, scaled, &mut devices),
+                Some((reference, (scale, offset))) => {
+                    add_point(signal, reference, scale, offset, &mut devices)
+                }
                 None => computed::convert(signal, &mut devices).map(|it| computed.push(it)),
             };
             if let Err(reason) = added {
@@ -223,7 +225,9 @@ fn one_register(expression: &str) -> Option<(&str, (f64, f64))> {
 
 fn add_point(
     signal: &Fields,
-    (reference, (scale, offset)): (&str, (f64, f64)),
+    reference: &str,
+    scale: f64,
+    offset: f64,
     devices: &mut BTreeMap<u32, Device>,
 ) -> Result<(), LeftOut> {
     let expression = signal.text(&["expression"]);

@@ -52,7 +52,9 @@ impl Titles {
         if titles.table.is_none() && cells::words(&sheet.tab).contains("input") {
             titles.mention = Some(format!("The sheet is called \"{}\"", sheet.tab));
         }
-        sheet.above.iter().flat_map(Row::texts).for_each(|text| titles.take(text));
+        for text in sheet.above.iter().flat_map(Row::texts) {
+            titles.take(text);
+        }
         let header = layout.address_column().map_or("", |column| sheet.header.cell(column));
         titles.table = cells::table_in_title(header).or(titles.table);
         titles
@@ -106,9 +108,10 @@ impl Reader<'_> {
         if unread.is_empty() && titles.is_merged {
             return titles.last_stated;
         }
-        let known = match self.surroundings.titles_name_several_tables {
-            true => titles.table.or(given),
-            false => given.or(titles.table),
+        let known = if self.surroundings.titles_name_several_tables {
+            titles.table.or(given)
+        } else {
+            given.or(titles.table)
         };
         let file_name = self.surroundings.file_name;
         let hint = if known.is_some() {

@@ -63,7 +63,7 @@ impl Reader<'_> {
             let low = cells::number(layout.cell(row, Meaning::Min));
             let low = low.or(cells::range(layout.cell(row, Meaning::Values)).map(|(low, _)| low));
             point.data_type =
-                if low < Some(0.0) && low.is_some() { DataType::I16 } else { DataType::U16 };
+                if low.is_some_and(|low| low < 0.0) { DataType::I16 } else { DataType::U16 };
             self.set_bits(row, cell, TypeCell::default(), point);
             return Width::Unknown { spelling: spelling.to_owned(), registers };
         };

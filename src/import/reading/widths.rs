@@ -67,7 +67,9 @@ impl Reader<'_> {
             let used_as = self.layout.columns[column].meaning;
             self.doubt(cramped[0], Doubt::ValuesOverlap { column, used_as });
         } else {
-            cramped.iter().for_each(|&line| self.assume(line, "the value overlaps the next point"));
+            for &line in &cramped {
+                self.assume(line, "the value overlaps the next point");
+            }
         }
         let mut dropped = BTreeSet::new();
         for (width, rows) in open {
@@ -82,7 +84,10 @@ impl Reader<'_> {
             Width::Known => return,
             Width::Open => {
                 let text = "the text has no length, so it ends at the next point if that is near";
-                return rows.lines.iter().for_each(|&line| self.assume(line, text));
+                for &line in &rows.lines {
+                    self.assume(line, text);
+                }
+                return;
             }
             Width::Usual { spelling } if steps_by_two && rows.roomy > 1 => (spelling, true),
             Width::Usual { .. } => return,
@@ -113,7 +118,9 @@ impl Reader<'_> {
             }
             _ => {
                 let text = format!("{what}, so one register is read as a plain number");
-                rows.lines.iter().for_each(|&line| self.assume(line, &text));
+                for &line in &rows.lines {
+                    self.assume(line, &text);
+                }
             }
         }
     }

@@ -32,10 +32,8 @@ pub fn rows(text: &str) -> impl Iterator<Item = Row> {
         let cells: Vec<String> =
             line.strip_prefix('|').unwrap_or(&line).split('|').map(plain).collect();
         let mut row = Row::new(number, cells.iter().map(String::as_str));
-        row.shape = match is_header {
-            true => RowShape::Header,
-            false => RowShape::Split { width: row.cells.len() },
-        };
+        row.shape =
+            if is_header { RowShape::Header } else { RowShape::Split { width: row.cells.len() } };
         Some(row)
     })
 }

@@ -25,6 +25,48 @@ pub enum Resync {
     Fully,
 }
 
+/// Decides what is done before a request, from what is known of its unit.
+#[derive(Clone, Copy, Default)]
+struct Policy {
+    /// Unanswered tries of this request.
+    losses: u32,
+    /// Unanswered requests to the unit in a row.
+    failures: u32,
+    /// A keep-alive: other watchdogs cannot wait for a second of silence.
+    is_urgent: bool,
+    waits_for_neighbours: bool,
+    needs_resync: bool,
+    answers_without_bus_idle: bool,
+    has_tried_long_pause: bool,
+}
+
+impl Policy {
+    fn is_last_chance(self) -> bool {
+        self.losses.max(self.failures) >= 2 && !self.is_urgent
+    }
+
+    fn pause(self) -> Duration {
+        if self.is_last_chance() && !self.has_tried_long_pause {
+            LONG_PAUSE
+        } else if self.is_last_chance() || self.losses > 0 {
+            SHORT_PAUSE
+        } else {
+            Duration::ZERO
+        }
+    }
+
+    fn needs_bus_idle(self) -> bool {
+        if self.waits_for_neighbours {
+            return !self.is_urgent;
+        }
+        self.is_last_chance() && !self.answers_without_bus_idle
+    }
+
+    fn needs_line(self) -> bool {
+        self.needs_bus_idle() || self.needs_resync || self.is_last_chance()
+    }
+}
+
 impl Bus {
     pub fn listener_state(&self) -> ListenerState {
         self.site.borrow().listeners.state(self.now())
@@ -103,7 +145,7 @@ impl Bus {
         let most = if extent == Resync::Briefly || self.is_urgent() { 1 } else { MOST_RESYNCS };
         for _ in 0..most {
             let is_needed = self.is_out_of_sync(unit)
-                || extent == Resync::Fully && self.may_be_in_long_frame(unit);
+                || (extent == Resync::Fully && self.may_be_in_long_frame(unit));
             if !is_needed || self.is_cancelled() {
                 break;
             }
@@ -166,40 +208,36 @@ impl Bus {
         if !restarting.is_zero() {
             self.sleep(restarting).await;
         }
-        let known = self.with_unit(unit, |it| {
-            (it.failures, it.rules.learned.waits_for_neighbours, it.rules.learned.needs_resync)
-        });
-        let (failures, waits_for_neighbours, needs_resync) = known.unwrap_or_default();
-        // Other watchdogs cannot wait for a second of silence.
-        let is_urgent = self.is_urgent();
-        let answers_without_bus_idle =
-            self.with_unit(unit, |it| it.pacing.answers_without_bus_idle()) == Some(true);
-        let is_last_chance = losses.max(failures) >= 2 && !is_urgent;
-        let has_tried = self.with_unit(unit, |it| it.pacing.has_tried_long_pause()) == Some(true);
-        let bus = match losses {
-            _ if is_last_chance && has_tried => self.with_pause(SHORT_PAUSE),
-            _ if is_last_chance => self.with_pause(LONG_PAUSE),
-            0 => self.clone(),
-            _ => self.with_pause(SHORT_PAUSE),
-        };
-        let needs_bus_idle =
-            is_last_chance && !answers_without_bus_idle || waits_for_neighbours && !is_urgent;
-        let needs_line = needs_bus_idle || needs_resync || is_last_chance;
-        let _kept = if needs_line { Some(self.take_line().await) } else { None };
-        if needs_bus_idle {
+        let policy = self.policy(unit, losses);
+        let bus = self.with_pause(policy.pause());
+        let _kept = if policy.needs_line() { Some(self.take_line().await) } else { None };
+        if policy.needs_bus_idle() {
             self.wait_for_bus_idle().await?;
         }
-        if is_last_chance && needs_resync {
+        if policy.is_last_chance() && policy.needs_resync {
             self.lose_track_of_sync();
             self.resync(unit, Resync::Fully).await?;
-        } else if is_last_chance {
+        } else if policy.is_last_chance() {
             self.mark_sync_uncertain();
             self.resync(unit, Resync::IfOutOfSync).await?;
         }
-        if needs_resync {
+        if policy.needs_resync {
             self.resync_known_unit(unit, &request).await?;
         }
         bus.transact(bus.transaction(unit, request, Mode::Ask, timeout)).await
+    }
+
+    fn policy(&self, unit: UnitId, losses: u32) -> Policy {
+        let unknown = Policy { losses, is_urgent: self.is_urgent(), ..Policy::default() };
+        let known = self.with_unit(unit, |unit| Policy {
+            failures: unit.failures,
+            waits_for_neighbours: unit.rules.learned.waits_for_neighbours,
+            needs_resync: unit.rules.learned.needs_resync,
+            answers_without_bus_idle: unit.pacing.answers_without_bus_idle(),
+            has_tried_long_pause: unit.pacing.has_tried_long_pause(),
+            ..unknown
+        });
+        known.unwrap_or(unknown)
     }
 
     /// Resyncs a unit that is known to lose requests after its neighbours' replies.

@@ -71,7 +71,9 @@ impl Engine {
         let feeder = self.tasks.iter().find(|task| task.owner == Owner::KeepAlive);
         let Some(slot) = feeder.map(|task| task.slot.clone()) else { return false };
         let need = slot.borrow().need.clone();
-        need.into_iter().for_each(|need| self.meet(&slot, need, Rank::KeepAlive));
+        if let Some(need) = need {
+            self.meet(&slot, need, Rank::KeepAlive);
+        }
         true
     }
 }

@@ -165,7 +165,9 @@ pub async fn run(
         let is_doubtful = has_duplicate_reply(bus, unit, &heard) || is_garbage(&heard);
         let is_unclear = is_first && noise_bytes(&heard) > 0;
         all.extend(heard);
-        if let (Some(fault), true) = (fault, fault == last_fault) {
+        if fault == last_fault
+            && let Some(fault) = fault
+        {
             break Count::Odd(fault);
         }
         last_fault = fault;

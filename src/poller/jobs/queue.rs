@@ -41,7 +41,8 @@ pub async fn ask(
 pub async fn measure(
     bus: &Bus,
     absent: UnitId,
-    (present, usual_delay): (UnitId, Duration),
+    present: UnitId,
+    usual_delay: Duration,
     request: &Request,
 ) -> Result<(), Failure> {
     let _alone = bus.take_line().await;

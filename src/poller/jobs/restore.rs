@@ -25,7 +25,9 @@ pub async fn run(bus: &Bus, mut plans: Vec<WritePlan>) -> Result<(), JobError> {
         if whole.outcome != Outcome::Confirmed
             || whole.plan.points.iter().any(|point| profile.may_affect_others(point))
         {
-            plans[done..].iter_mut().for_each(|plan| plan.just_read = None);
+            for plan in &mut plans[done..] {
+                plan.just_read = None;
+            }
         }
         let mut stopped_by = None;
         for (index, plan) in plans.iter().enumerate().skip(done).take(count) {
@@ -35,7 +37,7 @@ pub async fn run(bus: &Bus, mut plans: Vec<WritePlan>) -> Result<(), JobError> {
                 report = write(bus, plan.clone()).await;
             }
             if matches!(report.outcome, Outcome::Unknown | Outcome::NotSent)
-                || !report.outcome.is_success() && sets_units(&profile, plan, &plans[index + 1..])
+                || (!report.outcome.is_success() && sets_units(&profile, plan, &plans[index + 1..]))
             {
                 stopped_by.get_or_insert_with(|| Box::new(report.clone()));
             }

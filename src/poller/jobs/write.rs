@@ -71,8 +71,15 @@ pub struct WriteReport {
 
 impl WriteReport {
     pub fn new(plan: WritePlan, outcome: Outcome, at: Time) -> Self {
-        let (cause, bytes) = Default::default();
-        Self { plan, old: None, held: None, outcome, cause, bytes, at }
+        Self {
+            plan,
+            old: None,
+            held: None,
+            outcome,
+            cause: String::new(),
+            bytes: String::new(),
+            at,
+        }
     }
 
     pub fn summary(&self) -> String {
@@ -189,7 +196,7 @@ async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteRepo
     }
     let requests = plan.requests(report.old.as_deref()).unwrap_or_default();
     let is_held = report.old.as_deref().is_some_and(|old| plan.is_held_by(old));
-    if requests.is_empty() || is_held && plan.has(Flag::NonVolatile) {
+    if requests.is_empty() || (is_held && plan.has(Flag::NonVolatile)) {
         return WriteReport { outcome: Outcome::Unchanged, held: report.old.clone(), ..report };
     }
 

@@ -3,7 +3,9 @@ use crate::poller::advice::Suspicion;
 use crate::sim::Fault;
 
 fn suspicions(mut bench: Bench, mut meddle: impl FnMut(&Bench)) -> Vec<Suspicion> {
-    [1, 2].into_iter().for_each(|unit| bench.watch(unit, &checked(listing(0..4)), 200));
+    for unit in [1, 2] {
+        bench.watch(unit, &checked(listing(0..4)), 200);
+    }
     for _ in 0..100 {
         meddle(&bench);
         bench.run_for(ms(200));
@@ -61,7 +63,9 @@ fn a_duplicate_address() {
 #[test]
 fn a_wrong_baud_rate() {
     let bench = two_units();
-    bench.line.wire().units.iter_mut().for_each(|unit| unit.line.baud = "19200".parse().unwrap());
+    for unit in &mut bench.line.wire().units {
+        unit.line.baud = "19200".parse().unwrap();
+    }
     assert_eq!(suspicions(bench, |_| {}), [Suspicion::WrongLineSettings]);
 }
 

@@ -34,7 +34,9 @@ fn a_unit_that_ignores_every_sync_request_still_recovers_from_a_lost_reply() {
     file.limits.functions = vec![crate::modbus::Function(3)];
     let mut shy = SimUnit::new(checked(file), UnitId(1));
     shy.silent_on_errors = true;
-    [0, 300].into_iter().for_each(|at| shy.memory.store(Table::Holding, Address(at), &[at + 1000]));
+    for at in [0, 300] {
+        shy.memory.store(Table::Holding, Address(at), &[at + 1000]);
+    }
     let mut bench = Bench::with(rtu(), short_timeout(), vec![shy]);
     let mut turn = 0;
     bench.line.wire().faults = Some(Box::new(move |_| {

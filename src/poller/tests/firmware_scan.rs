@@ -69,7 +69,9 @@ fn textbook_units_are_reported_long_before_the_end() {
 fn odd_firmware_that_also_ignores_what_it_lacks_is_found() {
     let mut site = vec![libmodbus(20), libmodbus(21), on_a_timer(40, 50), on_a_timer(41, 50)];
     site.extend([freemodbus(60, 100), freemodbus(61, 100)]);
-    site.iter_mut().for_each(|unit| unit.silent_on_errors = true);
+    for unit in &mut site {
+        unit.silent_on_errors = true;
+    }
     assert_eq!(
         statuses(&scan(&mut batching(site), plan("1-247"))),
         found(&[20, 21, 40, 41, 60, 61])

@@ -110,7 +110,9 @@ fn polling_learns_to_resync_it_and_it_never_goes_offline() {
 #[test]
 fn beside_it_a_libmodbus_unit_gets_over_a_lost_reply() {
     let mut bench = five_units(pymodbus(8));
-    [8, 17, 22].into_iter().for_each(|unit| bench.watch(unit, &checked(listing([3])), 500));
+    for unit in [8, 17, 22] {
+        bench.watch(unit, &checked(listing([3])), 500);
+    }
     bench.run_for(ms(20_000));
     bench.events.clear();
     lose_one_reply_of(17, &bench);
@@ -121,7 +123,9 @@ fn beside_it_a_libmodbus_unit_gets_over_a_lost_reply() {
 #[test]
 fn it_comes_back_when_it_is_switched_on_beside_a_polled_neighbour() {
     let mut bench = batching(vec![numbered(2, 0..8)]);
-    (1..=2).for_each(|unit| bench.watch(unit, &checked(listing([3])), 200));
+    for unit in 1..=2 {
+        bench.watch(unit, &checked(listing([3])), 200);
+    }
     bench.run_for(ms(20_000));
     bench.line.wire().units.push(pymodbus(1));
     bench.run_for(ms(15_000));

@@ -40,7 +40,9 @@ fn snapshot(bench: &mut Bench, addresses: &[u16]) -> Vec<Result<u16, Cause>> {
 #[test]
 fn the_pause_that_a_unit_needs_is_learned_and_kept_to_that_unit() {
     let mut bench = Bench::new(vec![on_a_timer(1, 20), numbered(2, 0..8), on_a_timer(3, 40)]);
-    (1..=3).for_each(|unit| bench.watch(unit, &checked(listing([3])), 0));
+    for unit in 1..=3 {
+        bench.watch(unit, &checked(listing([3])), 0);
+    }
     bench.run_for(ms(15_000));
     assert!((1..=3).all(|unit| samples(&bench, unit).0 >= 40), "{:?}", samples(&bench, 1));
     assert_eq!([1, 2, 3].map(|unit| learned(&bench, unit).pause_ms), [Some(55), None, Some(55)]);
@@ -62,7 +64,9 @@ fn a_unit_that_needs_a_long_pause_even_after_itself_gets_it() {
 fn lost_replies_teach_a_textbook_unit_nothing() {
     for seed in 0..30 {
         let mut bench = Bench::new(vec![numbered(1, 0..8), numbered(2, 0..8)]);
-        (1..=2).for_each(|unit| bench.watch(unit, &checked(listing(0..8)), 0));
+        for unit in 1..=2 {
+            bench.watch(unit, &checked(listing(0..8)), 0);
+        }
         bench.run_for(ms(1000));
         let mut random = fastrand::Rng::with_seed(seed);
         let faults = [Fault::Lost, Fault::FlippedBit];
@@ -80,7 +84,9 @@ fn a_dead_neighbour_costs_a_stack_that_waits_for_it_no_samples() {
         let unit = with_firmware(libmodbus(1), Firmware::ByLength(ms(wait)));
         let options = LinkOptions { timeout_ms, ..LinkOptions::default() };
         let mut bench = Bench::with(rtu(), options, vec![unit]);
-        [2, 1].into_iter().for_each(|unit| bench.watch(unit, &checked(listing([3])), 200));
+        for unit in [2, 1] {
+            bench.watch(unit, &checked(listing([3])), 200);
+        }
         bench.run_for(ms(15_000));
         let (good, failed) = samples(&bench, 1);
         assert!(good >= 35 && failed == 0, "{timeout_ms} and {wait} ms: {good}, {failed}");

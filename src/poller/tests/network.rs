@@ -71,7 +71,9 @@ fn assignment_works_through_a_gateway_and_sees_who_holds_the_target() {
 fn a_dead_unit_behind_a_gateway_does_not_fail_the_live_one() {
     for gateway in gateways() {
         let mut bench = behind(gateway, vec![numbered(1, 0..8)]);
-        (1..=2).for_each(|unit| bench.watch(unit, &checked(listing(0..8)), 200));
+        for unit in 1..=2 {
+            bench.watch(unit, &checked(listing(0..8)), 200);
+        }
         bench.run_for(ms(30_000));
         bench.events.clear();
         bench.line.wire().host.longest_queue = 0;

@@ -67,7 +67,9 @@ fn holes_gaps_and_the_limit_are_learned_and_blocks_grow_back() {
 fn a_dead_unit_backs_off_and_rejoins_by_itself() {
     let rate = |dead: &[u8]| {
         let mut bench = Bench::new(vec![numbered(1, 0..8)]);
-        [1].iter().chain(dead).for_each(|&unit| bench.watch(unit, &checked(listing(0..8)), 0));
+        for &unit in [1].iter().chain(dead) {
+            bench.watch(unit, &checked(listing(0..8)), 0);
+        }
         bench.run_for(ms(15_000));
         let since = bench.clock.now();
         bench.run_for(ms(120_000));
@@ -98,7 +100,9 @@ fn a_dead_unit_backs_off_and_rejoins_by_itself() {
 fn dead_units_cost_little_within_seconds_of_going_offline() {
     let requests = |dead: &[u8]| {
         let mut bench = Bench::new(vec![numbered(1, 0..8)]);
-        [1].iter().chain(dead).for_each(|&unit| bench.watch(unit, &checked(listing(0..8)), 0));
+        for &unit in [1].iter().chain(dead) {
+            bench.watch(unit, &checked(listing(0..8)), 0);
+        }
         bench.run_for(ms(14_000));
         let since = bench.clock.now();
         bench.run_for(ms(10_000));
@@ -142,7 +146,9 @@ fn watchdogs_stay_fed_through_slow_polling_timeouts_and_slow_units() {
     let site = vec![armed(32), armed(33), armed(34), slowed(numbered(5, 0..60), 300)];
     let mut bench =
         Bench::with(rtu(), LinkOptions { timeout_ms: 3000, ..Default::default() }, site);
-    (32..=34).for_each(|unit| bench.watch(unit, &profile("remio"), 5000));
+    for unit in 32..=34 {
+        bench.watch(unit, &profile("remio"), 5000);
+    }
     bench.watch(9, &profile("tac6"), 0);
     bench.watch(5, &checked(listing(0..60)), 0);
     bench.run_for(ms(120_000));
@@ -208,7 +214,9 @@ fn a_long_job_does_not_hold_up_a_short_one() {
 #[test]
 fn on_connecting_dead_units_take_turns_with_the_live_one() {
     let mut bench = Bench::new(vec![numbered(11, 0..8)]);
-    (1..=20).for_each(|unit| bench.watch(unit, &checked(listing(0..8)), 3000));
+    for unit in 1..=20 {
+        bench.watch(unit, &checked(listing(0..8)), 3000);
+    }
     bench.run_for(ms(70_000));
     let reads: Vec<Time> = bench.values().filter(|it| it.words.is_ok()).map(|it| it.at).collect();
     assert!(reads[0] < Time::START + ms(11_000), "first read at {:?}", reads[0]);

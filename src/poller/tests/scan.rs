@@ -129,8 +129,8 @@ fn a_quiet_line_takes_three_probes_for_most_addresses_and_none_crowds_the_last()
     let is_sent = |it: &&Activity| matches!(it.kind, crate::link::ActivityKind::Sent { .. });
     let sent: Vec<&Activity> = bench.traffic().filter(is_sent).collect();
     assert!(sent.len() < 247 * 7 / 2, "{} requests", sent.len());
-    let shortest = sent.windows(2).map(|pair| pair[1].from - pair[0].until).min();
-    assert!(shortest >= Some(rtu().frame_gap() + crate::link::SEND_JITTER), "{shortest:?}");
+    let shortest = sent.windows(2).map(|pair| pair[1].from - pair[0].until).min().unwrap();
+    assert!(shortest >= rtu().frame_gap() + crate::link::SEND_JITTER, "{shortest:?}");
 }
 
 #[test]

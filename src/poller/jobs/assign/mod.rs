@@ -171,7 +171,7 @@ impl Assigner<'_> {
 
     fn target(&mut self) -> Result<UnitId, AssignProblem> {
         let is_usable =
-            |it: &UnitId| self.plan.keeps_address() || it.is_assignable() && *it != self.from;
+            |it: &UnitId| self.plan.keeps_address() || (it.is_assignable() && *it != self.from);
         let first = self.targets.iter().position(is_usable).ok_or(AssignProblem::NoAddressLeft)?;
         self.targets = &self.targets[first..];
         Ok(self.targets[0])
@@ -374,7 +374,7 @@ impl Assigner<'_> {
         }
         if bus.medium() == Medium::Tcp && bus.queueing() == Queueing::Unknown {
             let request = Request::Read(self.register);
-            let measured = queue::measure(bus, to, (from, delay), &request).await;
+            let measured = queue::measure(bus, to, from, delay, &request).await;
             measured.map_err(|failure| self.not_written(&failure))?;
         }
         bus.discard_pending(to).await;

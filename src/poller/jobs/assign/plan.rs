@@ -107,7 +107,7 @@ impl AssignPlan {
     }
 
     pub fn needs_restart(&self) -> bool {
-        self.recipe.needs_restart || self.line.is_some() && self.line_change.needs_restart
+        self.recipe.needs_restart || (self.line.is_some() && self.line_change.needs_restart)
     }
 
     /// Whether the line settings' registers can be read before they are written.

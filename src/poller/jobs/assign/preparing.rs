@@ -120,7 +120,9 @@ impl<'a> Assigner<'a> {
         let may_be_pending = recipe.needs_restart || !recipe.after.is_empty();
         match holds.parse::<UnitId>() {
             Ok(own) if is_universal => Ok((Some(words), (own != to && own != from).then_some(own))),
-            Ok(own) if own == from || own == to && may_be_pending => Ok((Some(words), Some(from))),
+            Ok(own) if own == from || (own == to && may_be_pending) => {
+                Ok((Some(words), Some(from)))
+            }
             _ => Err(AssignProblem::NotItsAddress {
                 unit: from,
                 register: recipe.register.address,

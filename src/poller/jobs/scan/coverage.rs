@@ -81,8 +81,14 @@ impl Times {
 
 impl Coverage {
     pub fn new(timing: Timing) -> Self {
-        let (probes, hidden, noise, frames, answering) = Default::default();
-        Self { timing, probes, hidden, noise, frames, answering }
+        Self {
+            timing,
+            probes: BTreeMap::new(),
+            hidden: Vec::new(),
+            noise: Vec::new(),
+            frames: Vec::new(),
+            answering: BTreeMap::new(),
+        }
     }
 
     pub fn add(&mut self, heard: &[Activity]) {
@@ -109,7 +115,9 @@ impl Coverage {
         let is_short = |probe: &Probe| probe.kind == ProbeKind::Short;
         let short = self.probes.values().flatten().filter(|probe| is_short(probe));
         let Some(first) = short.map(|probe| probe.sent.from).reduce(f64::min) else { return };
-        self.probes.values_mut().for_each(|probes| probes.retain(|probe| !is_short(probe)));
+        for probes in self.probes.values_mut() {
+            probes.retain(|probe| !is_short(probe));
+        }
         for noise in self.noise.split_off(self.noise.partition_point(|it| it.arrived.to < first)) {
             self.hidden.push(self.masked_by(noise.arrived));
         }
@@ -234,7 +242,8 @@ impl Coverage {
                 probes.iter().flat_map(|it| unexplained.keep(delays, it)).collect()
             };
             let noisy = heard_in(&delays);
-            let needs_read = needs_read || delays.is_empty() && !heard_in(&but_for_one).is_empty();
+            let needs_read =
+                needs_read || (delays.is_empty() && !heard_in(&but_for_one).is_empty());
             let overlaps = |it: &Interval| {
                 noisy.iter().filter(|other| other.from <= it.from && it.from < other.to).count()
             };

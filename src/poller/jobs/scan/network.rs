@@ -119,7 +119,7 @@ async fn find_catch_all(
         ActivityKind::Reply { unit, request, .. } if *unit == present => Some(request.clone()),
         _ => None,
     });
-    queue::measure(bus, absent, (present, delay), &answered.unwrap_or(FIRST_REGISTER)).await?;
+    queue::measure(bus, absent, present, delay, &answered.unwrap_or(FIRST_REGISTER)).await?;
     let (for_absent, rest): (Vec<_>, Vec<_>) =
         bus.take_heard().into_iter().partition(|activity| activity.unit() == Some(absent));
     heard.extend(rest);

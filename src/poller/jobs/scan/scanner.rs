@@ -109,7 +109,7 @@ impl<'a> Scanner<'a> {
 
     /// Whether the whole scan is to end.
     pub fn must_stop(&self) -> bool {
-        self.bus.is_cancelled() || self.has_other_master && !self.plan.despite_other_master
+        self.bus.is_cancelled() || (self.has_other_master && !self.plan.despite_other_master)
     }
 
     /// Whether there is nothing more to do at this setting.
@@ -173,7 +173,7 @@ impl<'a> Scanner<'a> {
                     );
                     // Polls and keep-alives go on meanwhile.
                     let is_ours = thorough::is_probe(request) && self.plan.units.contains(unit);
-                    if let (Some(&delay), true) = (delay.first(), is_ours) {
+                    if is_ours && let Some(&delay) = delay.first() {
                         self.note_reply(*unit, delay, request, reply);
                     }
                 }
@@ -210,8 +210,9 @@ impl<'a> Scanner<'a> {
             self.update(unit, |find| find.reply_delay = Some(delay));
         }
         // Replies of one shape match the oldest probe, so only the first is sure to be right.
-        if let (Some(seen), Request::Read(span), Reply::Values(words), true) =
-            (self.unidentified.get_mut(&unit), request, reply, *request == FIRST_REGISTER)
+        if *request == FIRST_REGISTER
+            && let (Request::Read(span), Reply::Values(words)) = (request, reply)
+            && let Some(seen) = self.unidentified.get_mut(&unit)
         {
             seen.note(*span, words);
         }

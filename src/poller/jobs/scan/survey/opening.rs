@@ -38,7 +38,9 @@ impl Survey<'_, '_> {
             // them. By halves, so that each has had time to answer before it is asked again.
             let half = units.len().div_ceil(2).max(1);
             if index == 0 {
-                units.chunks_mut(half).for_each(|half| half.sort_by_key(|it| it.0 % STRIDE));
+                for half in units.chunks_mut(half) {
+                    half.sort_by_key(|it| it.0 % STRIDE);
+                }
             }
             if (half as f64 - 1.0) * short < timing.longest_reply_time {
                 self.wait_for_late_replies().await?;
@@ -107,7 +109,9 @@ impl Survey<'_, '_> {
                     .rev()
                     .take(3)
                     .filter(|it| !self.scanner.finds.contains_key(it));
-                again.for_each(|unit| queue.push_front((unit, true)));
+                for unit in again {
+                    queue.push_front((unit, true));
+                }
             }
             if queue.len().is_multiple_of(8) {
                 self.expect(queue.len() as f64 * beat + units.len() as f64 * still_to_come);
