@@ -16,6 +16,7 @@ mod messages;
 mod pacing;
 mod polling;
 mod reading;
+mod schedule;
 mod shifting;
 mod site;
 mod task;

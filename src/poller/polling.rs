@@ -1,19 +1,17 @@
-//! Which block of which unit is read next, and the tasks that read it.
+//! Takes each unit's next turn from its schedule, and runs the tasks that read it.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::bus::{Bus, Resync, values_of};
 use super::pacing::LONG_PAUSE;
 use super::reading::read_block;
+use super::schedule::Planned;
 use super::site::{Site, Unit};
-use super::{Interest, Presence, Values, Want};
-use crate::device::{Block, ReadRules};
+use super::{Interest, Presence, Values};
+use crate::device::Block;
 use crate::link::{Answer, Failure, Time};
 use crate::modbus::{Request, Span, UnitId};
 
-/// A refusal may depend on the unit's mode, so holes are tried again now and then.
-const RETRY_HOLE: Duration = Duration::from_secs(30);
 /// Failing costs no wire time while the link is down, and must not spin.
 const RETRY_WITHOUT_LINK: Duration = Duration::from_millis(500);
 const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
@@ -22,72 +20,6 @@ const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 const FULL_TIMEOUT_PROBE_EVERY: u32 = 12;
 /// A read that holds the trend up is followed by a pause this many times as long.
 const GIVE_WAY: u32 = 5;
-
-struct Planned {
-    block: Block,
-    interest: Interest,
-    interval: Duration,
-    last_read: Option<Time>,
-}
-
-impl Planned {
-    fn due(&self) -> Time {
-        self.last_read.map_or(Time::START, |last| last + self.interval)
-    }
-}
-
-#[derive(Default)]
-pub struct Schedule {
-    wants: Vec<Want>,
-    blocks: Vec<Planned>,
-    paused_until: Time,
-    /// Until then, only its trended points are read.
-    gives_way_until: Time,
-    /// Its next background turn goes to what is wanted most often, which is its alarms.
-    reads_alarms_next: bool,
-    next_probe: Time,
-    probes: u32,
-    first_probe: Option<Time>,
-}
-
-impl Schedule {
-    pub fn set_wants(&mut self, mut wants: Vec<Want>, rules: &ReadRules) {
-        wants.sort_by_key(|want| (want.span, want.interest, want.interval));
-        wants.dedup_by_key(|want| want.span);
-        self.wants = wants;
-        self.replan(rules);
-    }
-
-    /// Values keep their turn across a new plan, so scrolling a grid causes no burst of reads.
-    pub fn replan(&mut self, rules: &ReadRules) {
-        let last_read: BTreeMap<Span, Option<Time>> = (self.blocks.iter())
-            .flat_map(|it| it.block.values.iter().map(|value| (*value, it.last_read)))
-            .collect();
-        let mut classes: BTreeMap<_, Vec<Span>> = BTreeMap::new();
-        for want in &self.wants {
-            let hole = rules.is_hole(want.span);
-            let interval = if hole { want.interval.max(RETRY_HOLE) } else { want.interval };
-            classes.entry((want.interest, interval, hole)).or_default().push(want.span);
-        }
-        self.blocks.clear();
-        for ((interest, interval, _), spans) in classes {
-            for block in rules.plan(spans) {
-                let read_at = |value| last_read.get(value).copied().flatten();
-                let last_read = block.values.iter().map(read_at).min().flatten();
-                self.blocks.push(Planned { block, interest, interval, last_read });
-            }
-        }
-    }
-
-    /// Makes values due again at once, after a read that told nothing about them.
-    fn hurry(&mut self, span: Span, rules: &ReadRules) {
-        for planned in &mut self.blocks {
-            if planned.block.span.overlaps(span) && !rules.is_hole(planned.block.span) {
-                planned.last_read = None;
-            }
-        }
-    }
-}
 
 pub enum Turn {
     Read(Block),

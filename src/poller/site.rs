@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::gateway::Gateway;
 use super::listeners::Listeners;
 use super::pacing::Pacing;
-use super::polling::Schedule;
+use super::schedule::Schedule;
 use super::watchdog::Watchdog;
 use super::{Event, Presence, UnitSetup, Values};
 use crate::device::{Profile, ReadRules};
