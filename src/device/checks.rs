@@ -43,10 +43,13 @@ impl Test {
     /// How a point that is picked from a list is tested, until the user says otherwise.
     pub fn usual_for(profile: &Profile, point: &Point) -> Self {
         if profile.can_drive(point) {
-            let named =
-                point.choices().last().map(|(_, name)| name).filter(|_| point.is_enumeration());
+            let named = point
+                .typed_choices()
+                .last()
+                .map(|(typed, _)| typed)
+                .filter(|_| point.is_enumeration());
             let on = (point.width_in_bits() == Some(1)).then(|| "1".to_owned());
-            return Self::Output { drive: named.cloned().or(on).unwrap_or_default() };
+            return Self::Output { drive: named.or(on).unwrap_or_default() };
         }
         Self::Input { tolerance: if point.is_amount() { 1.0 } else { 0.0 } }
     }

@@ -120,7 +120,10 @@ fn point(cells: [&str; 13]) -> Result<Point, String> {
     }
     let number = |cell: &str| match cell {
         "" => Ok(None),
-        _ => parse_number(cell).map(|it| it.as_f64()).map_err(|error| error.to_string()),
+        // A cell holds one number, so a space in it groups thousands.
+        _ => parse_number(&cell.replace(' ', ""))
+            .map(|it| it.as_f64())
+            .map_err(|error| error.to_string()),
     };
     let [
         name,

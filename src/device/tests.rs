@@ -95,7 +95,7 @@ fn known_words_decode_to_known_values() {
 fn typed_input_is_forgiving_but_never_guessed() {
     let tenths = point("type = 'i16'\nscale = 0.1");
     let words = |point: &Point, typed| point.parse(typed).and_then(|value| point.encode(&value));
-    for typed in ["21.5", "21,5", " 2 1,5 ", "+21.50"] {
+    for typed in ["21.5", "21,5", " 21,5 ", "+ 21.50"] {
         assert_eq!(words(&tenths, typed), Ok(vec![215]), "{typed}");
     }
     assert_eq!(words(&point("type = 'i16'"), "0xFFFF"), Ok(vec![0xFFFF]));
@@ -104,6 +104,11 @@ fn typed_input_is_forgiving_but_never_guessed() {
         ("21.55", "between two steps of 0.1"),
         ("1,000", "thousands or decimals"),
         ("4000", "-3276.8 to 3276.7"),
+        ("1 2 3", "several numbers"),
+        ("1 200", "several numbers"),
+        ("2 1,5", "several numbers"),
+        ("0x1 0", "several numbers"),
+        ("21 .", "not a number"),
         ("nan", "not a number"),
         ("", "not a number"),
         ("1e300", "outside"),
@@ -378,4 +383,21 @@ proptest! {
         prop_assert_eq!(&planned, &values);
         prop_assert_eq!(blocks.len(), fewest_blocks(&values, is_allowed));
     }
+}
+
+#[test]
+fn a_name_that_looks_like_a_number_stands_for_its_own_value() {
+    let profile = Profile::default();
+    for (names, expected) in [("{ 1 = '2', 2 = '1' }", 2), ("{ 0 = '4800', 3 = '9600' }", 3)] {
+        let point = point(&format!("access = 'rw'\nnames = {names}"));
+        let Test::Output { drive } = Test::usual_for(&profile, &point) else { panic!("an input") };
+        assert_eq!(point.parse(&drive).and_then(|it| point.encode(&it)), Ok(vec![expected]));
+    }
+}
+
+#[test]
+fn a_record_has_the_exact_value_where_the_grid_rounds() {
+    let room = point("scale = 0.1\ndecimals = 0\nunits = '°C'");
+    assert_eq!(room.format(&Value::Number(21.7)), "22");
+    assert_eq!([215, 220].map(|word| room.describe(&[word])), ["21.5 °C", "22 °C"]);
 }

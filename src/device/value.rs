@@ -63,6 +63,8 @@ pub enum ValueError {
     NotANumber(String),
     #[error("\"{0}\" could mean thousands or decimals: leave the comma out or use a point")]
     AmbiguousComma(String),
+    #[error("\"{0}\" is several numbers: give one, without spaces")]
+    SeveralNumbers(String),
     #[error("{value} is outside the allowed range, {allowed}")]
     OutOfRange { value: String, allowed: String },
     #[error("{value} falls between two steps of {step}")]
@@ -75,8 +77,16 @@ pub enum ValueError {
     NoScale,
 }
 
-/// A number as typed: `0x`, a decimal comma and stray spaces are all accepted.
+/// A number as typed, with `0x`, a decimal comma or a space after its sign.
 pub fn parse_number(typed: &str) -> Result<Value, ValueError> {
+    // Spreadsheets group thousands with no-break spaces, which nobody types between two numbers.
+    let unsigned = typed.trim().trim_start_matches(['-', '−', '+']);
+    let parts: Vec<&str> = unsigned.split_ascii_whitespace().collect();
+    if parts.len() > 1 {
+        let are_numbers = parts.iter().all(|part| parse_number(part).is_ok());
+        let error = if are_numbers { ValueError::SeveralNumbers } else { ValueError::NotANumber };
+        return Err(error(typed.trim().to_owned()));
+    }
     let text = typed.split_whitespace().collect::<String>().to_lowercase().replace('−', "-");
     let not_a_number = || ValueError::NotANumber(typed.trim().to_owned());
     if let Some(digits) = text.strip_prefix("0x") {
@@ -247,15 +257,34 @@ impl Point {
         self.name_of(value).map_or_else(|| self.format_number(value), str::to_owned)
     }
 
-    /// What the words mean, for a sentence: `21.5 °C`, `Low`, `open circuit`.
+    /// As `format_number`, with more decimals where fewer would make it another value.
+    pub fn exact_number(&self, value: &Value) -> String {
+        let rounded = self.format_number(value);
+        match value {
+            Value::Number(number) if rounded.parse() != Ok(*number) => value.to_string(),
+            _ => rounded,
+        }
+    }
+
+    /// Exactly what the words mean, for a sentence or a record: `21.5 °C`, `Low`, `open circuit`.
     pub fn describe(&self, words: &[u16]) -> String {
         match self.decode(words) {
-            Reading::Value(value) if self.units.is_empty() || self.name_of(&value).is_some() => {
-                self.format(&value)
-            }
-            Reading::Value(value) => format!("{} {}", self.format(&value), self.units),
+            Reading::Value(value) => match self.name_of(&value) {
+                Some(name) => name.to_owned(),
+                None if self.units.is_empty() => self.exact_number(&value),
+                None => format!("{} {}", self.exact_number(&value), self.units),
+            },
             Reading::NoValue(reason) | Reading::Fault(reason) => reason,
         }
+    }
+
+    /// The text that `parse` takes for this value: its name, in quotes if that looks like a number.
+    pub fn as_typed(&self, value: &Value) -> String {
+        let name = self.name_of(value).into_iter();
+        let spellings = name.flat_map(|name| [name.to_owned(), format!("\"{name}\"")]);
+        let mut exact = spellings
+            .filter(|text| self.parse(text).is_ok_and(|parsed| parsed.as_f64() == value.as_f64()));
+        exact.next().unwrap_or_else(|| self.exact_number(value))
     }
 
     /// Typed input: text for a text point, else a number or one of the point's names.
@@ -269,11 +298,21 @@ impl Point {
             return Ok(Value::Text(typed.to_owned()));
         }
         let word = typed.trim().to_lowercase();
-        let named = self.names.iter().find(|(_, name)| name.to_lowercase() == word);
+        let unquoted = word.trim_matches('"');
+        let named = self
+            .names
+            .iter()
+            .find(|(_, name)| [word.as_str(), unquoted].contains(&name.to_lowercase().as_str()));
         match (parse_number(typed), named, word.as_str()) {
             // Hexadecimal is a bit pattern, so 0xFFFF is -1 in a signed register.
             (Ok(Value::Integer(pattern)), ..) if word.starts_with("0x") => {
                 Ok(Value::Integer(self.signed_pattern(pattern)))
+            }
+            // A name such as "9600" gives way only to a number that the point takes.
+            (Ok(number), Some((&raw, _)), _)
+                if self.is_enumeration() && self.name_of(&number).is_none() =>
+            {
+                Ok(self.value_of_raw(raw))
             }
             (Err(_), Some((&raw, _)), _) => Ok(self.value_of_raw(raw)),
             (Err(_), _, "on" | "true") if self.width_in_bits() == Some(1) => Ok(Value::Integer(1)),
@@ -298,6 +337,11 @@ impl Point {
     pub fn choices(&self) -> impl Iterator<Item = (Value, &String)> {
         let written = self.names.iter().filter(|(raw, _)| !self.not_written.contains(raw));
         written.map(|(&raw, name)| (self.value_of_raw(raw), name))
+    }
+
+    /// The same for a field that is parsed: each as it would be typed, with its name.
+    pub fn typed_choices(&self) -> impl Iterator<Item = (String, String)> {
+        self.choices().map(|(value, name)| (self.as_typed(&value), name.clone()))
     }
 
     /// What may be written, in words. Empty if only the type limits it.

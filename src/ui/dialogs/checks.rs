@@ -155,11 +155,10 @@ impl Draft {
                         ui.add_sized([14.0, 20.0], Label::new(quiet("to")));
                         let label = format!("Value to drive {name} to");
                         if point.is_enumeration() {
-                            let names =
-                                point.choices().map(|(_, name)| (name.clone(), name.clone()));
-                            return drop(ui.push_id(index, |ui| {
-                                widgets::choice(ui, (&label, 112.0), drive, names)
-                            }));
+                            ui.push_id(index, |ui| {
+                                widgets::choice(ui, (&label, 112.0), drive, point.typed_choices())
+                            });
+                            return;
                         }
                         widgets::field(ui, &label, drive, 64.0).on_hover_text(point.allowed());
                     }

@@ -14,12 +14,14 @@ use crate::workbench::{Cell, Live, Shown, WriteAction};
 pub struct Editor {
     open: Option<(UnitKey, String, String)>,
     wants_focus: bool,
+    is_edited: bool,
 }
 
 impl Editor {
     pub fn open(&mut self, unit: UnitKey, point: &Point, cell: &Cell) {
-        let text = cell.value().map(|value| point.format_number(value)).unwrap_or_default();
-        (self.open, self.wants_focus) = (Some((unit, point.name.clone(), text)), true);
+        let text = cell.value().map(|value| point.exact_number(value)).unwrap_or_default();
+        let open = Some((unit, point.name.clone(), text));
+        *self = Self { open, wants_focus: true, is_edited: false };
     }
 }
 
@@ -113,9 +115,12 @@ pub fn show(
             output.state.store(ui.ctx(), field.id);
             return field.request_focus();
         }
+        editor.is_edited |= field.changed();
         if widgets::was_entered(ui, &field) {
             ui.input_mut(|input| input.consume_key(egui::Modifiers::NONE, egui::Key::Enter));
             match point.parse(typed).and_then(|value| point.encode(&value).map(|_| value)) {
+                // The value that the editor opened with may be out of date by now.
+                _ if !editor.is_edited => {}
                 Ok(value) => out.push(request(value)),
                 Err(error) => {
                     editor.wants_focus = true;

@@ -220,3 +220,16 @@ fn a_computed_signal_is_typed_and_a_steady_input_gets_no_advice() {
         it.bench.trend.tuning.as_ref().is_some_and(|it| matches!(it.fit, Some(Err(_))))
     });
 }
+
+#[test]
+fn enter_twice_writes_nothing() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    window.click("Writes locked");
+    window.enter("Filter", SET_POINT);
+    window.click(&format!("Set {SET_POINT}"));
+    window.press(Modifiers::NONE, Key::Enter);
+    let state = window.state();
+    assert!(state.dialogs.is_empty() && state.bench.gate.is_idle());
+    assert!(state.project().journal.is_empty());
+}
