@@ -78,7 +78,7 @@ pub fn run() -> ExitCode {
         Subcommand::Completions { shell } => files::completions(shell),
         Subcommand::ManPages { folder } => files::man_pages(&folder),
     };
-    let (code, message) = match result {
+    let (code, message) = match result.and_then(|()| output::check_printed()) {
         Ok(()) | Err(Error::OutputClosed) => return ExitCode::SUCCESS,
         Err(Error::Failed(message)) => (1, message),
         Err(Error::Interrupted) => (interrupt::EXIT_CODE, "Interrupted.".into()),

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::io::{IsTerminal, Write};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -181,9 +182,20 @@ impl Drop for Output {
     }
 }
 
+/// A table is printed when it is dropped, where it cannot return an error.
+static PRINT_FAILURE: OnceLock<String> = OnceLock::new();
+
 pub fn print(line: &str) -> Result {
-    writeln!(std::io::stdout(), "{line}").map_err(|error| match error.kind() {
-        std::io::ErrorKind::BrokenPipe => Error::OutputClosed,
-        _ => Error::Failed(format!("Cannot write the output: {error}")),
-    })
+    match writeln!(std::io::stdout(), "{line}") {
+        Ok(()) => Ok(()),
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Err(Error::OutputClosed),
+        Err(error) => {
+            let _ = PRINT_FAILURE.set(format!("Cannot write the output: {error}"));
+            check_printed()
+        }
+    }
+}
+
+pub fn check_printed() -> Result {
+    PRINT_FAILURE.get().map_or(Ok(()), |failure| Err(Error::failed(failure)))
 }

@@ -78,7 +78,7 @@ impl Session {
         self.bench.plant.add_unit_with(self.line, unit, profile.clone()).map_err(Error::failed)
     }
 
-    fn wait(&self) {
+    pub fn wait(&self) {
         let _ = self.woken.recv_timeout(LONGEST_WAIT);
     }
 

@@ -122,6 +122,10 @@ pub fn poll(arguments: &Poll) -> Result {
     if let Some(path) = &arguments.record {
         set_aside(path)?;
         session.bench.apply(TrendAction::RecordEverything(path.clone()));
+        while session.bench.trend.recorder().is_some_and(|recorder| !recorder.is_open()) {
+            session.wait();
+            session.bench.catch_up();
+        }
     }
     check_recording(&mut session)?;
     let interval = Duration::from_millis(arguments.interval.into());

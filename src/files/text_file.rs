@@ -1,10 +1,12 @@
 //! The one way in and out for users' files: size limit, encoding, version, atomic saves.
 
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+
+use super::saving::write_atomically;
 
 pub const MAX_FILE_BYTES: u64 = 50_000_000;
 
@@ -14,6 +16,8 @@ pub enum FileError {
     Io(#[from] std::io::Error),
     #[error("it is larger than the limit of {} MB", MAX_FILE_BYTES / 1_000_000)]
     TooLarge,
+    #[error("it is open in {0}: close it there, or choose another name")]
+    InUse(&'static str),
     #[error("line {line}: {cause}")]
     Damaged { line: usize, cause: String },
     #[error(
@@ -153,31 +157,6 @@ pub fn cannot_open(path: &Path, cause: impl Into<FileError>) -> PathError {
 
 pub fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
-}
-
-/// After a crash at any moment, the path holds either the old contents or the new, whole.
-fn write_atomically(path: &Path, contents: &[u8]) -> Result<(), FileError> {
-    // Saving through a link must change its target, not replace the link.
-    let path = &std::fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let existing = std::fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|it| !it.is_file() && !it.is_dir()) {
-        return Ok(std::fs::write(path, contents)?);
-    }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    // Made by `File`, because a temporary file's own permissions would hide it from colleagues.
-    let mut file = tempfile::Builder::new()
-        .prefix(".multidrop-")
-        .make_in(folder.unwrap_or(Path::new(".")), |name| std::fs::File::create_new(name))?;
-    if let Some(existing) = existing.filter(std::fs::Metadata::is_file) {
-        if existing.permissions().readonly() {
-            return Err(FileError::Invalid("the file is read-only".into()));
-        }
-        file.as_file().set_permissions(existing.permissions())?;
-    }
-    file.write_all(contents)?;
-    file.as_file().sync_all()?;
-    file.persist(path).map_err(|error| error.error)?;
-    Ok(())
 }
 
 #[cfg(test)]

@@ -1,20 +1,22 @@
 //! Writes a recording on its own thread, so that a slow disk holds up nothing else.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender, bounded};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 
 use super::awake::Awake;
 use super::recording::{Heading, Row, RowWriter};
+use crate::files::saving;
 use crate::files::spreadsheet::Dialect;
+use crate::files::text_file::FileError;
 
-/// Several minutes of the fastest polling. Rows are never dropped: a full queue makes `add` wait.
+/// Several minutes of the fastest polling. A full queue ends the recording, so it has no gaps.
 const QUEUED_ROWS: usize = 65_536;
+/// A file that takes no row for this long does not answer.
+const ANSWERS_WITHIN: Duration = Duration::from_secs(5);
 /// Each row reaches the system at once, which survives a kill; this often it reaches the disk.
 const SYNC_EVERY: Duration = Duration::from_millis(800);
 /// No computer dozes off sooner, so a brief recording need not trouble the system.
@@ -23,89 +25,113 @@ const KEEP_AWAKE_AFTER: Duration = Duration::from_secs(20);
 #[derive(Debug, thiserror::Error)]
 pub enum RecordError {
     #[error("Cannot record to {path}: {1}", path = .0.display())]
-    NotStarted(PathBuf, std::io::Error),
+    NotStarted(PathBuf, FileError),
     #[error("Recording to {path} has stopped: {1}. Polling goes on; record to another place.", path = .0.display())]
     Stopped(PathBuf, std::io::Error),
+    #[error("Recording to {path} has stopped, since it does not answer. Record to another place.", path = .0.display())]
+    NoAnswer(PathBuf),
 }
 
+/// What the recorder and its thread tell each other.
+#[derive(Default)]
+struct Flags {
+    is_open: AtomicBool,
+    has_overflowed: AtomicBool,
+    may_sleep: AtomicBool,
+}
+
+/// No method but `finish` waits for the file, not even to open it.
 pub struct Recorder {
     path: PathBuf,
-    rows: Option<Sender<Row>>,
-    failure: Receiver<std::io::Error>,
-    may_sleep: Arc<AtomicBool>,
-    thread: Option<JoinHandle<()>>,
+    started: Instant,
+    rows: Sender<Row>,
+    /// Only to count the rows that are left.
+    queue: Receiver<Row>,
+    ending: Receiver<Result<(), RecordError>>,
+    flags: Arc<Flags>,
 }
 
 impl Recorder {
+    /// `on_change` is called once the file is open, and when writing ends.
     pub fn start(
         path: &Path,
-        headings: &[Heading],
-        on_failure: impl Fn() + Send + 'static,
+        headings: Vec<Heading>,
+        on_change: impl Fn() + Send + 'static,
     ) -> Result<Self, RecordError> {
-        let (rows, queue) = bounded(QUEUED_ROWS);
-        let (report, failure) = bounded(1);
-        let may_sleep = Arc::new(AtomicBool::new(false));
-        let begin = || {
-            let may_sleep = may_sleep.clone();
-            let (file, headings) = (File::create(path)?, headings.to_vec());
-            std::thread::Builder::new().name("recorder".into()).spawn(move || {
-                if let Err(error) = write_all(file, &headings, &queue, &may_sleep) {
-                    let _ = report.send(error);
-                    on_failure();
+        let ((rows, queue), (report, ending)) = (bounded(QUEUED_ROWS), bounded(1));
+        let flags = Arc::new(Flags::default());
+        let shared = (path.to_owned(), queue.clone(), flags.clone());
+        let record = move || {
+            let (path, queue, flags) = shared;
+            let result = match saving::create(&path) {
+                Ok(file) => {
+                    flags.is_open.store(true, Ordering::Relaxed);
+                    on_change();
+                    write_all(file, &headings, &queue, &flags)
+                        .map_err(|error| RecordError::Stopped(path, error))
                 }
-            })
+                Err(error) => Err(RecordError::NotStarted(path, error)),
+            };
+            let _ = report.send(result);
+            on_change();
         };
-        let thread = begin().map_err(|error| RecordError::NotStarted(path.to_owned(), error))?;
-        Ok(Self {
-            path: path.to_owned(),
-            rows: Some(rows),
-            failure,
-            may_sleep,
-            thread: Some(thread),
-        })
+        let spawned = std::thread::Builder::new().name("recorder".into()).spawn(record);
+        spawned.map_err(|error| RecordError::NotStarted(path.to_owned(), error.into()))?;
+        Ok(Self { path: path.to_owned(), started: Instant::now(), rows, queue, ending, flags })
     }
 
     pub fn path(&self) -> &Path {
         &self.path
     }
 
+    pub fn is_open(&self) -> bool {
+        self.flags.is_open.load(Ordering::Relaxed)
+    }
+
+    fn has_overflowed(&self) -> bool {
+        self.flags.has_overflowed.load(Ordering::Relaxed)
+    }
+
     pub fn add(&self, row: Row) {
-        // A send fails only after a failure, which `failure` reports.
-        if let Some(rows) = &self.rows {
-            let _ = rows.send(row);
+        if !self.has_overflowed() && self.rows.try_send(row).is_err() {
+            self.flags.has_overflowed.store(true, Ordering::Relaxed);
         }
     }
 
     /// Whether the system has refused to stay awake.
     pub fn may_sleep(&self) -> bool {
-        self.may_sleep.load(Ordering::Relaxed)
+        self.flags.may_sleep.load(Ordering::Relaxed)
     }
 
-    /// Why recording has stopped, once.
+    /// Why recording has stopped.
     pub fn failure(&self) -> Option<RecordError> {
-        let error = self.failure.try_recv().ok()?;
-        Some(RecordError::Stopped(self.path.clone(), error))
+        if let Ok(Err(error)) = self.ending.try_recv() {
+            return Some(error);
+        }
+        let never_opened = !self.is_open() && self.started.elapsed() > ANSWERS_WITHIN;
+        (never_opened || self.has_overflowed()).then(|| RecordError::NoAnswer(self.path.clone()))
     }
 
-    /// Waits until every row is written.
-    pub fn finish(&mut self) -> Option<RecordError> {
-        self.rows = None;
-        let _ = self.thread.take()?.join();
-        self.failure()
-    }
-}
-
-impl Drop for Recorder {
-    fn drop(&mut self) {
-        self.finish();
+    /// Waits until every row is written, for as long as the file takes any.
+    pub fn finish(self) -> Result<(), RecordError> {
+        let has_overflowed = self.has_overflowed();
+        drop(self.rows);
+        loop {
+            let left = self.queue.len();
+            match self.ending.recv_timeout(ANSWERS_WITHIN) {
+                Ok(result) if !has_overflowed => return result,
+                Err(RecvTimeoutError::Timeout) if self.queue.len() < left => {}
+                _ => return Err(RecordError::NoAnswer(self.path)),
+            }
+        }
     }
 }
 
 fn write_all(
-    file: File,
+    file: std::fs::File,
     headings: &[Heading],
     queue: &Receiver<Row>,
-    may_sleep: &AtomicBool,
+    flags: &Flags,
 ) -> std::io::Result<()> {
     let mut writer = RowWriter::new(file, headings, Dialect::Commas)?;
     writer.csv.flush()?;
@@ -121,8 +147,8 @@ fn write_all(
             let _ = writer.csv.get_ref().sync_data();
             synced = Instant::now();
             if started.elapsed() > KEEP_AWAKE_AFTER {
-                may_sleep
-                    .store(!awake.get_or_insert_with(Awake::request).holds(), Ordering::Relaxed);
+                let stays_awake = awake.get_or_insert_with(Awake::request).holds();
+                flags.may_sleep.store(!stays_awake, Ordering::Relaxed);
             }
         }
     }

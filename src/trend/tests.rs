@@ -299,12 +299,24 @@ fn an_export_reopens_in_either_dialect() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_full_disk_is_reported_and_adding_goes_on() {
-    let (failed, woken) = crossbeam_channel::bounded(1);
-    let recorder =
-        Recorder::start("/dev/full".as_ref(), &[], move || failed.send(()).unwrap()).unwrap();
-    woken.recv().unwrap();
+    let (changed, woken) = crossbeam_channel::unbounded();
+    let on_change = move || changed.send(()).unwrap();
+    let recorder = Recorder::start("/dev/full".as_ref(), Vec::new(), on_change).unwrap();
+    assert_eq!(woken.iter().count(), 2);
     (0..100_000).for_each(|_| recorder.add(Row::Samples(START, Vec::new())));
     assert!(recorder.failure().unwrap().to_string().contains("No space left"));
+}
+
+/// A pipe that nobody reads blocks whoever opens it, as a network drive that has gone does.
+#[test]
+#[cfg(target_os = "linux")]
+fn a_target_that_does_not_answer_holds_nobody_up() {
+    let folder = tempfile::tempdir().unwrap();
+    let pipe = folder.path().join("run.csv");
+    assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let recorder = Recorder::start(&pipe, Vec::new(), || {}).unwrap();
+    (0..100_000).for_each(|_| recorder.add(Row::Samples(START, Vec::new())));
+    assert!(recorder.failure().unwrap().to_string().contains("does not answer"));
 }
 
 proptest! {

@@ -43,3 +43,12 @@ fn a_report_warns_of_overrides_and_a_hand_over_file_imports() {
     let [points, warnings] = run("import job.xlsx --json");
     assert!(points.lines().count() > 1 && warnings.is_empty(), "{warnings}");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_table_that_cannot_be_printed_is_a_failure() {
+    let full = std::fs::File::create("/dev/full").unwrap();
+    let output = cli("read --demo --unit 50 --profile remio").stdout(full).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("Cannot write the output"));
+}

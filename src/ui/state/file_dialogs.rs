@@ -167,15 +167,17 @@ impl State {
             path.as_mut_os_string().push(format!(".{}", request.kind.extensions[0]));
             may_replace = false;
         }
-        if request.saves() && !may_replace && path.exists() {
-            let text = format!("{} exists already.", path.display());
-            let replace = FileAction::PathChosen { request, path, may_replace: true };
-            return self.dialogs.push(Dialog::warning(
-                "Replace the file?",
-                text,
-                "Replace",
-                replace,
-            ));
+        if request.saves() && !may_replace {
+            // A network drive that has gone takes its time to say so.
+            return self.background.run(move || {
+                let (exists, text) = (path.exists(), format!("{} exists already.", path.display()));
+                let go_on = FileAction::PathChosen { request, path, may_replace: true };
+                if exists {
+                    Dialog::warning("Replace the file?", text, "Replace", go_on).into()
+                } else {
+                    go_on.into()
+                }
+            });
         }
         match request.purpose {
             FileUse::OpenProject => self.apply(DocumentAction::Open(path)),

@@ -40,7 +40,7 @@ impl Recording {
         let lacks_units = without_units.map(|(signal, _)| signal.clone()).collect();
         let (keys, headings): (Vec<_>, Vec<_>) = signals.into_iter().unzip();
         let runtime = plant.runtime.clone();
-        let recorder = Recorder::start(path, &headings, move || runtime.wake_now())?;
+        let recorder = Recorder::start(path, headings, move || runtime.wake_now())?;
         if plant.project.is_simulated() {
             recorder.add(Row::Marker(simulated_note(plant.now())));
         }
@@ -90,10 +90,10 @@ impl Recording {
 
     /// Tells how it ended once every row is written.
     pub fn finish(self, plant: &mut Plant) {
-        let mut recorder = self.recorder;
+        let recorder = self.recorder;
         plant.background.save(move || {
-            let ending = recorder.finish().map_or(Ok(()), Err);
-            Notice::of(ending.map(|()| format!("Recorded to {}", recorder.path().display()))).into()
+            let done = format!("Recorded to {}", recorder.path().display());
+            Notice::of(recorder.finish().map(|()| done)).into()
         });
     }
 }
