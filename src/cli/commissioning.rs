@@ -49,10 +49,10 @@ pub struct Assign {
     /// The stop bits that the unit is to have
     #[arg(long, value_name = "N")]
     new_stop_bits: Option<StopBits>,
-    /// --from is a general address, such as 0 or 254, which any lone unit answers
+    /// --from is a universal address, such as 0 or 254, which any lone unit answers
     #[arg(long)]
     general: bool,
-    /// Confirm that a unit at a general address is alone, or that one without a model code is of this kind
+    /// Confirm that a unit at a universal address is alone, or that one without a model code is of this kind
     #[arg(long)]
     yes: bool,
     #[command(flatten)]
@@ -86,17 +86,19 @@ fn assign_plan(arguments: &Assign) -> Result<AssignPlan> {
         recipe.via_unit = Some(from);
     }
     recipe.check().map_err(Error::bad_arguments)?;
-    let is_general = recipe.via_unit == Some(from);
+    let is_universal = recipe.via_unit == Some(from);
     if !to.is_assignable() {
         return Err(bad(format!("--to {to} is outside 1 to 247")));
     }
-    if from == UnitId::BROADCAST && !is_general {
+    if from == UnitId::BROADCAST && !is_universal {
         let why =
             "--from 0 would be a broadcast. For a lone unit that answers there, add --general";
         return Err(bad(why.into()));
     }
-    if is_general && *count > 1 {
-        return Err(bad("a unit at a general address must be alone, so --count must be 1".into()));
+    if is_universal && *count > 1 {
+        return Err(
+            bad("a unit at a universal address must be alone, so --count must be 1".into()),
+        );
     }
     let targets = match count {
         1 if *to == from => {

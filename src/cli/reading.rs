@@ -112,7 +112,7 @@ pub fn read_unit_selectors<'a>(
 ) -> Result<Vec<Values>> {
     let (spans, mut read) = (selectors.map(Point::span).collect::<Vec<_>>(), Vec::new());
     if !spans.is_empty() {
-        session.read(Job::Snapshot { unit, spans, check_identity: false }, |event| {
+        session.read(Job::Snapshot { unit, spans, check_identity: true }, |event| {
             if let JobEvent::Values(values) = event {
                 read.push(values);
             }
@@ -134,7 +134,7 @@ pub fn read(arguments: &Read) -> Result {
     // A whole profile is worth having even if the unit lacks some of it.
     let is_whole = arguments.place.address.is_none() && arguments.place.point.is_none();
     let job = if is_whole {
-        Job::Snapshot { unit: common.unit(), spans, check_identity: false }
+        Job::Snapshot { unit: common.unit(), spans, check_identity: true }
     } else {
         Job::Read(common.unit(), spans)
     };

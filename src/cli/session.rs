@@ -167,13 +167,13 @@ impl Session {
         }
     }
 
-    /// Running the command is the yes to a plan without dangers, and vouches for the table.
+    /// Running the command is the yes to a plan without dangers.
     fn answer(&mut self, question: Question) -> Result {
         let Some(plan) = question.plan else { return Ok(()) };
-        for table in &plan.unconfirmed_maps {
-            let (id, doubt) = (&table.profile, &table.doubt);
+        for unconfirmed in &plan.unconfirmed_maps {
+            let (id, doubt) = (unconfirmed.profile.id(), &unconfirmed.profile.file().unconfirmed);
             output::warn(&format!(
-                "compare the profile {id} with your unit's own register table. {doubt}"
+                "compare the profile {id} with your unit's own register map. {doubt}"
             ));
         }
         for caution in &plan.cautions {

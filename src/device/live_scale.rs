@@ -106,7 +106,9 @@ mod tests {
     #[test]
     fn a_write_takes_the_scale_that_the_unit_has_and_touches_only_its_own_register() {
         let plan = plan("21.5");
-        assert_eq!((plan.describe(&plan.words).as_str(), plan.consequences.len()), ("21.5 W", 0));
+        assert_eq!(plan.describe(&plan.words), "21.5 W");
+        let own = crate::modbus::Span::single(crate::modbus::Table::Holding, Address(10));
+        assert_eq!(plan.register_writes(), [crate::device::RegisterWrite::whole(own, None)]);
         assert!(plan.needs_old_value());
         let sent = plan.requests(Some(&[0, 9, 0xFFFE])).unwrap();
         assert_eq!(sent, [Request::WriteRegister(Address(10), 2150)]);

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod checks;
+mod comms;
 mod encoding;
 mod live_scale;
 mod notation;
@@ -12,6 +13,7 @@ pub mod point_sheet;
 mod profile;
 mod profile_file;
 mod recipe;
+mod register_write;
 mod repeats;
 #[cfg(test)]
 mod tests;
@@ -21,6 +23,7 @@ mod write;
 
 pub use catalog::{Catalog, save_profile};
 pub use checks::{PlannedCheck, Test};
+pub use comms::{CommsRegisters, CommsRole};
 pub use encoding::{ByteOrder, DataType, Raw};
 pub use notation::Notation;
 pub use planner::{Block, Learned, ReadRules, runs};
@@ -33,7 +36,8 @@ pub use recipe::{
     AddressChange, Aspect, Coded, Codes, FixedWrite, LineChange, LineMove, Password, RecipeError,
     Register, code_for,
 };
+pub use register_write::RegisterWrite;
 pub use repeats::{Parts, Records};
 pub use units::UnitRules;
 pub use value::{Reading, Value, ValueError, parse_number};
-pub use write::{Addressee, WriteFunction, WritePlan, WriteRefusal, raw_consequences};
+pub use write::{Addressee, WriteFunction, WritePlan, WriteRefusal};

@@ -36,6 +36,7 @@ pub struct Profile {
     /// For each point that decides units, the points whose units those are.
     dependents: HashMap<PointIndex, Vec<PointIndex>>,
     marks_side_effects: bool,
+    pub(super) likely_roles: super::comms::LikelyRoles,
 }
 
 impl Profile {
@@ -195,12 +196,7 @@ impl Profile {
     /// What a backup holds. Where nothing is marked, that is every holding register one can set.
     pub fn settings(&self) -> impl Iterator<Item = &Point> {
         let marked = self.marks_settings();
-        let line_settings: Vec<Span> = self
-            .file
-            .line_change
-            .settings()
-            .map(|(_, coded)| coded.register.point().span())
-            .collect();
+        let comms = self.comms_registers();
         self.points.iter().filter(move |point| {
             let is_setting = if marked {
                 point.has(Flag::NonVolatile) || point.has(Flag::Setting)
@@ -213,9 +209,15 @@ impl Profile {
                 && !point.has(Flag::OnRequest)
                 && !point.has(Flag::WhenShown)
                 && !point.has(Flag::Individual)
-                && !self.holds_unit_address(point.own_span())
-                && !line_settings.iter().any(|span| span.overlaps(point.own_span()))
+                && comms.role_of(point).is_none()
         })
+    }
+
+    /// Of `facts`, which are identity points with their values, those that units of a kind share.
+    pub fn firmware(&self, facts: &[(String, String)]) -> Vec<(String, String)> {
+        let is_shared =
+            |name: &str| self.point_named(name).is_some_and(|it| !it.has(Flag::Individual));
+        facts.iter().filter(|(name, _)| is_shared(name)).cloned().collect()
     }
 
     /// `facts` are identity points with their values.

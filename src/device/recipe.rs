@@ -23,7 +23,7 @@ pub enum RecipeError {
     #[error("a list can have at most {MOST_FIXED_WRITES} writes")]
     TooManyWrites,
     #[error("via_unit {0} is an ordinary address, not 0 or 248 to 255")]
-    NotGeneral(UnitId),
+    NotUniversal(UnitId),
     #[error("\"{key}\" is not a {aspect}, such as {}", aspect.of(LineSettings::default()))]
     Key { aspect: Aspect, key: String },
     #[error("the {0} needs codes")]
@@ -34,8 +34,10 @@ pub enum RecipeError {
     NoRegister(LineMove),
     #[error("line settings can be changed only through a serial port")]
     NotSerial,
-    #[error("unit 0 is a broadcast, unless the recipe has it as a general address")]
+    #[error("unit 0 is a broadcast, unless the recipe has it as a universal address")]
     Broadcast,
+    #[error("register {0} cannot be read and holds the {1} too, which only a serial port tells")]
+    SharedRegister(Address, Aspect),
     #[error("this device needs a password")]
     NoPassword,
     #[error("the password must be a whole number of at most {0} bits, such as 1234 or 0x04D2")]
@@ -209,7 +211,7 @@ impl AddressChange {
     pub fn check(&self) -> Result<(), RecipeError> {
         self.register.check()?;
         if let Some(unit) = self.via_unit.filter(|unit| unit.is_assignable()) {
-            return Err(RecipeError::NotGeneral(unit));
+            return Err(RecipeError::NotUniversal(unit));
         }
         [&self.before, &self.then, &self.after].into_iter().try_for_each(|it| check_writes(it))
     }

@@ -133,7 +133,7 @@ fn write_rules_name_what_is_wrong() {
         ("tac6", UNIT, 425, "3", "4 (CPs)"),
         ("tac6", Addressee::Everyone, 203, "0", "cannot be broadcast"),
         ("remio", UNIT, 101, "500", "0, or 1000 to 65535"),
-        ("remio", Addressee::Everyone, 100, "9", "never broadcast"),
+        ("remio", Addressee::Everyone, 100, "9", "cannot be broadcast"),
     ] {
         let error = plan(id, to, address, typed).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
@@ -141,19 +141,29 @@ fn write_rules_name_what_is_wrong() {
 }
 
 #[test]
-fn dangerous_points_and_broadcasts_name_their_consequence() {
-    for address in [249, 250, 221, 258, 584] {
-        assert_eq!(plan("tac6", UNIT, address, "1").unwrap().consequences.len(), 1, "{address}");
-    }
-    assert!(plan("multiload2", UNIT, 7445, "1").unwrap().consequences[0].contains("preset 2"));
-    assert_eq!(plan("remio", Addressee::Everyone, 11, "1").unwrap().consequences.len(), 1);
-    assert!(plan("tac6", UNIT, 203, "300").unwrap().consequences.is_empty());
+fn every_kind_of_request_names_the_registers_that_it_writes() {
+    let written = |text: &str| {
+        let request = Request::from_pdu(&crate::modbus::hex::parse(text).unwrap()).unwrap();
+        RegisterWrite::of_request(&request)
+    };
+    let whole = |first, count, words| Some(RegisterWrite::whole(holding(first, count), words));
+    assert_eq!(written("06 0005 0007"), whole(5, 1, Some(vec![7])));
+    assert_eq!(written("17 0000 0001 0005 0002 04 0001 0002"), whole(5, 2, Some(vec![1, 2])));
+    assert_eq!(written("06 0005 0007 00"), whole(5, 1, None));
+    assert_eq!(written("10 0005 0001 02 0001 0002 00"), whole(5, 3, None));
+    assert_eq!(written("10 FFFF 0009 00"), whole(65535, 1, None));
+    assert_eq!((written("41 0005"), written("17 00"), written("03 0005 0001")), (None, None, None));
 
-    let raw = Point::raw(Table::Holding, Address(250), DataType::U16, ByteOrder::Abcd);
-    let values = [(raw, Value::Integer(1))];
-    let tac = built_in("tac6");
-    let plan = WritePlan::new(&tac, Transport::Serial, WriteFunction::Auto, UNIT, &values);
-    assert_eq!(plan.unwrap().consequences.len(), 1);
+    let masked = written("16 0000 FF0F 0030").unwrap();
+    let field = |first| point(&format!("field = {{ first = {first}, count = 4 }}"));
+    assert_eq!([0, 4, 8].map(|first| masked.touches(&field(first))), [false, true, false]);
+    assert_eq!(
+        (masked.words_of(&field(4)), masked.words_of(&point(""))),
+        (Some(&[0x30][..]), None)
+    );
+    let by_coils = point("access = 'rw'\nfirst_coil = 16");
+    assert!(written("05 0013 FF00").unwrap().touches(&by_coils));
+    assert!(!written("05 0020 FF00").unwrap().touches(&by_coils));
 }
 
 #[test]

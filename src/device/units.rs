@@ -40,13 +40,9 @@ impl Point {
         Self { units: units.to_owned(), ..self.clone() }
     }
 
-    /// With the units that it had when `words` were described as `shown`, if they can change.
-    pub fn with_units_shown(self, words: &[u16], shown: &str) -> Self {
-        if self.units_from.is_none() {
-            return self;
-        }
-        let number = format!("{} ", self.with_units("").describe(words));
-        self.with_units(shown.strip_prefix(&number).unwrap_or_default())
+    /// With the units that it had when a value was stored, if they can change.
+    pub fn with_stored_units(self, units: &str) -> Self {
+        if self.units_from.is_some() { self.with_units(units) } else { self }
     }
 }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Flag, Limits, Point, Profile, Transport, Value, ValueError};
+use super::{Flag, Limits, Point, Profile, RegisterWrite, Transport, Value, ValueError};
 use crate::modbus::{Address, Function, Request, RequestError, Span, UnitId};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,8 +31,7 @@ pub enum WriteRefusal {
     ReadOnly(String),
     #[error("{0}: {1}")]
     Value(String, ValueError),
-    #[error("{0} is the unit's address, which is never broadcast")]
-    AddressBroadcast(String),
+
     #[error("{0} cannot be broadcast")]
     NotBroadcastable(String),
     #[error("{0} takes several registers, which FC6 would split: use FC16")]
@@ -43,27 +42,6 @@ pub enum WriteRefusal {
     NotConsecutive(String),
     #[error(transparent)]
     Request(#[from] RequestError),
-}
-
-const BROADCAST_CONSEQUENCE: &str =
-    "Every unit on the line takes this write, and none confirms it.";
-
-/// Why the user must be asked before a request that was typed as bytes.
-pub fn raw_consequences(
-    profile: &Profile,
-    to: Addressee,
-    request: &Request,
-) -> Result<Vec<String>, WriteRefusal> {
-    let mut consequences = Vec::new();
-    if let Some(span) = request.written_span() {
-        if profile.holds_unit_address(span) && to == Addressee::Everyone {
-            return Err(WriteRefusal::AddressBroadcast(span.to_string()));
-        }
-        let covered = profile.points().iter().filter(|point| point.own_span().overlaps(span));
-        consequences.extend(covered.filter_map(|point| point.danger.clone()));
-    }
-    consequences.extend((to == Addressee::Everyone).then(|| BROADCAST_CONSEQUENCE.into()));
-    Ok(consequences)
 }
 
 /// A write that passed the rules.
@@ -78,9 +56,7 @@ pub struct WritePlan {
     one_at_a_time: bool,
     /// How many registers one request may carry, if it is joined with others.
     longest_block: usize,
-    /// Why the user must be asked first.
-    pub consequences: Vec<String>,
-    pub changes_unit_address: bool,
+    changes_unit_address: bool,
     /// What the span held in the comparison that led to this write, which saves reading it again.
     pub just_read: Option<Vec<u16>>,
 }
@@ -103,7 +79,7 @@ impl WritePlan {
             mask: Vec::new(),
             one_at_a_time: false,
             longest_block: 0,
-            consequences: Vec::new(),
+
             changes_unit_address: false,
             just_read: None,
         };
@@ -113,9 +89,7 @@ impl WritePlan {
             }
             plan.append(profile, point, value)?;
         }
-        if addressee == Addressee::Everyone {
-            plan.consequences.push(BROADCAST_CONSEQUENCE.into());
-        }
+
         plan.choose_function(profile.limits(transport), function)?;
         Ok(plan)
     }
@@ -135,38 +109,16 @@ impl WritePlan {
         if !point.is_writable() {
             return Err(WriteRefusal::ReadOnly(name()));
         }
-        let is_address = profile.holds_unit_address(span);
-        if self.addressee == Addressee::Everyone {
-            if is_address {
-                return Err(WriteRefusal::AddressBroadcast(name()));
-            }
-            // A bit field's neighbours or a scale must be read first, and a broadcast cannot read.
-            if point.field.is_some()
-                || point.scale_register.is_some()
-                || !point.has(Flag::Broadcastable)
-            {
-                return Err(WriteRefusal::NotBroadcastable(name()));
-            }
+        // A bit field's neighbours or a scale must be read first, and a broadcast cannot read.
+        let needs_read = point.field.is_some() || point.scale_register.is_some();
+        if self.addressee == Addressee::Everyone && (needs_read || !point.has(Flag::Broadcastable))
+        {
+            return Err(WriteRefusal::NotBroadcastable(name()));
         }
         self.words.extend(point.encode(value).map_err(|why| WriteRefusal::Value(name(), why))?);
         self.mask.extend(point.own_bits());
         self.span = self.span.through(span);
-        // An unnamed range over a dangerous register is as dangerous as the named point.
-        let is_covered = |other: &&Point| {
-            other.own_span().overlaps(span) && (other.field.is_none() || point.field.is_none())
-        };
-        let covered = profile.points().iter().filter(is_covered).chain([point]);
-        for danger in covered.filter_map(|other| other.danger.as_ref()) {
-            if !self.consequences.contains(danger) {
-                self.consequences.push(danger.clone());
-            }
-        }
-        if is_address {
-            self.changes_unit_address = true;
-            self.consequences.push(format!(
-                "The unit moves to address {value}, without a check that the address is free."
-            ));
-        }
+        self.changes_unit_address |= profile.holds_unit_address(span);
         self.points.push(point.clone());
         Ok(())
     }
@@ -220,6 +172,28 @@ impl WritePlan {
         self.points.iter().any(|point| point.has(flag))
     }
 
+    pub fn has_danger(&self) -> bool {
+        self.points.iter().any(|point| point.danger.is_some())
+    }
+
+    /// A register that is changed through coils counts as both.
+    pub fn register_writes(&self) -> Vec<RegisterWrite> {
+        if let Some((point, _)) = self.live_scale() {
+            return vec![RegisterWrite::of_point(point, None)];
+        }
+        let words = Some(self.words.clone());
+        let mut writes = vec![RegisterWrite { span: self.span, mask: self.mask.clone(), words }];
+        if self.points.iter().any(|point| point.first_coil.is_some()) {
+            writes
+                .extend(self.requests(None).iter().flatten().filter_map(RegisterWrite::of_request));
+        }
+        writes
+    }
+
+    pub fn touches(&self, point: &Point) -> bool {
+        self.register_writes().iter().any(|write| write.touches(point))
+    }
+
     /// Whether reading the span afterwards shows what the write did.
     pub fn can_be_read_back(&self) -> bool {
         self.addressee != Addressee::Everyone
@@ -246,12 +220,20 @@ impl WritePlan {
         words.len() == self.words.len() && self.merged_into(Some(words)) == words
     }
 
+    /// Whether two readings of the span have the same values.
+    pub fn holds_same(&self, ours: &[u16], theirs: &[u16]) -> bool {
+        self.points.iter().all(|point| {
+            let [ours, theirs] = [ours, theirs].map(|words| self.span.slice(words, point.span()));
+            ours.zip(theirs).is_some_and(|(ours, theirs)| point.holds_same(ours, theirs))
+        })
+    }
+
     /// Takes `next` into the same request, if both are plain fields of records and it follows on.
     /// Other settings go singly, since one may gate or convert the next.
     pub fn join(&mut self, next: &Self) -> bool {
         let is_plain = |plan: &Self| {
             plan.points.iter().all(|point| point.is_in_record && !point.enron)
-                && plan.consequences.is_empty()
+                && !plan.has_danger()
                 && !plan.needs_old_value()
         };
         let fits = self.span.last().offset(1) == Some(next.span.first())

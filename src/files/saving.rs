@@ -49,6 +49,14 @@ pub fn create(path: &Path) -> Result<File, FileError> {
     retry_while_in_use(path, RETRY_PAUSE, || File::create(path))
 }
 
+/// The bytes are on disk when it returns. The file must exist.
+pub fn append(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
+    let open = || File::options().append(true).open(path);
+    let mut file = retry_while_in_use(path, RETRY_PAUSE, open)?;
+    file.write_all(bytes)?;
+    Ok(file.sync_data()?)
+}
+
 /// The temporary files of saves that were killed. One that is being written is locked.
 pub fn remove_leftovers_beside(path: &Path) {
     for entry in folder_of(path).read_dir().into_iter().flatten().flatten() {

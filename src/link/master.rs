@@ -230,8 +230,8 @@ impl Master {
         if !self.connection.has_link() {
             return Err(LinkError::ClosedByPeer(self.connection.name()).into());
         }
-        let is_withdrawn = transaction.permission.as_ref().is_some_and(Permission::is_withdrawn);
-        if is_withdrawn && !request.only_reads() {
+        let is_forbidden = !transaction.permission.as_ref().is_some_and(Permission::allows_writes);
+        if is_forbidden && !request.only_reads() {
             return Err(Cause::Withdrawn.into());
         }
 

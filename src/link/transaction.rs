@@ -67,7 +67,9 @@ pub enum Cause {
     LineBusy,
     Link(LinkError),
     Unsendable(RequestError),
-    /// The permission to write was taken back, so nothing was sent.
+    /// The unit that answers fails its profile's identity, so its values mean nothing.
+    OtherDevice,
+    /// There is no permission to write, or no longer, so nothing was sent.
     Withdrawn,
 }
 
@@ -131,6 +133,7 @@ impl Failure {
             Cause::Refused(_) => "refused",
             Cause::NoReply(_) => "no reply",
             Cause::Ignored => "ignored",
+            Cause::OtherDevice => "other device",
             Cause::Garbled => "garbled",
             Cause::BadReply(_) => "bad reply",
             Cause::LineBusy => "line busy",
@@ -167,6 +170,7 @@ impl Failure {
             Cause::Refused(_) => "See the unit's manual.",
             Cause::NoReply(_) => self.far_end.advice_on_silence(),
             Cause::Garbled => "Check for two units at one address, the baud rate, and termination.",
+            Cause::OtherDevice => "Check its address and its profile.",
             Cause::BadReply(fault) => advice_on(fault),
             Cause::LineBusy => "Check for a second master, and for missing bias resistors.",
             Cause::Link(ref error) => return error.explain(profile),
@@ -236,7 +240,10 @@ impl fmt::Display for Failure {
             Cause::LineBusy => write!(f, "the line never fell silent"),
             Cause::Link(error) => error.fmt(f),
             Cause::Unsendable(error) => error.fmt(f),
-            Cause::Withdrawn => write!(f, "writes were locked before it went out"),
+            Cause::OtherDevice => {
+                write!(f, "the unit does not identify itself as its profile says")
+            }
+            Cause::Withdrawn => write!(f, "it was held back before it went out"),
         }
     }
 }

@@ -237,11 +237,13 @@ impl Span {
 
     /// The part of `values`, read from this span, that belongs to `inner`.
     pub fn slice(self, values: &[u16], inner: Self) -> Option<&[u16]> {
-        if !self.contains(inner) {
-            return None;
-        }
-        let before = usize::from(inner.first.0 - self.first.0) * self.words_per_address();
-        values.get(before..)?.get(..inner.words())
+        values.get(self.words_before(inner)?..)?.get(..inner.words())
+    }
+
+    /// `None` unless `inner` lies inside it.
+    pub fn words_before(self, inner: Self) -> Option<usize> {
+        self.contains(inner)
+            .then(|| usize::from(inner.first.0 - self.first.0) * self.words_per_address())
     }
 }
 

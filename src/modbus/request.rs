@@ -21,6 +21,8 @@ impl Function {
     pub const WRITE_COILS: Self = Self(15);
     pub const WRITE_REGISTERS: Self = Self(16);
     pub const SERVER_ID: Self = Self(17);
+    pub const MASK_WRITE: Self = Self(22);
+    pub const READ_WRITE: Self = Self(23);
     pub const ENCAPSULATED: Self = Self(43);
 
     pub fn reading(table: Table) -> Self {
@@ -179,11 +181,15 @@ impl Request {
     /// Known to change nothing, and so safe to repeat. An unknown function counts as a write.
     pub fn only_reads(&self) -> bool {
         match self {
-            Self::WriteCoil(..) | Self::WriteRegister(..) | Self::WriteMany(..) => false,
+            Self::Read(_)
+            | Self::ExceptionStatus
+            | Self::Loopback(_)
+            | Self::ServerId
+            | Self::DeviceId { .. } => true,
             Self::Raw(Function::ENCAPSULATED, data) => data.first() == Some(&DEVICE_ID),
             Self::Raw(Function::DIAGNOSTICS, data) => matches!(data[..], [0, 0 | 2 | 11..=18, ..]),
             Self::Raw(function, _) => matches!(function.0, 1..=4 | 7 | 11 | 12 | 17 | 20 | 24),
-            _ => true,
+            Self::WriteCoil(..) | Self::WriteRegister(..) | Self::WriteMany(..) => false,
         }
     }
 

@@ -10,14 +10,14 @@ use std::time::Duration;
 pub use recovery::{DUMMY_WINDOW, Resync};
 
 use super::gateway::Queueing;
-use super::site::{Site, Unit};
+use super::site::{IdentityState, Site, Unit};
 use super::task::{Need, Rank, Slot};
-use super::{Event, JobEvent, JobId, Values};
+use super::{Event, JobEvent, JobId, Outcome, Values};
 use crate::device::{Learned, Profile};
 use crate::link::{
     Activity, Answer, Cause, Failure, LinkError, Medium, Mode, Permission, Time, Transaction,
 };
-use crate::modbus::{LineSettings, Reply, Request, Span, UnitId};
+use crate::modbus::{Exception, LineSettings, Reply, Request, Span, UnitId};
 
 const BUSY_PAUSE: Duration = Duration::from_millis(100);
 
@@ -88,7 +88,7 @@ impl Bus {
         Self { pause: pause.max(self.pause), ..self.clone() }
     }
 
-    /// The same task, sending no write once `permission` has been withdrawn.
+    /// The same task, sending writes while `permission` allows them. Without one it only reads.
     pub fn under(&self, permission: Permission) -> Self {
         Self { permission: Some(permission), ..self.clone() }
     }
@@ -119,6 +119,26 @@ impl Bus {
 
     pub fn is_gateway_error(&self, unit: UnitId, failure: &Failure) -> bool {
         self.site.borrow().is_gateway_error(unit, failure)
+    }
+
+    /// What a failed request says about the change that it carried.
+    pub fn outcome_of(&self, unit: UnitId, failure: &Failure) -> Outcome {
+        match failure.exception() {
+            None if failure.sent.is_empty() => Outcome::NotSent,
+            Some(code @ Exception::ACKNOWLEDGE) if !self.profile(unit).names_exception(code) => {
+                Outcome::Accepted
+            }
+            Some(_) if !self.is_gateway_error(unit, failure) => Outcome::Refused,
+            _ => Outcome::Unknown,
+        }
+    }
+
+    pub fn set_identity(&self, unit: UnitId, identity: IdentityState) {
+        self.site.borrow_mut().set_identity(unit, identity);
+    }
+
+    pub fn awaits_permission(&self) -> bool {
+        self.permission.as_ref().is_some_and(Permission::is_pending) && !self.is_cancelled()
     }
 
     pub fn timeout(&self, unit: UnitId) -> Duration {

@@ -2,16 +2,11 @@
 
 use crate::link::Permission;
 
-/// The only maker of `Cleared` values. Each poller comes with one, and it cannot be copied, so
-/// whoever keeps it decides on every write.
+/// The only maker of `Cleared` values. A test of the source tree keeps it in the gate.
 #[derive(Debug)]
-pub struct WriteKey(());
+pub struct WriteKey;
 
 impl WriteKey {
-    pub(super) fn new() -> Self {
-        Self(())
-    }
-
     pub fn clear<Change>(&self, change: Change, permission: Permission) -> Cleared<Change> {
         Cleared { change, permission }
     }

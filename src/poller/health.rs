@@ -156,7 +156,11 @@ impl Monitor {
             Cause::NoReply(_) | Cause::Ignored | Cause::LineBusy => health.timeouts += 1,
             Cause::Garbled => health.crc_errors += 1,
             Cause::BadReply(_) => health.bad_replies += 1,
-            Cause::Refused(_) | Cause::Link(_) | Cause::Unsendable(_) | Cause::Withdrawn => {}
+            Cause::Refused(_)
+            | Cause::Link(_)
+            | Cause::Unsendable(_)
+            | Cause::OtherDevice
+            | Cause::Withdrawn => {}
         });
     }
 

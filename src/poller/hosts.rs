@@ -137,7 +137,9 @@ impl HostSearch {
 
 fn visit(address: SocketAddr, plan: &ScanPlan, wanted: &Receiver<()>) -> Option<Host> {
     let connector = TcpConnector { address: address.into(), medium: Medium::Tcp };
-    let mut poller = Poller::spawn(Box::new(connector), LinkOptions::default(), || {}).ok()?;
+    let mut poller =
+        Poller::spawn(Box::new(connector), LinkOptions::default(), crate::link::Clock::Real, || {})
+            .ok()?;
     poller.start(Job::Scan(plan.clone()));
     while wanted.try_recv() != Err(TryRecvError::Disconnected) {
         match poller.events.recv_timeout(STOP_CHECK) {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{AssignProblem, WriteReport};
+use super::{AssignProblem, Outcome, WriteReport};
 use crate::device::{Profile, ProfileId};
 use crate::link::Failure;
 use crate::modbus::{Span, UnitId};
@@ -46,8 +46,8 @@ pub enum JobError {
     #[error("{0}")]
     Bus(Box<UnitFailure>),
     /// A request that may change the unit went out, and was refused or not answered.
-    #[error("{0}")]
-    Unanswered(Box<UnitFailure>),
+    #[error("{1}")]
+    Unanswered(Outcome, Box<UnitFailure>),
     #[error("Unit {} ({}): {}", .1.unit, .0, .1.failure.explain(&.1.profile))]
     Refused(Span, Box<UnitFailure>),
     #[error("Unit {unit} refuses {span} only now and then.")]
@@ -70,4 +70,16 @@ pub enum JobError {
     Scan(Failure),
     #[error("{0}")]
     Assign(AssignProblem),
+}
+
+impl JobError {
+    /// Of a change that its job did not report by itself.
+    pub fn outcome(&self) -> Outcome {
+        match self {
+            Self::PollerDied | Self::ReplyLost(_) => Outcome::Unknown,
+            Self::Assign(problem) => problem.outcome(),
+            Self::Unanswered(outcome, _) => *outcome,
+            _ => Outcome::NotSent,
+        }
+    }
 }

@@ -110,6 +110,8 @@ pub enum Presence {
     #[default]
     Unknown,
     Online,
+    /// What answers fails the identity of its profile.
+    OtherDevice,
     /// Something answers, but not soundly.
     Faulty(Failure),
     Offline(Failure),
@@ -129,6 +131,11 @@ impl Values {
     /// The point's words, from the first of `read` that has them.
     pub fn among<'a>(read: &'a [Self], point: &Point) -> Option<&'a [u16]> {
         read.iter().find_map(|values| values.of(point)?.ok())
+    }
+
+    pub fn words_mut(&mut self, inner: Span) -> Option<&mut [u16]> {
+        let before = self.span.words_before(inner)?;
+        self.words.as_mut().ok()?.get_mut(before..)?.get_mut(..inner.words())
     }
 
     pub fn of(&self, point: &Point) -> Option<Result<&[u16], &Failure>> {
@@ -163,6 +170,8 @@ pub enum JobEvent {
         remaining: Option<Duration>,
     },
     Values(Values),
+    /// With the old value. The job waits for its permission, so that this is journalled first.
+    AboutToWrite(Box<WriteReport>),
     Written(Box<WriteReport>),
     Answered(Result<Answer, Failure>),
     TextReply(TextReply),

@@ -3,17 +3,19 @@
 use std::time::Duration;
 
 use super::bus::{Bus, Resync, values_of};
+use super::jobs::identify;
 use super::pacing::LONG_PAUSE;
 use super::reading::read_block;
 use super::schedule::Planned;
 use super::site::{Site, Unit};
 use super::{Interest, Presence, Values};
 use crate::device::Block;
-use crate::link::{Answer, Failure, Time};
+use crate::link::{Answer, Cause, Failure, Time};
 use crate::modbus::{Request, Span, UnitId};
 
 /// Failing costs no wire time while the link is down, and must not spin.
 const RETRY_WITHOUT_LINK: Duration = Duration::from_millis(500);
+const RECHECK_OTHER_DEVICE: Duration = Duration::from_secs(2);
 const FIRST_BACK_OFF: Duration = Duration::from_millis(250);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 /// Probes of an absent unit are brief, but every so many wait the full timeout.
@@ -153,6 +155,18 @@ async fn read_or_replan(
     block: &Block,
     candidates: &[Span],
 ) -> Option<Values> {
+    if let Err(failure) = identify::require_for_reading(bus, unit).await {
+        if failure.cause == Cause::OtherDevice {
+            let next_check = bus.now() + RECHECK_OTHER_DEVICE;
+            bus.with_unit(unit, |it| {
+                it.schedule.paused_until = next_check;
+                it.schedule.hurry(block.span, &it.rules);
+            });
+            fail_everything(bus, unit, &failure);
+            return None;
+        }
+        return Some(Values { unit, span: block.span, words: Err(failure), at: bus.now() });
+    }
     let values = read_block(bus, unit, block, candidates).await;
     if values.is_none() {
         bus.with_unit(unit, |it| it.schedule.hurry(block.span, &it.rules));

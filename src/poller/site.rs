@@ -16,6 +16,14 @@ use crate::modbus::{Reply, Span, UnitId};
 
 const FAILURES_UNTIL_OFFLINE: u32 = 3;
 
+/// Whether the device that answers is of the kind that its profile says.
+#[derive(Clone, Copy, PartialEq)]
+pub enum IdentityState {
+    Unchecked,
+    Matches,
+    Differs,
+}
+
 pub struct Unit {
     pub setup: UnitSetup,
     pub rules: ReadRules,
@@ -32,7 +40,7 @@ pub struct Unit {
     /// The blocks that it has answered since it was last away, each with how many of its words are
     /// known to be in their places.
     pub proved: BTreeMap<Span, usize>,
-    pub identity_checked: bool,
+    pub identity: IdentityState,
     /// The unit is restarting and must be left alone.
     pub silent_until: Time,
 }
@@ -69,6 +77,9 @@ impl Site {
                 if rules.learned != unit.rules.learned {
                     unit.pacing = Pacing::default();
                 }
+                if setup.profile.file().identity != unit.setup.profile.file().identity {
+                    unit.identity = IdentityState::Unchecked;
+                }
                 (unit.setup, unit.rules) = (setup, rules);
                 unit.schedule.replan(&unit.rules);
             }
@@ -85,7 +96,7 @@ impl Site {
                     pacing: Pacing::default(),
                     known_register: None,
                     proved: BTreeMap::new(),
-                    identity_checked: false,
+                    identity: IdentityState::Unchecked,
                     silent_until: Time::START,
                 };
                 self.units.insert(unit.setup.id, unit);
@@ -163,7 +174,19 @@ impl Site {
         if let Some(watchdog) = &mut unit.watchdog {
             watchdog.fed(asked);
         }
-        self.set_presence(id, Presence::Online);
+        if unit.identity != IdentityState::Differs {
+            self.set_presence(id, Presence::Online);
+        }
+    }
+
+    pub fn set_identity(&mut self, id: UnitId, identity: IdentityState) {
+        let Some(unit) = self.units.get_mut(&id) else { return };
+        unit.identity = identity;
+        if identity == IdentityState::Differs {
+            self.set_presence(id, Presence::OtherDevice);
+        } else if unit.presence == Presence::OtherDevice {
+            self.set_presence(id, Presence::Online);
+        }
     }
 
     pub fn unanswered(&mut self, id: UnitId, failure: &Failure) {
@@ -176,7 +199,7 @@ impl Site {
             return;
         }
         // Whatever comes back may be a replacement.
-        unit.identity_checked = false;
+        unit.identity = IdentityState::Unchecked;
         unit.proved.clear();
         let presence = match failure.cause {
             Cause::NoReply(_) | Cause::Refused(_) => Presence::Offline(failure.clone()),
@@ -194,7 +217,11 @@ impl Site {
     }
 
     /// Passes a reading on, after taking from it what the poller itself needs.
-    pub fn publish(&mut self, values: Values) {
+    pub fn publish(&mut self, mut values: Values) {
+        if self.units.get(&values.unit).is_some_and(|unit| unit.identity == IdentityState::Differs)
+        {
+            values.words = Err(Cause::OtherDevice.into());
+        }
         let watchdog = self.units.get_mut(&values.unit).and_then(|unit| unit.watchdog.as_mut());
         if let Some(period) = watchdog.and_then(|watchdog| watchdog.changed_by(&values)) {
             self.events.push_back(Event::Watchdog(values.unit, period));

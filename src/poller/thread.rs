@@ -6,7 +6,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError, TrySendError, bounded};
 
 use super::engine::Engine;
-use super::{Command, Event, Job, JobId, LinkOptions, WriteKey};
+use super::{Command, Event, Job, JobId, LinkOptions};
 use crate::link::{Clock, Connector, FineTimer};
 
 const CHANNEL_CAPACITY: usize = 1024;
@@ -45,21 +45,12 @@ impl<F: Fn()> Drop for WakeOnDrop<F> {
 }
 
 impl Poller {
-    /// A poller that can only read, since nobody has its key.
     pub fn spawn(
-        connector: Box<dyn Connector>,
-        options: LinkOptions,
-        wake: impl Fn() + Send + 'static,
-    ) -> std::io::Result<Self> {
-        Self::with_key(connector, options, Clock::Real, wake).map(|(poller, _)| poller)
-    }
-
-    pub fn with_key(
         connector: Box<dyn Connector>,
         options: LinkOptions,
         clock: Clock,
         wake: impl Fn() + Send + 'static,
-    ) -> std::io::Result<(Self, WriteKey)> {
+    ) -> std::io::Result<Self> {
         let (commands, inbox) = bounded(CHANNEL_CAPACITY);
         let (outbox, events) = bounded(CHANNEL_CAPACITY);
         let poller = Self {
@@ -72,13 +63,13 @@ impl Poller {
         #[cfg(test)]
         if matches!(clock, Clock::Virtual(_)) {
             let server = Server { engine: Engine::new(connector, options, clock), inbox, outbox };
-            return Ok((Self { threadless: Some(server), ..poller }, WriteKey::new()));
+            return Ok(Self { threadless: Some(server), ..poller });
         }
         std::thread::Builder::new().name("poller".into()).spawn(move || {
             let (wake, _timer) = (WakeOnDrop(wake), FineTimer::start());
             Server { engine: Engine::new(connector, options, clock), inbox, outbox }.serve(&wake.0);
         })?;
-        Ok((poller, WriteKey::new()))
+        Ok(poller)
     }
 
     pub fn send(&mut self, command: Command) {

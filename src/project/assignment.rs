@@ -11,7 +11,7 @@ pub struct Assignment {
     /// `None` for a device without a profile.
     pub profile: Option<ProfileId>,
     /// Used when the profile has no recipe of its own.
-    pub recipe: AddressChange,
+    pub recipe: Option<AddressChange>,
     /// Used when the profile has none of its own.
     #[serde(skip_serializing_if = "is_default")]
     pub line_change: LineChange,
@@ -36,7 +36,7 @@ impl Default for Assignment {
     fn default() -> Self {
         Self {
             profile: None,
-            recipe: AddressChange::default(),
+            recipe: None,
             line_change: LineChange::default(),
             factory_address: UnitId::FIRST,
             arrives_as: None,
@@ -85,8 +85,8 @@ impl Assignment {
         self.arrives_as = None;
         let Some(profile) = profile else { return };
         let file = profile.file();
-        let general = file.address_change.as_ref().and_then(|recipe| recipe.via_unit);
-        self.factory_address = file.factory_unit.or(general).unwrap_or(UnitId::FIRST);
+        let universal = file.address_change.as_ref().and_then(|recipe| recipe.via_unit);
+        self.factory_address = file.factory_unit.or(universal).unwrap_or(UnitId::FIRST);
         self.name_prefix = profile.name().split(' ').skip(1).collect::<Vec<_>>().join(" ");
         if file.line_change.settings().next().is_some() {
             self.arrives_as = file.factory_line;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{UnitKey, local_time};
+use super::{SettingFilter, UnitKey, local_time};
 use crate::device::{
     ByteOrder, Catalog, Point, Profile, ProfileError, ProfileFile, ProfileId, is_default,
 };
@@ -15,7 +15,7 @@ use crate::files::text_file::{self, FileError, PathError};
 use crate::modbus::{Address, Table, UnitId};
 use crate::poller::Values;
 
-const BACKUP_FORMAT: u32 = 1;
+pub const BACKUP_FORMAT: u32 = 2;
 
 /// Why a backup does not fit a unit.
 #[derive(Debug, thiserror::Error)]
@@ -28,6 +28,8 @@ pub enum BackupError {
     OtherKind { theirs: ProfileId, ours: ProfileId },
     #[error("The backup's \"{point}\" ({table} {address}) is not a setting of {profile}.")]
     NotASetting { point: String, table: Table, address: Address, profile: ProfileId },
+    #[error("The backup has \"{0}\" twice.")]
+    Twice(String),
     #[error("The backup is from a unit with another word order, {0}.")]
     OtherOrder(ByteOrder),
 }
@@ -44,6 +46,8 @@ pub struct Backup {
     pub unit_key: Option<UnitKey>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub simulated: bool,
+    /// Only in a project's file: the earlier backup whose settings it has, but for those listed.
+    pub like: Option<usize>,
     pub settings: Vec<Setting>,
     /// In a backup file, a profile that is not built in travels with it.
     pub own_profile: Option<ProfileFile>,
@@ -58,18 +62,24 @@ pub struct Setting {
     pub address: Address,
     /// For people. `words` are what is compared and restored.
     pub shown: String,
+    /// Of a point whose units can change.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub units: String,
     pub words: Vec<u16>,
 }
 
 impl Backup {
-    /// The settings of `profile` that `read` holds. Those that the unit refused are left out.
-    pub fn new(profile: &Profile, address: UnitId, unit: &str, read: &[Values]) -> Self {
+    /// The settings that `read` holds. Those that the unit refused are left out.
+    pub fn new(filter: &SettingFilter, address: UnitId, unit: &str, read: &[Values]) -> Self {
+        let profile = filter.profile;
         let setting = |point: &Point| {
             let words = Values::among(read, point)?.to_vec();
             let units = profile.units_of(point, |selector| Values::among(read, selector));
-            let shown = point.with_units(units.unwrap_or_default()).describe(&words);
-            let (table, address) = (point.table, point.address);
-            Some(Setting { point: point.name.clone(), table, address, shown, words })
+            let point = point.with_units(units.unwrap_or_default());
+            let shown = point.describe(&words);
+            let Point { name, table, address, units, units_from, .. } = point;
+            let units = units_from.map(|_| units).unwrap_or_default();
+            Some(Setting { point: name, table, address, shown, units, words })
         };
         Self {
             format: BACKUP_FORMAT,
@@ -80,7 +90,8 @@ impl Backup {
             unit: unit.to_owned(),
             unit_key: None,
             simulated: false,
-            settings: profile.settings().filter_map(setting).collect(),
+            like: None,
+            settings: filter.settings().filter_map(setting).collect(),
             own_profile: None,
         }
     }
@@ -99,7 +110,14 @@ impl Backup {
     }
 
     pub fn from_toml(text: &str) -> Result<Self, FileError> {
-        text_file::parse_versioned(text, BACKUP_FORMAT)
+        let mut backup: Self = text_file::parse_versioned(text, BACKUP_FORMAT)?;
+        if backup.like.is_some() {
+            return Err(FileError::Invalid("it does not list the unit's settings".into()));
+        }
+        if backup.format < 2 {
+            super::migration::backup_to_format_2(&mut backup);
+        }
+        Ok(backup)
     }
 
     pub fn save(&self, path: &Path, profile: &Profile) -> Result<(), PathError> {
@@ -118,10 +136,10 @@ impl Backup {
         }
     }
 
-    /// Names the settings of `profile` that it does not have, if any.
-    pub fn omissions(&self, profile: &Profile) -> Option<String> {
+    /// Names the settings that it does not have, if any.
+    pub fn omissions(&self, filter: &SettingFilter) -> Option<String> {
         let saved: BTreeSet<_> = self.settings.iter().map(|it| (it.table, it.address)).collect();
-        let settings: Vec<&Point> = profile.settings().collect();
+        let settings: Vec<&Point> = filter.settings().collect();
         let (mut count, mut names) = (0, Vec::new());
         for group in settings.chunk_by(|one, next| one.group == next.group) {
             let lacking = group.iter().filter(|it| !saved.contains(&(it.table, it.address)));
@@ -139,51 +157,54 @@ impl Backup {
         })
     }
 
-    /// Each saved setting with its point. The profile, not the file, decides what may be restored.
-    pub fn settings_for(&self, profile: &Profile) -> Result<Vec<(Point, Vec<u16>)>, BackupError> {
-        if *profile.id() != self.profile {
-            let (theirs, ours) = (self.profile.clone(), profile.id().clone());
-            return Err(BackupError::OtherKind { theirs, ours });
+    pub fn check_kind(&self, profile: &Profile) -> Result<(), BackupError> {
+        if *profile.id() == self.profile {
+            return Ok(());
         }
-        let mut allowed: BTreeMap<_, Vec<&Point>> = BTreeMap::new();
-        for point in profile.settings() {
-            allowed
-                .entry((point.table, point.address, point.span().words()))
-                .or_default()
-                .push(point);
-        }
-        let pair = |setting: &Setting| {
-            let here = allowed.get(&(setting.table, setting.address, setting.words.len()));
-            let mut here = here.into_iter().flatten();
-            // By address if need be, so that a renamed point keeps its old backups.
-            let named = here.clone().find(|it| it.name == setting.point);
-            let point =
-                named.or_else(|| here.next().filter(|it| it.field.is_none())).ok_or_else(|| {
-                    let Setting { point, table, address, .. } = setting.clone();
-                    BackupError::NotASetting {
-                        point,
-                        table,
-                        address,
-                        profile: self.profile.clone(),
-                    }
-                })?;
-            let is_ordered = point.data_type.registers() > 1;
-            if is_ordered && self.order != profile.file().order {
-                return Err(BackupError::OtherOrder(self.order));
-            }
-            Ok(((*point).clone(), setting.words.clone()))
-        };
-        self.settings.iter().map(pair).collect()
+        Err(BackupError::OtherKind { theirs: self.profile.clone(), ours: profile.id().clone() })
     }
 
-    /// The same with the units that the saved unit showed, for a unit that cannot be asked yet.
-    pub fn settings_in_saved_units(
+    /// Each saved setting with its point, in the units that it was saved in. The profile and the
+    /// filter, not the file, decide what may be restored.
+    pub fn settings_for(
         &self,
-        profile: &Profile,
+        filter: &SettingFilter,
     ) -> Result<Vec<(Point, Vec<u16>)>, BackupError> {
-        let mut settings = Vec::new();
-        for ((point, words), saved) in self.settings_for(profile)?.into_iter().zip(&self.settings) {
-            settings.push((point.with_units_shown(&words, &saved.shown), words));
+        let profile = filter.profile;
+        self.check_kind(profile)?;
+        let mut allowed: BTreeMap<_, Vec<&Point>> = BTreeMap::new();
+        for point in profile.settings() {
+            let place = (point.table, point.address, point.span().words());
+            allowed.entry(place).or_default().push(point);
+        }
+        let (mut settings, mut names) = (Vec::new(), BTreeSet::new());
+        for setting in &self.settings {
+            let named = profile.point_named(&setting.point);
+            // Its profile may have been given a recipe since.
+            if named.is_some_and(|point| filter.exclusion(point).is_some()) {
+                continue;
+            }
+            let here = allowed.get(&(setting.table, setting.address, setting.words.len()));
+            // By address for a name that the profile lacks, so that a renamed point keeps its backups.
+            let point = here.into_iter().flatten().find(|point| match named {
+                Some(named) => point.name == named.name,
+                None => point.field.is_none(),
+            });
+            let Some(&point) = point else {
+                let Setting { point, table, address, .. } = setting.clone();
+                let profile = self.profile.clone();
+                return Err(BackupError::NotASetting { point, table, address, profile });
+            };
+            if !names.insert(&point.name) {
+                return Err(BackupError::Twice(point.name.clone()));
+            }
+            if point.data_type.registers() > 1 && self.order != profile.file().order {
+                return Err(BackupError::OtherOrder(self.order));
+            }
+            if filter.exclusion(point).is_none() {
+                settings
+                    .push((point.clone().with_stored_units(&setting.units), setting.words.clone()));
+            }
         }
         Ok(settings)
     }

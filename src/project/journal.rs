@@ -40,9 +40,16 @@ pub struct JournalEntry {
     /// What the unit held afterwards, if that was not `new`.
     pub held: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
+    pub holds_old_value: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
     pub simulated: bool,
     /// What undo writes back.
     pub old_words: Option<Vec<u16>>,
+    /// Those of the values, for a point whose units can change.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub units: String,
+    /// What a later read must show, while the outcome is unknown.
+    pub new_words: Option<Vec<u16>>,
     pub span: Option<Span>,
 }
 
@@ -75,15 +82,30 @@ impl JournalEntry {
             held: None,
             simulated: line.is_simulated(),
             old_words: None,
+            holds_old_value: false,
+            units: String::new(),
+            new_words: None,
             span: None,
         }
     }
 
     /// A write that is about to go out.
     pub fn of_write(line: &Line, plan: &WritePlan) -> Self {
-        let (label, new) = (plan.label(), plan.describe(&plan.words));
-        let begun = Self::addressed(EntryKind::Write, line, plan.addressee, &label, &new);
-        Self { span: Some(plan.span), ..begun }
+        let begun = Self::addressed(EntryKind::Write, line, plan.addressee, &plan.label(), "");
+        begun.with_values(plan, plan.just_read.as_ref())
+    }
+
+    pub fn with_values(self, plan: &WritePlan, old: Option<&Vec<u16>>) -> Self {
+        let changeable = plan.points.iter().find(|point| point.units_from.is_some());
+        Self {
+            old: old.map(|words| plan.describe(words)),
+            new: plan.describe(&plan.words),
+            old_words: old.cloned(),
+            units: changeable.map(|point| point.units.clone()).unwrap_or_default(),
+            new_words: plan.can_be_read_back().then(|| plan.words.clone()),
+            span: Some(plan.span),
+            ..self
+        }
     }
 
     pub fn addressed(kind: EntryKind, line: &Line, to: Addressee, point: &str, new: &str) -> Self {
@@ -98,17 +120,17 @@ impl JournalEntry {
     }
 
     pub fn ended(self, outcome: Outcome, detail: String) -> Self {
-        Self { time: this_second(), outcome, detail, ..self }
+        let new_words = self.new_words.filter(|_| outcome == Outcome::Unknown);
+        Self { time: this_second(), outcome, detail, new_words, ..self }
     }
 
     pub fn reported(self, report: &WriteReport) -> Self {
         let held = report.held.as_ref().filter(|_| !report.outcome.is_success());
+        let (plan, old) = (&report.plan, report.old.as_ref());
         Self {
-            old: report.old.as_ref().map(|words| report.plan.describe(words)),
-            new: report.plan.describe(&report.plan.words),
-            held: held.map(|words| report.plan.describe(words)),
-            old_words: report.old.clone(),
-            ..self.ended(report.outcome, report.cause.clone())
+            held: held.map(|words| plan.describe(words)),
+            holds_old_value: held.zip(old).is_some_and(|(held, old)| plan.holds_same(held, old)),
+            ..self.with_values(plan, old).ended(report.outcome, report.cause.clone())
         }
     }
 
@@ -124,7 +146,7 @@ impl JournalEntry {
     pub fn changed_something(&self) -> bool {
         match self.outcome {
             Outcome::Unchanged | Outcome::NotSent => false,
-            Outcome::Refused | Outcome::Differs => self.held.is_some() && self.held != self.old,
+            Outcome::Refused | Outcome::Differs => self.held.is_some() && !self.holds_old_value,
             _ => true,
         }
     }

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Check, Comparison};
 use crate::device::{
-    ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileError, ProfileId,
-    RAW_GROUP_PREFIX, WriteFunction, is_default,
+    AddressChange, ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileError,
+    ProfileId, RAW_GROUP_PREFIX, WriteFunction, is_default,
 };
 use crate::modbus::{Address, RequestError, Span, Table, UnitId};
 use crate::poller::{Endpoint, LinkOptions, UnitHealth, UnitSetup};
@@ -44,6 +44,8 @@ pub struct Line {
     pub key: LineKey,
     pub name: String,
     pub link: Endpoint,
+    /// Where its units were last reached, if `link` has been changed and not opened since.
+    pub last_link: Option<Endpoint>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub options: LinkOptions,
     /// In address order.
@@ -77,8 +79,10 @@ pub struct Unit {
     pub timeout_ms: Option<u16>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub delay_ms: u16,
-    /// The user has compared an unconfirmed profile with this unit's own table.
-    #[serde(default, skip_serializing_if = "is_default")]
+    /// How it was given its address, if its profile does not say.
+    pub recipe: Option<AddressChange>,
+    /// Only in files up to format 2.
+    #[serde(default, skip_serializing)]
     pub table_confirmed: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub favourites: BTreeSet<String>,
@@ -114,6 +118,9 @@ pub struct LastSeen {
     /// It did not answer when it was last asked.
     #[serde(skip_serializing_if = "is_default")]
     pub is_missing: bool,
+    /// What answered at its address failed the identity of its profile.
+    #[serde(skip_serializing_if = "is_default")]
+    pub is_other_device: bool,
     /// With its reference. `None` if it was not compared, or has changed in unknown ways since.
     pub comparison: Option<Comparison>,
 }
@@ -200,6 +207,7 @@ impl Unit {
             write_function: WriteFunction::Auto,
             timeout_ms: None,
             delay_ms: 0,
+            recipe: None,
             table_confirmed: false,
             favourites: BTreeSet::new(),
             fitted: None,

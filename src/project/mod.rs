@@ -5,12 +5,17 @@ mod backup;
 mod checkout;
 mod comparison;
 mod computed;
+mod device_kinds;
 mod figure;
 mod file;
 mod journal;
 mod line;
+pub mod log;
 mod logo;
+mod migration;
+mod packing;
 mod places;
+mod stored;
 #[cfg(test)]
 mod tests;
 
@@ -19,6 +24,7 @@ pub use backup::{Backup, BackupError};
 pub use checkout::{Check, CheckResult, MAX_CHECKS, Override, Tally, Verdict};
 pub use comparison::{Comparison, Deviation};
 pub use computed::{ComputedSignal, MAX_COMPUTED};
+pub use device_kinds::{ConfirmedMap, Evidence, SettingChoice, SettingFilter};
 pub use figure::{Figure, FigureMarker, FigureSignal};
 pub use file::{
     LaneScale, MAX_SITE_COLUMNS, PROJECT_EXTENSION, Past, PlaceError, Project, TrendLayout,

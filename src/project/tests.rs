@@ -64,10 +64,13 @@ fn a_checkout_of_format_2_opens_whole_and_survives_saving() {
 #[test]
 fn a_backup_of_format_1_opens_and_fits_only_its_own_kind() {
     let (backup, catalog) = (Backup::from_toml(BACKUP).unwrap(), Catalog::default());
-    let settings = backup.settings_for(&catalog.resolve("remio").unwrap()).unwrap();
+    let (project, unit) = (Project::default(), Unit::new(UnitId(1), "", None));
+    let fitted_to =
+        |id| backup.settings_for(&project.setting_filter(&unit, &catalog.resolve(id).unwrap()));
+    let settings = fitted_to("remio").unwrap();
     let named: Vec<_> = settings.iter().map(|(point, words)| (&*point.name, words[0])).collect();
     assert_eq!(named, [("Watchdog time-out", 2000), ("Command word", 2048)]);
-    assert!(backup.settings_for(&catalog.resolve("tac6").unwrap()).is_err());
+    assert!(fitted_to("tac6").is_err());
 }
 
 #[test]
@@ -151,4 +154,65 @@ fn a_kill_during_a_save_leaves_the_old_or_the_new_project() {
         let (left, _) = Project::open(&path, &Catalog::default()).unwrap();
         assert!(left == old || left == new);
     }
+}
+
+#[test]
+fn a_project_of_format_3_opens_whole_and_is_refused_when_cut_off_anywhere() {
+    let text = include_str!("../../tests/samples/project-format-3.multidrop");
+    let (project, catalog) = open(text).unwrap();
+    let [whole, packed] = &project.backups[..] else { panic!("two backups were saved") };
+    let words = |backup: &Backup| Vec::from_iter(backup.settings.iter().map(|it| it.words[0]));
+    assert_eq!((words(whole), words(packed)), (vec![2000, 2048], vec![2000, 2049]));
+    let (line, unit) = project.units().next().unwrap();
+    assert!(line.last_link.is_some() && unit.recipe.is_some() && unit.last_seen.is_other_device);
+    assert_eq!((project.confirmed_maps.len(), project.setting_choices.len()), (1, 2));
+    assert_eq!(
+        (&project.journal[0].new_words, &*project.journal[0].units),
+        (&Some(vec![750]), "l/s")
+    );
+    let saved = project.clone().into_toml(&catalog).unwrap();
+    assert_eq!((open(&saved).unwrap().0, saved.matches("Watchdog time-out").count()), (project, 1));
+
+    let whole = text.trim_end().len();
+    for length in (0..whole).filter(|&length| text.is_char_boundary(length)) {
+        assert!(open(&text[..length]).is_err(), "{}", &text[..length]);
+    }
+    let between_tables = &text[..text.find("[[journal]]").unwrap()];
+    assert!(open(between_tables).unwrap_err().to_string().contains("cut off"));
+    assert!(
+        open(&text.replace("like = 0", "like = 1")).unwrap_err().to_string().contains("is like")
+    );
+}
+
+#[test]
+fn earlier_formats_keep_their_confirmations_units_and_recipes() {
+    let (project, catalog) = open(PROJECT).unwrap();
+    let (line, unit) = project.units().next().unwrap();
+    assert!(!project.lacks_confirmed_map(line, unit, &catalog.resolve("tac6").unwrap()));
+    assert_eq!(project.assignment.recipe, None);
+    assert!(project.journal.iter().any(|entry| entry.units == "m³/h"));
+}
+
+#[test]
+fn a_backup_of_format_2_has_the_units_that_can_change() {
+    let backup =
+        Backup::from_toml(include_str!("../../tests/samples/backup-format-2.backup")).unwrap();
+    let (project, tac) = (Project::default(), Catalog::default().resolve("tac6").unwrap());
+    let settings =
+        backup.settings_for(&project.setting_filter(&Unit::new(UnitId(1), "", None), &tac));
+    let shown: Vec<_> =
+        settings.unwrap().iter().map(|(point, words)| point.describe(words)).collect();
+    assert_eq!(shown, ["21.5 °C", "120 l/s"]);
+}
+
+#[test]
+fn a_project_beyond_the_limit_of_other_files_is_saved_and_opened() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, mut project) = (folder.path().join("job.multidrop"), Project::default());
+    project.notes = "x".repeat(51_000_000);
+    project.clone().save(&path, &Catalog::default()).unwrap();
+    assert!(Project::open(&path, &Catalog::default()).unwrap().0 == project);
+    std::fs::write(&path, project.notes).unwrap();
+    let error = Project::open(&path, &Catalog::default()).unwrap_err().to_string();
+    assert!(error.ends_with("it is not a project"), "{error}");
 }

@@ -23,7 +23,7 @@ pub use wording::counted;
 use crate::device::Catalog;
 use crate::files::text_file::{self, FileError, PathError};
 use crate::poller::Outcome;
-use crate::project::{JournalEntry, Logo, Project};
+use crate::project::{Logo, Project};
 use crate::trend::WallTime;
 use verdict::Finding;
 
@@ -60,10 +60,12 @@ fn render(
     let date = WallTime::from(now).format("%Y-%m-%d %H:%M (UTC%:z)");
     let entries: Vec<_> =
         project.journal.iter().filter(|it| it.outcome != Outcome::Unchanged).collect();
-    let unconfirmed = project.units().filter(|(_, unit)| !unit.table_confirmed);
-    let used = unconfirmed.filter_map(|(_, unit)| catalog.get(unit.profile.as_ref()?));
-    let doubts: BTreeMap<_, _> = used
-        .filter(|it| it.file().confirm_before_write && !it.file().unconfirmed.is_empty())
+    let unconfirmed = project.units().filter_map(|(line, unit)| {
+        let profile = catalog.get(unit.profile.as_ref()?)?;
+        project.lacks_confirmed_map(line, unit, profile).then_some(profile)
+    });
+    let doubts: BTreeMap<_, _> = unconfirmed
+        .filter(|it| !it.file().unconfirmed.is_empty())
         .map(|it| (it.name(), &it.file().unconfirmed))
         .collect();
     let (findings, lines_of_findings) = findings(project, &verdict);
@@ -87,7 +89,7 @@ fn render(
         "figures": project.figures.iter().map(figures::describe).collect::<Vec<_>>(),
         "doubts": doubts.into_iter().collect::<Vec<_>>(),
         "entries": entries.len(),
-        "journal": options.journal.then(|| entries.into_iter().map(JournalEntry::cells).collect::<Vec<_>>()),
+        "journal": options.journal.then(|| entries.into_iter().map(|entry| entry.cells()).collect::<Vec<_>>()),
     });
     // The name's ending turns on the escaping of every value.
     let rendered =

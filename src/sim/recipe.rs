@@ -34,12 +34,9 @@ impl Memory {
 
     /// Keeps the other bits of the register.
     fn put(&mut self, point: &Point, number: u32) {
-        let Ok(mut words) = point.encode(&Value::Integer(number.into())) else { return };
-        let old = self.words(point.span()).unwrap_or_default();
-        for ((word, mask), old) in words.iter_mut().zip(point.own_bits()).zip(old) {
-            *word = *word & mask | old & !mask;
-        }
-        self.store(point.table, point.address, &words);
+        let Ok(own) = point.encode(&Value::Integer(number.into())) else { return };
+        let old = self.words(point.span()).unwrap_or(own.clone());
+        self.store(point.table, point.address, &point.merged(&own, &old));
     }
 }
 

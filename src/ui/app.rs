@@ -88,6 +88,7 @@ impl eframe::App for App {
             .show(ui, |ui| panels::status_bar(ui, state, out));
         let tabs = bar(8, 0).inner_margin(Margin { left: 8, right: 8, top: 2, bottom: 0 });
         Panel::top("tabs").frame(tabs).show(ui, |ui| panels::tabs(ui, state, out));
+        panels::autosave_bar(ui, state, out);
         panels::overrides_bar(ui, state, out);
         // The site table lists the units itself, and needs the room.
         let lists_units = state.tab != Tab::Site;

@@ -155,7 +155,7 @@ pub static COMMANDS: &[Command] = {
         command((Device, 1), "Add a unit…", ctrl(Key::U), |state| always(Dialog::add_unit(state.line()))),
         command((Device, 1), "Add a line", None, |_| always(LinkAction::Add)),
         command((Device, 2), "Unit settings…", None, |state| always(Dialog::edit_unit(state.selected_unit()?.0))),
-        command((Device, 2), "Change the unit's address…", None, |state| always(Dialog::move_unit(state.selected_unit()?.0, String::new()))),
+        command((Device, 2), "Change the unit's address…", None, |state| always(Dialog::move_unit(state, state.selected_unit()?.0.key, String::new()))),
         command((Device, 2), "Show a raw range…", ctrl(Key::R), |state| always(Dialog::add_range(state.selected_unit()?.0))),
         command((Device, 2), "Back up the unit's settings", ctrl(Key::B), |state| state.selected_unit().filter(|it| it.1.profile.settings().next().is_some()).and_then(|it| always(SettingsAction::BackUp(it.0.key)))),
         command((Device, 2), "Check the profile against the unit…", None, |state| state.selected_unit().filter(|it| it.0.profile.is_some()).and_then(|it| always(CheckAction::Start(it.0.key, Subject::UnitsProfile)))),

@@ -13,8 +13,7 @@ macro_rules! actions {
     ($($variant:ident($action:ty)),+ $(,)?) => {
         pub enum Action {
             $($variant($action),)+
-            /// The result of background work that has nothing to say.
-            Nothing,
+
         }
 
         $(impl From<$action> for Action {

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::gate::{Approval, Gate};
+use super::plant::Invalidation;
+use super::workflow::{JobUpdate, Workflow};
 use super::{Notification, Plant, Tone, counted};
 use crate::poller::{JobEvent, JobId, Outcome};
 
@@ -31,14 +33,23 @@ impl Batches {
             self.0.push(Batch { jobs, total, read_back: 0, accepted: 0, problems: Vec::new() });
         }
     }
+}
 
-    pub fn take_event(&mut self, plant: &mut Plant, job: JobId, event: &JobEvent) {
+impl Workflow for Batches {
+    fn take_event(&mut self, plant: &mut Plant, _: &mut Gate, update: JobUpdate) {
+        let JobUpdate { job, event, .. } = update;
         for batch in &mut self.0 {
             batch.take_event(job, event);
         }
         for batch in self.0.extract_if(.., |batch| batch.jobs.is_empty()) {
             batch.tell(plant);
         }
+    }
+
+    fn invalidate(&mut self, _: &mut Plant, _: &mut Gate, _: Invalidation) {}
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
     }
 }
 

@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
+use super::plant::Invalidation;
+use super::workflow::{JobUpdate, Workflow};
 use super::writing::{Order, WriteRequest, Writing};
 use super::{Plant, Tone};
 use crate::device::{Addressee, Profile, runs};
@@ -141,8 +143,11 @@ impl Console {
         });
         self.exchanges.truncate(MOST_EXCHANGES);
     }
+}
 
-    pub(super) fn take_event(&mut self, job: JobId, event: &JobEvent) {
+impl Workflow for Console {
+    fn take_event(&mut self, _: &mut Plant, _: &mut Gate, update: JobUpdate) {
+        let JobUpdate { job, event, .. } = update;
         if let Some(exchange) = self.exchanges.iter_mut().find(|exchange| exchange.job == job)
             && exchange.answer.is_none()
         {
@@ -157,6 +162,17 @@ impl Console {
             JobEvent::Ended(result) => discovery.ended = Some(result.clone()),
             _ => {}
         }
+    }
+
+    fn invalidate(&mut self, plant: &mut Plant, _: &mut Gate, invalidation: Invalidation) {
+        let is_void = |discovery: &mut Discovery| invalidation.unit() == Some(discovery.unit);
+        if let Some(discovery) = self.discovery.take_if(is_void) {
+            plant.links.cancel(discovery.job);
+        }
+    }
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
     }
 }
 

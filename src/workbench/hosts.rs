@@ -5,6 +5,8 @@ use std::net::SocketAddr;
 use crossbeam_channel::TryRecvError;
 
 use super::gate::Gate;
+use super::plant::Invalidation;
+use super::workflow::{JobUpdate, Workflow};
 use super::{LinkAction, Notification, Plant};
 use crate::poller::{Endpoint, FindStatus, Host, HostRange, HostSearch};
 use crate::project::{LineKey, Unit};
@@ -37,7 +39,7 @@ impl Hosts {
         lines.iter().find(|line| line.link == endpoint(address)).map(|line| line.key)
     }
 
-    pub(super) fn apply(&mut self, action: HostAction, plant: &mut Plant, gate: &mut Gate) {
+    pub(super) fn apply(&mut self, action: HostAction, plant: &mut Plant) {
         match action {
             HostAction::Search(range, port) => {
                 let runtime = plant.runtime.clone();
@@ -46,7 +48,7 @@ impl Hosts {
                 *self = Self { search: Some(search), total: range.count(), ..Self::default() };
             }
             HostAction::Cancel => self.search = None,
-            HostAction::Add(address) => self.add(address, plant, gate),
+            HostAction::Add(address) => self.add(address, plant),
         }
     }
 
@@ -64,7 +66,7 @@ impl Hosts {
         }
     }
 
-    fn add(&self, address: SocketAddr, plant: &mut Plant, gate: &mut Gate) {
+    fn add(&self, address: SocketAddr, plant: &mut Plant) {
         let Some(host) = self.found.iter().find(|host| host.address == address) else { return };
         if Self::line_of(plant, address).is_some() {
             return;
@@ -77,7 +79,7 @@ impl Hosts {
             _ => None,
         };
         let line = unused.unwrap_or_else(|| plant.edit().add_line(endpoint(address)));
-        plant.apply_link(LinkAction::SetEndpoint(line, endpoint(address)), gate);
+        plant.apply_link(LinkAction::SetEndpoint(line, endpoint(address)));
         if let Some(find) = host.unit.as_ref().filter(|find| find.status == FindStatus::Found) {
             let name = if find.description.is_empty() {
                 address.ip().to_string()
@@ -90,7 +92,17 @@ impl Hosts {
                 plant.report(Notification::UnitAdded(unit));
             }
         }
-        plant.apply_link(LinkAction::Connect(line), gate);
+        plant.apply_link(LinkAction::Connect(line));
+    }
+}
+
+impl Workflow for Hosts {
+    fn take_event(&mut self, _: &mut Plant, _: &mut Gate, _: JobUpdate) {}
+
+    fn invalidate(&mut self, _: &mut Plant, _: &mut Gate, _: Invalidation) {}
+
+    fn reset(&mut self, _: &mut Plant) {
+        // The hosts are on the network whichever project is open.
     }
 }
 

@@ -25,10 +25,13 @@ mod site;
 mod tests;
 mod traffic;
 mod trend;
+mod workflow;
 mod writing;
 
 pub use action::{Action, ProjectAction};
-pub use assign::{AssignAction, Banner, Cue, MoveResult, baud_rate_preview, planned_move};
+pub use assign::{
+    AssignAction, Banner, Cue, MoveResult, baud_rate_preview, has_planned_recipe, planned_move,
+};
 pub use checkout::{CheckKey, CheckoutAction};
 pub use console::{Answer, ConsoleAction, Message};
 pub use document::{CloseRequest, DocumentAction};
@@ -55,12 +58,12 @@ pub use writing::WriteAction;
 pub use crate::report::counted;
 
 use crate::device::Catalog;
-use crate::poller::{Event, JobEvent, JobId, LinkState};
+use crate::poller::{Event, LinkState};
 use crate::project::{LineKey, Places, Project};
-use assign::AssignRequest;
+use assign::{AssignRequest, AssigningWithScan};
 use document::{Document, Opened};
 use gate::{Approval, Gate, Purpose};
-use plant::Invalidation;
+use workflow::{JobUpdate, Workflow};
 
 /// So that a flood of events cannot hold up a frame.
 const MOST_EVENTS_AT_ONCE: usize = 5000;
@@ -145,10 +148,10 @@ impl Workbench {
             Action::Checkout(action) => self.checkout.apply(action, plant, gate),
             Action::Console(action) => self.console.apply(action, plant, gate, &mut self.writing),
             Action::Document(action) => self.apply_document(action),
-            Action::Host(action) => self.hosts.apply(action, plant, gate),
+            Action::Host(action) => self.hosts.apply(action, plant),
             Action::Import(action) => self.apply_import(action),
             Action::Library(action) => self.maps.library.apply(action, plant),
-            Action::Link(action) => plant.apply_link(action, gate),
+            Action::Link(action) => plant.apply_link(action),
             Action::Preview(action) => self.preview.apply(action, plant),
             Action::Profile(action) => plant.apply_profile(action, &mut self.document),
             Action::Project(action) => action.apply(plant),
@@ -159,9 +162,12 @@ impl Workbench {
             Action::Traffic(action) => self.traffic.apply(action, plant),
             Action::Trend(action) => self.trend.apply(action, plant),
             Action::Unit(action) => plant.apply_unit(action),
-            Action::Write(action) => self.writing.apply(action, plant, gate),
+            Action::Write(action) => match action.as_address_change(plant) {
+                // A script has `assign` for that, and means what it writes.
+                Some(wanted) if self.face == Face::Window => plant.report(wanted),
+                _ => self.writing.apply(action, plant, gate),
+            },
             Action::Tell(notice) => plant.report(Notification::Notice(notice)),
-            Action::Nothing => {}
         }
         self.dispatch_pending();
     }
@@ -175,7 +181,7 @@ impl Workbench {
             self.apply(action);
         }
         for taken in 1..=MOST_EVENTS_AT_ONCE {
-            let Some((line, event)) = self.plant.next_event(&mut self.gate) else { break };
+            let Some((line, event)) = self.plant.next_event() else { break };
             self.take_event(line, event);
             self.dispatch_pending();
             if taken == MOST_EVENTS_AT_ONCE {
@@ -211,21 +217,29 @@ impl Workbench {
     fn take_event(&mut self, line: LineKey, event: Event) {
         let is_own = matches!(event, Event::Job(job, _) if self.writing.is_probe(job));
         match &event {
-            Event::Job(job, event) => self.take_job_event(line, *job, event),
+            &Event::Job(job, ref event) => {
+                self.gate.take_event(&mut self.plant, job, event);
+                let update = JobUpdate { line, job, event };
+                self.for_each_workflow(|workflow, plant, gate| {
+                    workflow.take_event(plant, gate, update)
+                });
+            }
             Event::Values(values) => match self.plant.unit_at(line, values.unit) {
                 Some(unit) => {
                     self.trend.take_values(&mut self.plant, unit, values);
                     self.plant.take_values(unit, values);
-                    self.gate.resolve_unknown_writes(&mut self.plant, unit, values);
+                    self.gate.take_values(&mut self.plant, unit, values);
                 }
                 None => self.traffic.overheard(line, values),
             },
             Event::Traffic { activity, dropped } if self.face == Face::Window => {
                 self.traffic.log(&self.plant, line, activity, *dropped);
             }
-            other => self.plant.take_event(line, other, &mut self.gate),
+            other => self.plant.take_event(line, other),
         }
         if let Event::Link(LinkState::Open(_)) = event {
+            // A new link locks writes, which would void the offer.
+            self.dispatch_pending();
             self.checkout.link_opened(&mut self.plant, &mut self.gate, line);
         }
         if self.face == Face::Script && !is_own {
@@ -233,47 +247,55 @@ impl Workbench {
         }
     }
 
-    /// The gate journals first. Each workflow knows its own jobs, and ignores the rest.
-    fn take_job_event(&mut self, line: LineKey, job: JobId, event: &JobEvent) {
-        let Self { plant, gate, .. } = self;
-        gate.take_event(plant, job, event);
-        if let JobEvent::Written(report) = event {
-            self.trend.mark_write(plant, line, report);
+    /// It names every field, so that the compiler notices a workflow that is added and not listed.
+    fn for_each_workflow(
+        &mut self,
+        mut tell: impl FnMut(&mut dyn Workflow, &mut Plant, &mut Gate),
+    ) {
+        let Self {
+            face: _,
+            document: _,
+            plant,
+            gate,
+            writing,
+            batches,
+            assign,
+            checkout,
+            console,
+            hosts,
+            maps,
+            preview,
+            report,
+            scan,
+            settings,
+            site,
+            traffic,
+            trend,
+        } = self;
+        tell(&mut AssigningWithScan { assign, scan }, plant, gate);
+        let others: [&mut dyn Workflow; _] = [
+            trend, writing, settings, batches, checkout, site, console, hosts, maps, preview,
+            report, scan, traffic,
+        ];
+        for workflow in others {
+            tell(workflow, plant, gate);
         }
-        self.writing.take_event(plant, gate, job, event);
-        self.assign.take_event(plant, gate, &mut self.scan, job, event);
-        self.settings.take_event(plant, gate, job, event);
-        self.batches.take_event(plant, job, event);
-        self.checkout.take_event(plant, gate, (line, job), event);
-        self.site.take_event(plant, gate, job, event);
-        self.console.take_event(job, event);
-        self.maps.take_event(plant, job, event);
-        self.preview.take_event(job, event);
-        self.scan.take_event(job, event);
     }
 
     /// Carries through what an action or an event has set off.
     fn dispatch_pending(&mut self) {
         while let Some(invalidation) = self.plant.next_invalidation() {
-            self.follow(invalidation);
+            self.gate.invalidate(&mut self.plant, invalidation);
+            self.for_each_workflow(|workflow, plant, gate| {
+                workflow.invalidate(plant, gate, invalidation)
+            });
         }
         while let Some(approval) = self.gate.next_approval() {
             self.begin(approval);
         }
-        self.document.keep_copy(&mut self.plant, &self.gate);
-        self.gate.send_journalled(&mut self.plant, self.document.safe_revision());
-    }
-
-    fn follow(&mut self, invalidation: Invalidation) {
-        self.gate.follow(&mut self.plant, invalidation);
-        self.assign.follow(&mut self.plant, &mut self.gate, invalidation);
-        self.settings.follow(&mut self.plant, &mut self.gate, invalidation);
-        self.checkout.follow(&mut self.plant, invalidation);
-        self.site.follow(&mut self.plant, invalidation);
-        self.maps.follow(&mut self.plant, invalidation);
-        self.scan.follow(invalidation);
-        self.traffic.follow(invalidation);
-        self.trend.follow(&mut self.plant, invalidation);
+        let Self { document, plant, gate, .. } = self;
+        document.autosave_if_due(plant, gate);
+        gate.follow_journal(plant, document.safe_revision(), document.autosave_failure());
     }
 
     /// Hands a confirmed plan to the workflow that drew it up.
@@ -302,22 +324,9 @@ impl Workbench {
 
     /// Every link closes, every workflow starts afresh, and writes are locked again.
     fn replace_project(&mut self, Opened { project, catalog, origin }: Opened) {
-        self.trend.stop_recording(&mut self.plant);
         self.gate.lock(&mut self.plant);
         self.plant.replace_project(project, catalog);
-        self.writing = Default::default();
-        self.batches = Default::default();
-        self.assign = Default::default();
-        self.checkout = checkout::Checkout::recalled(&self.plant);
-        self.console = Default::default();
-        self.maps.forget_project();
-        self.preview = Default::default();
-        self.report = Default::default();
-        self.scan = Default::default();
-        self.settings = Default::default();
-        self.site = Default::default();
-        self.traffic = Default::default();
-        self.trend = Default::default();
+        self.for_each_workflow(|workflow, plant, _| workflow.reset(plant));
         self.gate.forget_project();
         self.document.take_origin(origin, &mut self.plant, &mut self.gate);
     }

@@ -42,6 +42,8 @@ pub enum Notification {
     ProjectReplaced,
     /// The project was opened from this file, or saved to it.
     ProjectFile(PathBuf),
+    /// A value was typed into the unit's address register, which only its recipe may write.
+    AddressChangeWanted(UnitKey, String),
     MayQuit,
     /// Nothing is left to ask but where.
     MaySaveReport,
@@ -94,6 +96,11 @@ pub struct Question {
 }
 
 impl Question {
+    pub fn saying(mut self, paragraph: impl Into<String>) -> Self {
+        self.paragraphs.push(paragraph.into());
+        self
+    }
+
     /// A question whose yes can do harm.
     pub fn warning(title: &str, warnings: Vec<String>, verb: &str, yes: impl Into<Action>) -> Self {
         let (title, verb) = (title.to_owned(), verb.to_owned());

@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Plant;
+use super::gate::Gate;
+use super::plant::Invalidation;
+use super::workflow::{JobUpdate, Workflow};
 use crate::link::Time;
 use crate::modbus::Span;
 use crate::poller::{Job, JobEvent, JobId, Values};
@@ -54,8 +57,11 @@ impl Preview {
         let job = Job::Snapshot { unit: unit.address, spans, check_identity: false };
         self.job = plant.start_job(line.key, job);
     }
+}
 
-    pub(super) fn take_event(&mut self, job: JobId, event: &JobEvent) {
+impl Workflow for Preview {
+    fn take_event(&mut self, _: &mut Plant, _: &mut Gate, update: JobUpdate) {
+        let JobUpdate { job, event, .. } = update;
         if self.job != Some(job) {
             return;
         }
@@ -73,5 +79,13 @@ impl Preview {
             }
             _ => {}
         }
+    }
+
+    fn invalidate(&mut self, _: &mut Plant, _: &mut Gate, _: Invalidation) {
+        self.values.clear();
+    }
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
     }
 }

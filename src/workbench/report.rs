@@ -3,6 +3,9 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::gate::Gate;
+use super::plant::Invalidation;
+use super::workflow::{JobUpdate, Workflow};
 use super::{Notice, Notification, Plant, ProjectAction, Question, Tone, Workbench};
 use crate::link::Time;
 use crate::project::Logo;
@@ -42,19 +45,30 @@ impl Reporting {
                 Err(error) => Notice::new(Tone::Danger, error).into(),
             }),
             ReportAction::Save if !plant.project.overrides.is_empty() => {
-                let paragraphs = vec!["The report will say that the site is not in order.".into()];
                 let question = Question::warning(
                     "Save the report with overrides in force?",
                     plant.project.override_warnings(),
                     "Save anyway",
                     ReportAction::SaveAnyway,
                 );
-                plant.ask(Question { paragraphs, ..question });
+                plant.ask(question.saying("The report will say that the site is not in order."));
             }
             ReportAction::Save | ReportAction::SaveAnyway => {
                 plant.report(Notification::MaySaveReport)
             }
         }
+    }
+}
+
+impl Workflow for Reporting {
+    fn take_event(&mut self, _: &mut Plant, _: &mut Gate, _: JobUpdate) {}
+
+    fn invalidate(&mut self, _: &mut Plant, _: &mut Gate, _: Invalidation) {
+        self.judged = None;
+    }
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
     }
 }
 

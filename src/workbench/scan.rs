@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
+use super::gate::Gate;
 use super::plant::{Invalidation, Reach};
+use super::workflow::{JobUpdate, Workflow};
 use super::{Notification, Plant};
 use crate::modbus::{LineSettings, UnitId};
 use crate::poller::{
@@ -122,16 +124,28 @@ impl Scanning {
         }
     }
 
-    pub(super) fn follow(&mut self, invalidation: Invalidation) {
-        if let Invalidation::Relinked { line, reach } = invalidation
-            && reach != Reach::SameWires
-            && self.line == Some(line)
-        {
-            *self = Self::default();
+    fn take_scan_event(&mut self, event: ScanEvent) {
+        match event {
+            ScanEvent::Line(line) => self.trying = line,
+            ScanEvent::Find(find) => {
+                self.finds.retain(|it| (it.unit, it.line) != (find.unit, find.line));
+                self.finds.insert(self.finds.partition_point(|it| it.unit <= find.unit), find);
+            }
+            ScanEvent::AnotherMaster => self.has_other_master = true,
+            ScanEvent::TooNoisy(line) => {
+                let at = line.map(|line| format!(" at {line}")).unwrap_or_default();
+                self.problems.push(format!(
+                    "The line is never quiet{at}, so the scan is incomplete. See the advice under Traffic."
+                ));
+            }
+            ScanEvent::Finished(summary) => self.summary = Some(summary),
         }
     }
+}
 
-    pub(super) fn take_event(&mut self, job: JobId, event: &JobEvent) {
+impl Workflow for Scanning {
+    fn take_event(&mut self, _: &mut Plant, _: &mut Gate, update: JobUpdate) {
+        let JobUpdate { job, event, .. } = update;
         if self.job != Some(job) {
             return;
         }
@@ -154,21 +168,16 @@ impl Scanning {
         }
     }
 
-    fn take_scan_event(&mut self, event: ScanEvent) {
-        match event {
-            ScanEvent::Line(line) => self.trying = line,
-            ScanEvent::Find(find) => {
-                self.finds.retain(|it| (it.unit, it.line) != (find.unit, find.line));
-                self.finds.insert(self.finds.partition_point(|it| it.unit <= find.unit), find);
-            }
-            ScanEvent::AnotherMaster => self.has_other_master = true,
-            ScanEvent::TooNoisy(line) => {
-                let at = line.map(|line| format!(" at {line}")).unwrap_or_default();
-                self.problems.push(format!(
-                    "The line is never quiet{at}, so the scan is incomplete. See the advice under Traffic."
-                ));
-            }
-            ScanEvent::Finished(summary) => self.summary = Some(summary),
+    fn invalidate(&mut self, _: &mut Plant, _: &mut Gate, invalidation: Invalidation) {
+        if let Invalidation::Relinked { line, reach } = invalidation
+            && reach != Reach::SameWires
+            && self.line == Some(line)
+        {
+            *self = Self::default();
         }
+    }
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
     }
 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::fresh::FreshRead;
 use super::gate::{Change, Gate, Plan, PlanStep, Purpose, ValueSource};
 use super::plant::Invalidation;
+use super::workflow::{JobUpdate, Workflow};
 use super::{Plant, counted};
 use crate::device::{Point, Value};
 use crate::poller::{Job, JobEvent, JobId};
@@ -88,11 +89,27 @@ impl Site {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
-        let (Invalidation::DeviceForgotten(unit)
-        | Invalidation::UnitMoved(unit)
-        | Invalidation::UnitRemoved(unit)) = invalidation
-        else {
+    fn propose_when_read(&mut self, plant: &mut Plant, gate: &mut Gate) {
+        if let Some(preparing) = self.preparing.take_if(|it| it.reads.is_empty()) {
+            preparing.propose(plant, gate);
+        }
+    }
+}
+
+impl Workflow for Site {
+    fn take_event(&mut self, plant: &mut Plant, gate: &mut Gate, update: JobUpdate) {
+        let JobUpdate { job, event, .. } = update;
+        if let JobEvent::Ended(_) = event {
+            self.column_reads.remove(&job);
+        }
+        if let Some(preparing) = &mut self.preparing {
+            preparing.take_event(plant, job, event);
+            self.propose_when_read(plant, gate);
+        }
+    }
+
+    fn invalidate(&mut self, plant: &mut Plant, _: &mut Gate, invalidation: Invalidation) {
+        let Some(unit) = invalidation.unit() else {
             return;
         };
         let is_meant = |it: &Preparing| {
@@ -104,26 +121,8 @@ impl Site {
         }
     }
 
-    pub(super) fn take_event(
-        &mut self,
-        plant: &mut Plant,
-        gate: &mut Gate,
-        job: JobId,
-        event: &JobEvent,
-    ) {
-        if let JobEvent::Ended(_) = event {
-            self.column_reads.remove(&job);
-        }
-        if let Some(preparing) = &mut self.preparing {
-            preparing.take_event(plant, job, event);
-            self.propose_when_read(plant, gate);
-        }
-    }
-
-    fn propose_when_read(&mut self, plant: &mut Plant, gate: &mut Gate) {
-        if let Some(preparing) = self.preparing.take_if(|it| it.reads.is_empty()) {
-            preparing.propose(plant, gate);
-        }
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
     }
 }
 
@@ -134,7 +133,7 @@ impl Preparing {
             let Some((line, _, live)) = plant.unit(key) else { continue };
             match (live.profile.point_or_bit(&name), plant.obstacle(line.key)) {
                 (None, _) => preparing.leave_out(plant, key, "It has no such point."),
-                (Some((_, point)), _) if live.profile.holds_unit_address(point.own_span()) => {
+                (Some((_, point)), _) if plant.is_address_register(key, &point) => {
                     preparing.leave_out(plant, key, "Units cannot share an address.");
                 }
                 (_, Some(obstacle)) => preparing.leave_out(plant, key, obstacle),

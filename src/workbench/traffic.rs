@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+use super::gate::Gate;
 use super::plant::{Invalidation, Reach};
+use super::workflow::{JobUpdate, Workflow};
 use super::{Notification, Plant, Tone};
 use crate::device::{Profile, runs};
 use crate::link::{Activity, ActivityKind, Mode, Timeliness};
@@ -83,6 +85,21 @@ impl Traffic {
     }
 }
 
+impl Workflow for Traffic {
+    fn take_event(&mut self, _: &mut Plant, _: &mut Gate, _: JobUpdate) {}
+
+    fn invalidate(&mut self, _: &mut Plant, _: &mut Gate, invalidation: Invalidation) {
+        if let Invalidation::Relinked { line, reach } = invalidation {
+            self.overheard.retain(|(on, _), _| *on != line);
+            self.entries.retain(|entry| entry.line != line || reach != Reach::AcrossSimulation);
+        }
+    }
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
+    }
+}
+
 pub enum TrafficAction {
     Clear(LineKey),
     /// Adds a unit that was overheard, with the ranges that its master reads.
@@ -105,13 +122,6 @@ impl Traffic {
                     plant.report(Notification::UnitAdded(key));
                 }
             }
-        }
-    }
-
-    pub(super) fn follow(&mut self, invalidation: Invalidation) {
-        if let Invalidation::Relinked { line, reach } = invalidation {
-            self.overheard.retain(|(on, _), _| *on != line);
-            self.entries.retain(|entry| entry.line != line || reach != Reach::AcrossSimulation);
         }
     }
 

@@ -5,8 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use jiff::{SignedDuration, Timestamp};
 
 use super::gate::{Approval, Change, Gate, Plan, PlanId, PlanStep, Purpose, ValueSource};
+use super::plant::Invalidation;
+use super::workflow::{JobUpdate, Workflow};
 use super::{Notice, Notification, Plant, Tone};
-use crate::device::{Addressee, Flag, Point, Value, WritePlan};
+use crate::device::{Addressee, Flag, Point, RegisterWrite, Value, WritePlan};
 use crate::modbus::{Address, Exception, Request, Span, Table, UnitId};
 use crate::poller::{Job, JobError, JobEvent, JobId, Outcome, WriteReport};
 use crate::project::{LineKey, UnitKey};
@@ -33,6 +35,15 @@ pub enum WriteAction {
 impl WriteAction {
     pub fn set(unit: UnitKey, point: Point, value: Value) -> Self {
         Self::Set { unit, values: vec![(point, value)], broadcast: false }
+    }
+
+    /// An address is better given by the workflow that first checks that it is free.
+    pub(super) fn as_address_change(&self, plant: &Plant) -> Option<Notification> {
+        let Self::Set { unit: key, values, broadcast: false } = self else { return None };
+        let ([(point, value)], (_, unit, live)) = (values.as_array()?, plant.unit(*key)?);
+        let register = plant.project.recipe_for(unit, &live.profile)?.register.point();
+        let is_address = RegisterWrite::of_point(point, None).touches(&register);
+        is_address.then(|| Notification::AddressChangeWanted(*key, value.to_string()))
     }
 }
 
@@ -98,8 +109,11 @@ impl Writing {
     pub fn is_probe(&self, job: JobId) -> bool {
         self.probing.contains_key(&job)
     }
+}
 
-    pub fn take_event(&mut self, plant: &mut Plant, gate: &mut Gate, job: JobId, event: &JobEvent) {
+impl Workflow for Writing {
+    fn take_event(&mut self, plant: &mut Plant, gate: &mut Gate, update: JobUpdate) {
+        let JobUpdate { job, event, .. } = update;
         match event {
             JobEvent::Written(report) if self.sent.remove(&job) => tell_outcome(plant, report),
             JobEvent::Ended(result) => {
@@ -114,6 +128,12 @@ impl Writing {
             }
             _ => {}
         }
+    }
+
+    fn invalidate(&mut self, _: &mut Plant, _: &mut Gate, _: Invalidation) {}
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
     }
 }
 
@@ -143,17 +163,10 @@ fn order_for(
 
 fn undo_of(plant: &Plant, index: usize) -> Option<Order> {
     let entry = plant.project.journal.get(index).filter(|entry| entry.can_be_undone())?;
-    let unit = entry.unit_key?;
-    let points = plant.live(unit)?.profile.points().iter();
-    let here = points.filter(|point| Some(point.span()) == entry.span);
-    let mut candidates =
-        here.flat_map(|point| point.bits.keys().map(|&bit| point.bit(bit)).chain([point.clone()]));
-    let point = candidates.find(|point| point.name == entry.point)?;
-    let old_words = entry.old_words.as_ref()?;
-    let value = point.decode(old_words).value()?.clone();
     // With the units of that time, so that it is not sent if they have changed.
-    let point = point.with_units_shown(old_words, entry.old.as_deref().unwrap_or_default());
-    order_for(plant, unit, vec![(point, value)], ValueSource::Undo)
+    let point = plant.point_written_by(entry)?;
+    let value = point.decode(entry.old_words.as_ref()?).value()?.clone();
+    order_for(plant, entry.unit_key?, vec![(point, value)], ValueSource::Undo)
 }
 
 impl Order {

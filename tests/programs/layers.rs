@@ -38,7 +38,7 @@ fn imports_point_one_way_and_only_the_window_knows_egui() {
     }
 }
 
-/// The compiler lets only the holder of a poller's key make a writing job. This keeps the key in
+/// The compiler lets only the holder of a key make a writing job. This keeps the key in
 /// the gate, and the faces away from pollers of their own.
 #[test]
 fn only_the_gate_starts_a_write() {
@@ -51,8 +51,11 @@ fn only_the_gate_starts_a_write() {
             let found = of_gate.iter().find(|word| text.contains(*word));
             assert_eq!(found, None, "in {path:?}");
         }
+        if path.starts_with(root.join("workbench/plant")) {
+            assert!(!text.contains("Gate"), "{path:?} calls the gate, which is above it");
+        }
         if !path.ends_with("workbench/plant/lines.rs") {
-            assert!(!text.contains("Poller::with_key"), "{path:?} starts a poller");
+            assert!(!text.contains("Poller::spawn"), "{path:?} starts a poller");
         }
     }
 }

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::device::{Profile, ProfileId};
-use crate::link::{Answer, Failure};
+use crate::link::{Answer, Cause, Failure};
 use crate::modbus::{Address, Reply, Request, Span, Table, UnitId};
-use crate::poller::JobError;
 use crate::poller::bus::Bus;
+use crate::poller::site::IdentityState;
 
 const MOST_IDENTIFICATION_REPLIES: usize = 8;
 
@@ -75,11 +75,47 @@ pub async fn matches(
     Ok(true)
 }
 
-/// Fails unless the unit is of the kind that its profile says.
-pub async fn require(bus: &Bus, unit: UnitId) -> Result<(), JobError> {
-    if bus.with_unit(unit, |it| it.identity_checked) != Some(true) {
-        super::check_identity(bus, unit).await?;
-        bus.with_unit(unit, |it| it.identity_checked = true);
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    AsProfile,
+    /// It shows no model code, which the profile says that some of its kind lack.
+    Unidentified,
+    Other,
+}
+
+pub async fn kind_of(bus: &Bus, unit: UnitId, profile: &Profile) -> Result<Kind, Failure> {
+    let mut seen = Seen::default();
+    let result = matches(bus, unit, profile, &mut seen).await;
+    // A code that is there and differs belongs to another model.
+    let lacks_optional_code = profile.file().identity.iter().all(|check| {
+        check.optional && seen.word(check.table, check.address).is_none_or(|word| word == 0)
+    });
+    match result {
+        Ok(true) => Ok(Kind::AsProfile),
+        Err(failure) if failure.is_link_failure() || !lacks_optional_code => Err(failure),
+        _ if lacks_optional_code => Ok(Kind::Unidentified),
+        _ => Ok(Kind::Other),
+    }
+}
+
+/// Reads the unit's identity anew, and keeps the result for polling.
+pub async fn recheck(bus: &Bus, unit: UnitId) -> Result<Kind, Failure> {
+    let kind = kind_of(bus, unit, &bus.profile(unit)).await?;
+    if !bus.is_absent(unit) {
+        let differs = kind == Kind::Other;
+        bus.set_identity(
+            unit,
+            if differs { IdentityState::Differs } else { IdentityState::Matches },
+        );
+    }
+    Ok(kind)
+}
+
+/// Fails if the unit is another device than its profile says. A match is read only once.
+pub async fn require_for_reading(bus: &Bus, unit: UnitId) -> Result<(), Failure> {
+    let is_known = bus.with_unit(unit, |it| it.identity == IdentityState::Matches) == Some(true);
+    if !is_known && recheck(bus, unit).await? == Kind::Other {
+        return Err(Cause::OtherDevice.into());
     }
     Ok(())
 }

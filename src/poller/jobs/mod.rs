@@ -3,7 +3,7 @@
 pub mod assign;
 mod collision_check;
 mod discover;
-mod identify;
+pub mod identify;
 mod queue;
 mod raw;
 mod read;
@@ -14,8 +14,9 @@ mod units;
 pub mod write;
 
 use super::bus::Bus;
-use super::{Cleared, Job, JobError, JobEvent, UnitFailure};
-use crate::link::{Failure, Permission};
+use super::site::IdentityState;
+use super::{Cleared, Job, JobError, JobEvent, Outcome, UnitFailure};
+use crate::link::{Cause, Failure};
 use crate::modbus::UnitId;
 
 pub async fn run(bus: Bus, job: Job) {
@@ -24,15 +25,14 @@ pub async fn run(bus: Bus, job: Job) {
 }
 
 async fn dispatch(bus: &Bus, job: Job) -> Result<(), JobError> {
-    let reading = &read_only(bus);
     match job {
-        Job::Read(unit, spans) => read::read_all(reading, unit, spans).await,
+        Job::Read(unit, spans) => read::read_all(bus, unit, spans).await,
         Job::Snapshot { unit, spans, check_identity } => {
-            read::snapshot(reading, unit, spans, check_identity).await
+            read::snapshot(bus, unit, spans, check_identity).await
         }
-        Job::Ask(unit, request) => raw::ask(reading, unit, request).await,
-        Job::Discover(unit, range) => discover::run(reading, unit, range).await,
-        Job::Scan(plan) => scan::run(reading, &plan).await.map_err(JobError::Scan),
+        Job::Ask(unit, request) => raw::ask(bus, unit, request).await,
+        Job::Discover(unit, range) => discover::run(bus, unit, range).await,
+        Job::Scan(plan) => scan::run(bus, &plan).await.map_err(JobError::Scan),
         Job::TextQuery(unit, text) => text_command::query(bus, unit, &text).await,
         Job::Write(cleared) => {
             let (bus, plan) = writing(bus, cleared);
@@ -57,13 +57,6 @@ async fn dispatch(bus: &Bus, job: Job) -> Result<(), JobError> {
     }
 }
 
-/// A bus on which the link refuses every write.
-fn read_only(bus: &Bus) -> Bus {
-    let none = Permission::default();
-    none.withdraw();
-    bus.under(none)
-}
-
 fn writing<Change>(bus: &Bus, cleared: Cleared<Change>) -> (Bus, Change) {
     let (change, permission) = cleared.open();
     (bus.under(permission), change)
@@ -75,10 +68,27 @@ async fn check_identity(bus: &Bus, unit: UnitId) -> Result<(), JobError> {
     match identify::matches(bus, unit, &profile, &mut identify::Seen::default()).await {
         Ok(true) => Ok(()),
         Ok(false) => {
-            let (name, id) = (profile.name().to_owned(), profile.id().clone());
-            Err(JobError::WrongKind { unit, name, id })
+            // Polling finds out which it is: another device, or one without its optional code.
+            bus.with_unit(unit, |it| it.identity = IdentityState::Unchecked);
+            Err(not_read(bus, unit, Cause::OtherDevice.into()))
         }
-        Err(failure) => Err(JobError::Bus(blame(bus, unit, failure))),
+        Err(failure) => Err(not_read(bus, unit, failure)),
+    }
+}
+
+fn not_read(bus: &Bus, unit: UnitId, failure: Failure) -> JobError {
+    if failure.cause != Cause::OtherDevice {
+        return JobError::Bus(blame(bus, unit, failure));
+    }
+    let profile = bus.profile(unit);
+    JobError::WrongKind { unit, name: profile.name().to_owned(), id: profile.id().clone() }
+}
+
+/// For a request that may have changed the unit.
+fn not_taken(bus: &Bus, unit: UnitId, failure: Failure) -> JobError {
+    match bus.outcome_of(unit, &failure) {
+        Outcome::NotSent => JobError::Bus(blame(bus, unit, failure)),
+        outcome => JobError::Unanswered(outcome, blame(bus, unit, failure)),
     }
 }
 

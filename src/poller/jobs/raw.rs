@@ -1,7 +1,7 @@
 //! One request, sent as it was typed.
 
 use super::write::recheck_watchdogs;
-use super::{blame, check_identity};
+use super::{blame, check_identity, not_taken};
 use crate::device::Addressee;
 use crate::link::{Answer, Failure};
 use crate::modbus::{Request, UnitId};
@@ -9,7 +9,8 @@ use crate::poller::bus::Bus;
 use crate::poller::{JobError, JobEvent};
 
 pub async fn ask(bus: &Bus, unit: UnitId, request: Request) -> Result<(), JobError> {
-    report(bus, unit, bus.ask_as_typed(unit, request).await)
+    let answer = bus.ask_as_typed(unit, request).await;
+    report(bus, answer).map_err(|failure| JobError::Bus(blame(bus, unit, failure)))
 }
 
 pub async fn change(bus: &Bus, addressee: Addressee, request: Request) -> Result<(), JobError> {
@@ -22,15 +23,10 @@ pub async fn change(bus: &Bus, addressee: Addressee, request: Request) -> Result
         Addressee::Everyone => (UnitId::BROADCAST, bus.broadcast(request).await),
     };
     recheck_watchdogs(bus, addressee, written);
-    match report(bus, unit, answer) {
-        Err(JobError::Bus(blamed)) if !blamed.failure.sent.is_empty() => {
-            Err(JobError::Unanswered(blamed))
-        }
-        result => result,
-    }
+    report(bus, answer).map_err(|failure| not_taken(bus, unit, failure))
 }
 
-fn report(bus: &Bus, unit: UnitId, answer: Result<Answer, Failure>) -> Result<(), JobError> {
+fn report(bus: &Bus, answer: Result<Answer, Failure>) -> Result<(), Failure> {
     bus.emit(JobEvent::Answered(answer.clone()));
-    answer.map(drop).map_err(|failure| JobError::Bus(blame(bus, unit, failure)))
+    answer.map(drop)
 }

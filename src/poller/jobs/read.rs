@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{blame, identify};
+use super::{blame, identify, not_read};
 use crate::modbus::{Span, UnitId};
 use crate::poller::bus::Bus;
 use crate::poller::reading::read_block;
@@ -66,7 +66,12 @@ fn pass_on(bus: &Bus, goes_on: bool) -> impl FnMut(Values) -> bool {
     }
 }
 
+async fn require_identity(bus: &Bus, unit: UnitId) -> Result<(), JobError> {
+    identify::require_for_reading(bus, unit).await.map_err(|failure| not_read(bus, unit, failure))
+}
+
 pub async fn read_all(bus: &Bus, unit: UnitId, spans: Vec<Span>) -> Result<(), JobError> {
+    require_identity(bus, unit).await?;
     read_each(bus, unit, spans, pass_on(bus, false)).await
 }
 
@@ -77,7 +82,7 @@ pub async fn snapshot(
     check_identity: bool,
 ) -> Result<(), JobError> {
     if check_identity {
-        identify::require(bus, unit).await?;
+        require_identity(bus, unit).await?;
     }
     read_each(bus, unit, spans, pass_on(bus, true)).await
 }

@@ -1,8 +1,8 @@
 //! Extended Services: a text command through a mailbox of registers.
 
-use super::{blame, check_identity};
+use super::{blame, check_identity, not_taken};
 use crate::device::ExtendedServices;
-use crate::link::Failure;
+use crate::link::{Failure, Permission};
 use crate::modbus::{Request, Span, Table, UnitId};
 use crate::poller::bus::Bus;
 use crate::poller::{JobError, JobEvent};
@@ -34,7 +34,8 @@ impl TextReply {
 pub async fn query(bus: &Bus, unit: UnitId, command: &str) -> Result<(), JobError> {
     match &bus.profile(unit).file().extended_services {
         Some(services) if !services.is_query(command) => Err(JobError::NotAQuery),
-        _ => run(bus, unit, command).await,
+        // It changes nothing but the mailbox.
+        _ => run(&bus.under(Permission::given()), unit, command).await,
     }
 }
 
@@ -55,11 +56,8 @@ pub async fn run(bus: &Bus, unit: UnitId, command: &str) -> Result<(), JobError>
         let mailbox = Span::single(Table::Holding, services.address);
         bus.read(unit, mailbox).await.words.map_err(unsent)?;
     }
-    match send(bus, unit, services, command).await {
-        Err(failure) if failure.sent.is_empty() => return Err(unsent(failure)),
-        Err(failure) => return Err(JobError::Unanswered(blame(bus, unit, failure))),
-        Ok(()) => {}
-    }
+    let sent = send(bus, unit, services, command).await;
+    sent.map_err(|failure| not_taken(bus, unit, failure))?;
     let reply = TextReply::decode(services, &receive(bus, unit, services).await.map_err(lost)?);
     bus.emit(JobEvent::TextReply(reply.clone()));
     if reply.succeeded {

@@ -16,6 +16,7 @@ use crate::poller::{JobError, JobEvent};
 const SHOWS_WITHIN: Duration = Duration::from_millis(1500);
 /// For a unit that has said that it needs time.
 const SHOWS_AFTER_ACKNOWLEDGE_WITHIN: Duration = Duration::from_secs(5);
+const PERMISSION_PAUSE: Duration = Duration::from_millis(2);
 const READ_BACK_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,6 +50,11 @@ named_variants!(Outcome, "outcome", {
 });
 
 impl Outcome {
+    /// Of a change in several requests, given the outcome of those before this one.
+    pub fn after(self, earlier: Self) -> Self {
+        if self == Self::NotSent && earlier != Self::NotSent { Self::Unknown } else { self }
+    }
+
     pub fn is_success(self) -> bool {
         matches!(self, Self::Confirmed | Self::Unchanged | Self::Accepted | Self::Broadcast)
     }
@@ -152,11 +158,21 @@ pub async fn write(bus: &Bus, plan: WritePlan) -> WriteReport {
     report
 }
 
+/// The link refuses the write if the permission does not come.
+async fn wait_for_permission(bus: &Bus, report: &WriteReport) {
+    if bus.awaits_permission() {
+        bus.emit(JobEvent::AboutToWrite(Box::new(report.clone())));
+    }
+    while bus.awaits_permission() {
+        bus.sleep(PERMISSION_PAUSE).await;
+    }
+}
+
 async fn broadcast(bus: &Bus, mut report: WriteReport) -> WriteReport {
+    wait_for_permission(bus, &report).await;
     for request in report.plan.requests(None).unwrap_or_default() {
         if let Err(failure) = bus.broadcast(request).await {
-            let is_unsent = failure.sent.is_empty() && report.outcome == Outcome::NotSent;
-            let outcome = if is_unsent { Outcome::NotSent } else { Outcome::Unknown };
+            let outcome = bus.outcome_of(UnitId::BROADCAST, &failure).after(report.outcome);
             return report.failed(outcome, bus, UnitId::BROADCAST, &failure);
         }
         report.outcome = Outcome::Broadcast;
@@ -200,22 +216,19 @@ async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteRepo
         return WriteReport { outcome: Outcome::Unchanged, held: report.old.clone(), ..report };
     }
 
+    wait_for_permission(bus, &report).await;
     report.at = bus.now();
-    report.outcome = Outcome::Accepted;
     let mut needs_time = false;
-    for (index, request) in requests.into_iter().enumerate() {
-        let Err(failure) = bus.ask(unit, request).await else { continue };
-        let outcome = match failure.exception() {
-            Some(code @ Exception::ACKNOWLEDGE) if !bus.profile(unit).names_exception(code) => {
-                needs_time = true;
-                continue;
+    for request in requests {
+        if let Err(failure) = bus.ask(unit, request).await {
+            let outcome = bus.outcome_of(unit, &failure).after(report.outcome);
+            if outcome != Outcome::Accepted {
+                report = report.failed(outcome, bus, unit, &failure);
+                break;
             }
-            Some(_) if !bus.is_gateway_error(unit, &failure) => Outcome::Refused,
-            None if failure.sent.is_empty() && index == 0 => Outcome::NotSent,
-            _ => Outcome::Unknown,
-        };
-        report = report.failed(outcome, bus, unit, &failure);
-        break;
+            needs_time = true;
+        }
+        report.outcome = Outcome::Accepted;
     }
     if report.outcome == Outcome::NotSent {
         return report;

@@ -76,7 +76,7 @@ fn assigning(plan: AssignPlan) -> Job {
 }
 
 fn cleared<Change>(change: Change) -> Cleared<Change> {
-    WriteKey::new().clear(change, crate::link::Permission::default())
+    WriteKey.clear(change, crate::link::Permission::given())
 }
 
 fn rtu() -> Medium {

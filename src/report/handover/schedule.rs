@@ -47,7 +47,7 @@ pub fn sheet(
             Cell::Text(settings),
             Cell::Text(identity(unit, device)),
             Cell::Text(unit.last_seen.time.map_or("Never".into(), local_time)),
-            Cell::Text(unit_remarks(line, unit, device).join(" ")),
+            Cell::Text(unit_remarks(project, line, unit, device).join(" ")),
         ]
     };
     Sheet {
@@ -84,16 +84,23 @@ fn identity(unit: &Unit, device: Option<&Profile>) -> String {
 }
 
 /// What another master has to know in order to talk to the unit.
-fn unit_remarks(line: &Line, unit: &Unit, device: Option<&Profile>) -> Vec<String> {
+fn unit_remarks(
+    project: &Project,
+    line: &Line,
+    unit: &Unit,
+    device: Option<&Profile>,
+) -> Vec<String> {
     let file = device.map(Profile::file);
     let mut remarks = Vec::new();
     if line.is_simulated() {
         remarks.push("Simulated.".into());
     }
-    if unit.last_seen.is_missing {
+    if unit.last_seen.is_other_device {
+        remarks.push("Another device answered at its address.".into());
+    } else if unit.last_seen.is_missing {
         remarks.push("It did not answer when last asked.".into());
     }
-    if file.is_some_and(|file| file.confirm_before_write) && !unit.table_confirmed {
+    if device.is_some_and(|profile| project.lacks_confirmed_map(line, unit, profile)) {
         remarks.push("The points list was not confirmed against this unit.".into());
     }
     if let (Some(parts), Some(fitted)) = (file.and_then(|it| it.parts.as_ref()), unit.fitted) {

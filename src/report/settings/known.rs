@@ -1,6 +1,6 @@
 //! What is on record of one unit's settings: the first and the last known value of each.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::compared;
 use crate::poller::Outcome;
@@ -32,7 +32,7 @@ fn left_by(entry: &JournalEntry) -> Option<String> {
 }
 
 /// From the unit's own backups, the journal, and its comparison with the reference.
-pub fn of<'a>(project: &'a Project, unit: &'a Unit) -> Vec<Known<'a>> {
+pub fn of<'a>(project: &'a Project, unit: &'a Unit, left_out: &HashSet<&str>) -> Vec<Known<'a>> {
     let mut sightings = Vec::new();
     for entry in &project.journal {
         if entry.unit_key == Some(unit.key)
@@ -63,7 +63,7 @@ pub fn of<'a>(project: &'a Project, unit: &'a Unit) -> Vec<Known<'a>> {
         let mut held: HashMap<&str, Option<&String>> =
             reference.settings.iter().map(|it| (&*it.point, Some(&it.shown))).collect();
         held.extend(comparison.deviations.iter().map(|it| (&*it.point, it.held.as_ref())));
-        for row in &mut rows {
+        for row in rows.iter_mut().filter(|row| !left_out.contains(row.point)) {
             if let Some(Some(value)) = held.get(row.point) {
                 row.left.clone_from(value);
             }

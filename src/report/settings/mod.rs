@@ -4,6 +4,7 @@ mod known;
 mod listing;
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::{Value as Json, json};
@@ -36,6 +37,8 @@ struct Family<'a> {
     project: &'a Project,
     reference: Option<&'a Backup>,
     members: Vec<Member<'a>>,
+    /// The points that are no settings to copy or compare, though an older backup has them.
+    left_out: HashSet<&'a str>,
 }
 
 /// A setting in which a unit is on its own.
@@ -53,7 +56,7 @@ struct Departure<'a> {
 pub fn describe(project: &Project, catalog: &Catalog) -> Vec<Json> {
     let mut described = Vec::new();
     for (_, units) in grouped(project.units(), |(_, unit)| (&unit.profile, unit.reference)) {
-        let family = Family::new(project, &units);
+        let family = Family::new(project, catalog, &units);
         if family.reference.is_some() || family.members.iter().any(|it| !it.known.is_empty()) {
             described.push(family.describe(catalog));
         }
@@ -88,17 +91,21 @@ fn take_matrices(own: &mut [(String, Vec<Departure<'_>>)], common: &[(&str, &str
 }
 
 impl<'a> Family<'a> {
-    fn new(project: &'a Project, units: &[Placed<'a>]) -> Self {
+    fn new(project: &'a Project, catalog: &'a Catalog, units: &[Placed<'a>]) -> Self {
         let reference = project.reference_of(units[0].1);
+        let profile = units[0].1.profile.as_ref().and_then(|id| catalog.get(id));
+        let left_out =
+            profile.into_iter().flat_map(|it| project.setting_filter(units[0].1, it).left_out());
+        let left_out: HashSet<&str> = left_out.map(|(point, _)| point.name.as_str()).collect();
         let member = |&(line, unit): &Placed<'a>| {
             let own = project.backups.iter().filter(|it| it.unit_key == Some(unit.key));
             let read = match reference {
                 Some(_) => unit.last_seen.comparison.as_ref().map(|it| it.time),
                 None => own.map(|backup| backup.time).max(),
             };
-            Member { placed: (line, unit), known: known::of(project, unit), read }
+            Member { placed: (line, unit), known: known::of(project, unit, &left_out), read }
         };
-        Self { project, reference, members: units.iter().map(member).collect() }
+        Self { project, reference, members: units.iter().map(member).collect(), left_out }
     }
 
     fn addresses<'m>(&self, members: impl IntoIterator<Item = &'m Member<'m>>) -> String {
@@ -139,9 +146,10 @@ impl<'a> Family<'a> {
     /// The reference, or else the value that most of the backed-up units were left with.
     fn common(&self) -> Vec<(&str, &str)> {
         if let Some(backup) = self.reference {
-            return backup.settings.iter().map(|it| (&*it.point, &*it.shown)).collect();
+            let settings = backup.settings.iter().filter(|it| !self.left_out.contains(&*it.point));
+            return settings.map(|it| (&*it.point, &*it.shown)).collect();
         }
-        let is_members = |backup: &&Backup| {
+        let is_members = |backup: &&Arc<Backup>| {
             self.members.iter().any(|member| backup.unit_key == Some(member.placed.1.key))
         };
         let backups = self.project.backups.iter().filter(is_members);

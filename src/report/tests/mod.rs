@@ -4,6 +4,8 @@ mod verdict;
 use site::{FIRST, unit, write};
 use verdict::{deviate, override_of};
 
+use std::sync::Arc;
+
 use super::*;
 use crate::project::{Backup, Verdict};
 
@@ -42,7 +44,7 @@ fn bad_site() -> Project {
     let left = override_of(unit(&mut project, 15));
     project.overrides.push(left);
     let unseen = unit(&mut project, 16);
-    (unseen.last_seen, unseen.checks, unseen.table_confirmed) = Default::default();
+    (unseen.last_seen, unseen.checks) = Default::default();
     project
 }
 
@@ -100,13 +102,13 @@ fn a_bad_site_has_each_fault_spelled_out() {
 fn a_setting_is_given_as_first_found_and_as_last_known() {
     let mut project = site::in_order(3);
     let (point, shown) = (project.journal[1].point.clone(), project.journal[1].new.clone());
-    project.journal[1].old = Some("7".into());
+    Arc::make_mut(&mut project.journal[1]).old = Some("7".into());
     write(&mut project, 11, "Unit name", "A", "B");
     write(&mut project, 11, "Unit name", "B", "C");
     write(&mut project, 12, "Boost", "Off", "On");
     write(&mut project, 12, "Boost", "On", "Off");
     write(&mut project, 12, "Speed", "Stop", "Low");
-    project.journal.last_mut().unwrap().outcome = Outcome::Unknown;
+    Arc::make_mut(project.journal.last_mut().unwrap()).outcome = Outcome::Unknown;
     // Someone changed it at the unit's own panel after it was written.
     deviate(unit(&mut project, 12), &point, &shown, Some("99"));
     let expected = [
@@ -139,7 +141,7 @@ fn a_setting_in_which_many_units_differ_is_named_once() {
 fn units_that_were_only_backed_up_share_what_most_of_them_hold() {
     let mut project = site::in_order(4);
     project.journal.clear();
-    let mut backup = project.backups.remove(0);
+    let mut backup = Arc::unwrap_or_clone(project.backups.remove(0));
     backup.settings.truncate(2);
     let [first, second] = [0, 1].map(|index| backup.settings[index].point.clone());
     for address in FIRST..FIRST + 4 {
@@ -147,10 +149,10 @@ fn units_that_were_only_backed_up_share_what_most_of_them_hold() {
     }
     for address in FIRST..FIRST + 3 {
         let unit_key = Some(unit(&mut project, address).key);
-        project.backups.push(Backup { unit_key, ..backup.clone() });
+        project.backups.push(Arc::new(Backup { unit_key, ..backup.clone() }));
     }
-    project.backups[0].settings[0].shown = "Odd".into();
-    project.backups[0].settings.pop();
+    Arc::make_mut(&mut project.backups[0]).settings[0].shown = "Odd".into();
+    Arc::make_mut(&mut project.backups[0]).settings.pop();
     let expected = [
         &*format!("AHU 1 (10)|{first}: Odd; {second}: not read.|"),
         "Settings as left in units 10–12, apart from the deviations",

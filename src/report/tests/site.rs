@@ -1,5 +1,7 @@
 //! A finished job of 24 alike air handlers, for the tests to spoil one thing at a time.
 
+use std::sync::Arc;
+
 use jiff::{SignedDuration, Timestamp};
 
 use crate::device::{Catalog, Test};
@@ -58,19 +60,21 @@ fn reference(catalog: &Catalog) -> Backup {
         let (span, words) = (point.span(), Ok(vec![number; point.span().words()]));
         read.push(Values { unit: UnitId(FIRST), span, words, at: Time::START });
     }
-    Backup { time: at(0), ..Backup::new(&profile, UnitId(FIRST), "AHU 1", &read) }
+    let project = Project::default();
+    let filter = project.setting_filter(&Unit::new(UnitId(FIRST), "", None), &profile);
+    Backup { time: at(0), ..Backup::new(&filter, UnitId(FIRST), "AHU 1", &read) }
 }
 
 pub fn write(project: &mut Project, address: u8, point: &str, old: &str, new: &str) {
     let entry =
         JournalEntry::begin(EntryKind::Write, &project.lines[0], UnitId(address), point, new);
     let time = at(project.journal.len() as i64 / 10 + 1);
-    project.journal.push(JournalEntry {
+    project.journal.push(Arc::new(JournalEntry {
         time,
         old: Some(old.into()),
         outcome: Outcome::Confirmed,
         ..entry
-    });
+    }));
 }
 
 pub fn unit(project: &mut Project, address: u8) -> &mut Unit {
@@ -89,7 +93,7 @@ pub fn in_order(count: u8) -> Project {
     for (number, address) in (1..=count).zip(FIRST..) {
         let mut unit =
             Unit::new(UnitId(address), &format!("AHU {number}"), Some(backup.profile.clone()));
-        unit.table_confirmed = true;
+
         unit.reference = Some(0);
         unit.checks = checks(60 + i64::from(number) * 9);
         let seen = &mut unit.last_seen;
@@ -105,14 +109,17 @@ pub fn in_order(count: u8) -> Project {
         let identity =
             [("Product code", "6"), ("Software major version", "1"), ("Software build", "412")];
         seen.identity = identity.map(|(name, value)| (name.into(), value.into())).into();
+        let profile = Catalog::default().resolve("tac6").unwrap();
+        project.confirmed_maps =
+            vec![crate::project::ConfirmedMap::new(&profile, &seen.identity, false)];
         project.add_unit(project.lines[0].key, unit).unwrap();
         write(&mut project, address, "Unit address", "1", &address.to_string());
-        project.journal.last_mut().unwrap().kind = EntryKind::Address;
+        Arc::make_mut(project.journal.last_mut().unwrap()).kind = EntryKind::Address;
         let amounts = backup.settings.iter().filter(|it| it.words[0] > 9).step_by(5);
         for setting in amounts.take(CHANGED) {
             write(&mut project, address, &setting.point, "0", &setting.shown);
         }
     }
-    project.backups.push(backup);
+    project.backups.push(Arc::new(backup));
     project
 }

@@ -61,10 +61,11 @@ fn a_finished_site_is_in_order() {
 #[test]
 fn any_one_thing_that_is_wrong_or_was_not_read_keeps_the_site_from_being_in_order() {
     use Status::{Faulty, Open};
-    use Topic::{Alarms, Checks, Settings, Tables, Units};
+    use Topic::{Alarms, Checks, Maps, Settings, Units};
     type Case = (fn(&mut Unit), Status, Topic, &'static str);
     #[rustfmt::skip]
-    let cases: [Case; 13] = [
+    let cases: [Case; 14] = [
+        (|it| it.last_seen.is_other_device = true, Faulty, Units, "1 of 2 found, 1 missing"),
         (|it| it.last_seen.time = None, Open, Units, "1 of 2 found, 0 missing; 1 not read"),
         (|it| it.last_seen.is_missing = true, Faulty, Units, "1 of 2 found, 1 missing"),
         (|it| it.checks.clear(), Open, Checks, "8 passed, 0 failed, 0 open; none made on 1 unit"),
@@ -77,7 +78,7 @@ fn any_one_thing_that_is_wrong_or_was_not_read_keeps_the_site_from_being_in_orde
         (|it| it.reference = Some(7), Open, Settings, "All match the reference in 1 unit; not compared in 1 unit"),
         (|it| deviate(it, "Speed", "Low", Some("High")), Faulty, Settings, "1 differs from the reference in 1 unit; all match the reference in 1 unit"),
         (|it| deviate(it, "Speed", "Low", None), Open, Settings, "All match the reference in 1 unit; some not read in 1 unit"),
-        (|it| it.table_confirmed = false, Open, Tables, "Not confirmed for 1 unit; confirmed for 1 unit"),
+        (|it| it.last_seen.identity[1].1 = "2".into(), Open, Maps, "Not confirmed for 1 unit; confirmed for 1 unit"),
     ];
     for (spoil, status, topic, text) in cases {
         let mut project = site::in_order(2);

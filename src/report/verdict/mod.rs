@@ -29,6 +29,7 @@ pub enum Status {
 pub enum Concern {
     NeverAddressed,
     NotAnswering,
+    OtherDevice,
     NeverRead,
     UnreadablePlan(ListError),
     /// With their points.
@@ -47,7 +48,7 @@ pub enum Concern {
     SettingsDiffer(usize),
     SettingsNotRead(usize),
     NotCompared,
-    TableUnconfirmed,
+    MapUnconfirmed,
 }
 
 impl Concern {
@@ -55,6 +56,7 @@ impl Concern {
         match self {
             Self::NeverAddressed
             | Self::NotAnswering
+            | Self::OtherDevice
             | Self::ChecksFailed(_)
             | Self::Alarms(_)
             | Self::Overridden { .. }
@@ -67,6 +69,7 @@ impl Concern {
         match self {
             Self::NeverAddressed
             | Self::NotAnswering
+            | Self::OtherDevice
             | Self::NeverRead
             | Self::UnreadablePlan(_) => Topic::Units,
             Self::ChecksFailed(_)
@@ -78,7 +81,7 @@ impl Concern {
             Self::SettingsDiffer(_) | Self::SettingsNotRead(_) | Self::NotCompared => {
                 Topic::Settings
             }
-            Self::TableUnconfirmed => Topic::Tables,
+            Self::MapUnconfirmed => Topic::Maps,
         }
     }
 }
@@ -88,6 +91,7 @@ impl fmt::Display for Concern {
         match self {
             Self::NeverAddressed => write!(f, "Missing: planned, but never given its address."),
             Self::NotAnswering => write!(f, "Missing: it did not answer when last asked."),
+            Self::OtherDevice => write!(f, "Missing: another device answered at its address."),
             Self::NeverRead => write!(f, "Never read."),
             Self::UnreadablePlan(error) => write!(f, "The list of units cannot be read. {error}"),
             Self::ChecksFailed(points) => write!(f, "Failed its check of {}.", points.join("; ")),
@@ -106,7 +110,7 @@ impl fmt::Display for Concern {
             }
             Self::SettingsNotRead(count) => write!(f, "{} not read.", counted(*count, "setting")),
             Self::NotCompared => write!(f, "Settings not compared."),
-            Self::TableUnconfirmed => write!(f, "Register table not confirmed."),
+            Self::MapUnconfirmed => write!(f, "Register map not confirmed."),
         }
     }
 }
@@ -133,7 +137,6 @@ pub(super) struct Offers {
     pub identity: bool,
     pub alarms: bool,
     pub settings: bool,
-    pub unconfirmed_table: bool,
 }
 
 impl Offers {
@@ -143,7 +146,6 @@ impl Offers {
             identity: has(Flag::Identity),
             alarms: has(Flag::Alarm),
             settings: profile.settings().next().is_some(),
-            unconfirmed_table: profile.file().confirm_before_write,
         }
     }
 
@@ -167,7 +169,7 @@ struct Sound {
     found: usize,
     without_alarms: usize,
     like_reference: usize,
-    tables_confirmed: usize,
+    maps_confirmed: usize,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -197,7 +199,14 @@ impl SiteVerdict {
             let own = project.overrides.iter().filter(|it| it.unit_key == Some(unit.key));
             concerns.extend(own.map(overridden));
             concerns.extend(verdict.judge_settings(project, unit, offers));
-            concerns.extend(verdict.judge_table(unit, offers));
+            let profile = unit.profile.as_ref().and_then(|id| catalog.get(id));
+            match profile.filter(|profile| profile.file().confirm_before_write) {
+                Some(profile) if project.lacks_confirmed_map(line, unit, profile) => {
+                    concerns.push(Concern::MapUnconfirmed)
+                }
+                Some(_) => verdict.sound.maps_confirmed += 1,
+                None => {}
+            }
             verdict.note(title(project, (line, unit)), Some(unit.key), concerns);
         }
         for orphan in &project.overrides {
@@ -233,6 +242,9 @@ impl SiteVerdict {
     }
 
     fn judge_presence(&mut self, unit: &Unit) -> Option<Concern> {
+        if unit.last_seen.is_other_device {
+            return Some(Concern::OtherDevice);
+        }
         if unit.last_seen.is_missing {
             return Some(Concern::NotAnswering);
         }
@@ -270,12 +282,6 @@ impl SiteVerdict {
             concerns.push(Concern::SettingsNotRead(unread));
         }
         concerns
-    }
-
-    fn judge_table(&mut self, unit: &Unit, offers: Offers) -> Option<Concern> {
-        self.sound.tables_confirmed +=
-            usize::from(offers.unconfirmed_table && unit.table_confirmed);
-        (offers.unconfirmed_table && !unit.table_confirmed).then_some(Concern::TableUnconfirmed)
     }
 }
 

@@ -12,7 +12,7 @@ pub enum Topic {
     Alarms,
     Overrides,
     Settings,
-    Tables,
+    Maps,
 }
 
 named_variants!(Topic, "topic", {
@@ -21,7 +21,7 @@ named_variants!(Topic, "topic", {
     Alarms => "Alarms",
     Overrides => "Overrides",
     Settings => "Settings",
-    Tables => "Register tables",
+    Maps => "Register maps",
 });
 
 #[derive(Serialize)]
@@ -65,7 +65,7 @@ impl SiteVerdict {
             Topic::Alarms => (self.alarms_phrases(), "No unit has alarm points"),
             Topic::Overrides => (self.overrides_phrases(), "None left in force"),
             Topic::Settings => (self.settings_phrases(), "No unit has settings to compare"),
-            Topic::Tables => (self.tables_phrases(), "None needs confirming"),
+            Topic::Maps => (self.maps_phrases(), "None needs confirming"),
         };
         let worst = self.concerns().filter(|it| it.topic() == topic).map(Concern::status).max();
         let (text, best) = match &parts[..] {
@@ -91,7 +91,9 @@ impl SiteVerdict {
 
     fn units_phrases(&self) -> Vec<String> {
         let planned = self.count(&Concern::NeverAddressed);
-        let (all, missing) = (self.units + planned, self.count(&Concern::NotAnswering) + planned);
+        let all = self.units + planned;
+        let missing =
+            self.count(&Concern::NotAnswering) + self.count(&Concern::OtherDevice) + planned;
         let unread = self.count(&Concern::NeverRead);
         let (plans, _) = self.total(|it| matches!(it, Concern::UnreadablePlan(_)).into());
         phrases([
@@ -146,10 +148,10 @@ impl SiteVerdict {
         ])
     }
 
-    fn tables_phrases(&self) -> Vec<String> {
+    fn maps_phrases(&self) -> Vec<String> {
         phrases([
-            in_units(self.count(&Concern::TableUnconfirmed), "not confirmed for"),
-            in_units(self.sound.tables_confirmed, "confirmed for"),
+            in_units(self.count(&Concern::MapUnconfirmed), "not confirmed for"),
+            in_units(self.sound.maps_confirmed, "confirmed for"),
         ])
     }
 }

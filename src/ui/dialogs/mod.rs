@@ -19,10 +19,10 @@ use eframe::egui::{self, Label, Ui};
 use super::state::{Action, Actions, FileAction, PathRequest, State};
 use super::theme::{GAP, Tone};
 use super::widgets::{self, Icon};
-use crate::device::Point;
+use crate::device::{AddressChange, Point};
 use crate::project::{LineKey, RawRange, Unit, UnitKey, local_time};
 use crate::workbench::{
-    CheckAction, CloseRequest, DocumentAction, ImportAction, LinkAction, Question,
+    self, CheckAction, CloseRequest, DocumentAction, ImportAction, LinkAction, Question,
 };
 
 pub enum Dialog {
@@ -49,7 +49,7 @@ pub enum Dialog {
     RenameLine(LineKey, String),
     /// A new unit if the line is given.
     Unit(Option<LineKey>, Unit, finder::Finder),
-    MoveUnit(UnitKey, String),
+    MoveUnit(UnitKey, String, Option<AddressChange>),
     AddRange(UnitKey, RawRange),
     NamePoint(UnitKey, Point),
     AddColumn(point_picker::PointPicker),
@@ -92,10 +92,12 @@ impl Dialog {
         }
     }
 
-    pub fn asks_the_same_as(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Confirm { title, .. }, Self::Confirm { title: other, .. }) => title == other,
-            (Self::Unsaved(_), Self::Unsaved(_)) => true,
+    pub fn asks_about_closing(&self) -> bool {
+        match self {
+            Self::Confirm { then: Some(Action::Bench(action)), .. } => {
+                matches!(**action, workbench::Action::Document(DocumentAction::Close(_)))
+            }
+            Self::Unsaved(_) => true,
             _ => false,
         }
     }
@@ -168,7 +170,7 @@ impl Dialog {
                 })
             }
             Self::Unit(line, draft, finder) => unit::settings(ui, state, *line, draft, finder, out),
-            Self::MoveUnit(key, to) => unit::move_to(ui, state, *key, to, out),
+            Self::MoveUnit(key, to, recipe) => unit::move_to(ui, state, *key, to, recipe, out),
             Self::AddRange(key, range) => unit::add_range(ui, *key, range, out),
             Self::NamePoint(key, point) => profiles::name_point(ui, state, *key, point, out),
             Self::AddColumn(picker) => site::add_column(ui, picker, out),
@@ -234,10 +236,9 @@ fn warnings_under(ui: &mut Ui, title: &str, warnings: &[String], lines: &[String
         for warning in warnings {
             widgets::message(ui, Tone::Warning, warning);
         }
-        lines
-            .iter()
-            .take(500)
-            .for_each(|line| drop(ui.add(Label::new(line).wrap().selectable(true))));
+        for line in lines.iter().take(500) {
+            ui.add(Label::new(line).wrap().selectable(true));
+        }
     });
 }
 

@@ -4,11 +4,11 @@ use eframe::egui::{self, Ui};
 
 use super::finder::Finder;
 use super::{Dialog, Then, accept, first_field, footer};
-use crate::device::{ByteOrder, DataType, WriteFunction};
+use crate::device::{AddressChange, ByteOrder, DataType, WriteFunction};
 use crate::import::library::Entry;
 use crate::modbus::{Address, Span, Table, UnitId};
 use crate::project::{Line, LineKey, RawRange, Unit, UnitKey};
-use crate::ui::panels::{password_row, recipe_rows};
+use crate::ui::panels::{password_row, recipe_form};
 use crate::ui::state::{Action, Actions, State};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, choice, form_row, named, quiet};
@@ -25,8 +25,11 @@ impl Dialog {
         Self::Unit(None, unit.clone(), Finder::default())
     }
 
-    pub fn move_unit(unit: &Unit, to: String) -> Self {
-        Self::MoveUnit(unit.key, to)
+    pub fn move_unit(state: &State, key: UnitKey, to: String) -> Self {
+        let known = state.plant().unit(key);
+        let recipe =
+            known.and_then(|(_, unit, live)| state.project().recipe_for(unit, &live.profile));
+        Self::MoveUnit(key, to, recipe.cloned())
     }
 
     pub fn add_range(unit: &Unit) -> Self {
@@ -149,6 +152,7 @@ pub fn move_to(
     state: &State,
     key: UnitKey,
     to: &mut String,
+    recipe: &mut Option<AddressChange>,
     out: &mut Actions,
 ) -> Then {
     let Some(((line, unit), live)) = state.project().unit(key).zip(state.live(key)) else {
@@ -156,26 +160,25 @@ pub fn move_to(
     };
     ui.heading(format!("Change the address of {}", unit.title()));
     ui.label(quiet("The new address is checked to be free, written once and verified. The unit keeps its name and trend."));
-    let mut plan = state.project().assignment.clone();
     widgets::form(ui, "move", |ui| {
         form_row(ui, "New address", |ui| first_field(ui, "New address", to, 64.0));
-        if live.profile.file().address_change.is_none() {
-            recipe_rows(ui, &mut plan.recipe);
-        }
-        let recipe = live.profile.file().address_change.as_ref().unwrap_or(&plan.recipe);
-        if recipe.before.iter().any(|write| write.password.is_some()) {
+        if recipe.iter().flat_map(|it| &it.before).any(|write| write.password.is_some()) {
             password_row(ui, state, out);
         }
     });
-    if plan != state.project().assignment {
-        out.push(AssignAction::SetPlan(Box::new(plan)));
+    if live.profile.file().address_change.is_none() {
+        egui::ScrollArea::vertical()
+            .max_height(380.0)
+            .min_scrolled_height(0.0)
+            .show(ui, |ui| recipe_form(ui, recipe));
     }
     let result = match to.parse::<UnitId>().ok().filter(|it| it.is_assignable()) {
         _ if to.trim().is_empty() => Err(String::new()),
         None => Err(format!("\"{to}\" is not an address from 1 to 247")),
         Some(to) => match line.unit_at(to) {
             Some(other) => Err(format!("address {to} is in use by {}", other.name)),
-            None => Ok(AssignAction::Move(key, to).into()),
+            None if recipe.is_none() => Err("enter the register that holds its address".into()),
+            None => Ok(AssignAction::Move(key, to, recipe.clone().map(Box::new)).into()),
         },
     };
     finish(ui, "Change the address", result, out)

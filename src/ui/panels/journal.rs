@@ -23,7 +23,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
                 let csv = || {
                     spreadsheet::to_csv(
                         &JournalEntry::COLUMNS,
-                        journal.iter().map(JournalEntry::cells),
+                        journal.iter().map(|entry| entry.cells()),
                     )
                 };
                 out.on_click(&widgets::button(ui, Icon::Download, "Export CSV"), || {

@@ -26,10 +26,10 @@ use std::collections::BTreeMap;
 
 use eframe::egui::{self, Frame, Margin, Ui};
 
-pub use addresses::{password_row, recipe_rows};
+pub use addresses::{password_row, recipe_form};
 pub use notices::show as notices;
 pub use overrides::{bar as overrides_bar, list as overrides_list};
-pub use status_bar::show as status_bar;
+pub use status_bar::{autosave_bar, show as status_bar};
 pub use tabs::show as tabs;
 pub use top_bar::show as top_bar;
 pub use unit_list::show as unit_list;

@@ -12,7 +12,9 @@ pub fn show(context: &egui::Context, state: &State, out: &mut Actions) {
     if state.notices.shown.is_empty() {
         return;
     }
-    let bars = if state.project().overrides.is_empty() { 34.0 } else { 68.0 };
+    let extra_bars =
+        [!state.project().overrides.is_empty(), state.bench.document.autosave_failure().is_some()];
+    let bars = 34.0 * (1 + extra_bars.iter().filter(|&&is_shown| is_shown).count()) as f32;
     let area =
         egui::Area::new(egui::Id::unique("notices")).anchor(Align2::LEFT_BOTTOM, [8.0, -bars]);
     area.order(egui::Order::Tooltip).show(context, |ui| {

@@ -59,9 +59,7 @@ pub fn list(ui: &mut Ui, state: &State, out: &mut Actions) {
             let back = ui.button("Put back").accessible_name(format!("Put back {what}"));
             out.on_click(&back, || CheckoutAction::PutBack(index));
             out.on_click(&ui.button("Keep…").accessible_name(format!("Keep {what}")), || {
-                let text = format!("{} It stays so, and is no longer listed.", record.sentence());
-                let keep = CheckoutAction::Keep(Box::new(record.clone()));
-                Dialog::warning("Keep the output as it is?", text, "Keep it", keep)
+                CheckoutAction::Keep(Box::new(record.clone()))
             });
         });
     });

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use eframe::egui::{self, Label, Ui};
 
 use super::offer_to_connect;
-use crate::project::{Backup, Unit, UnitKey, local_time};
+use crate::project::{Backup, Evidence, Unit, UnitKey, local_time};
 use crate::trend::WallTime;
-use crate::ui::dialogs::Dialog;
+
 use crate::ui::state::{Actions, FileAction, FileKind, FileUse, PathRequest, State};
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, REST, counted, number_cell, quiet, text_cell};
@@ -60,14 +60,7 @@ fn backup_list(ui: &mut Ui, state: &State, out: &mut Actions) {
                         &format!("Delete backup {}", index + 1),
                         palette(ui).quiet,
                     );
-                    out.on_click(&remove.on_hover_text("Delete"), || {
-                        Dialog::warning(
-                            "Delete the backup?",
-                            backup.title(),
-                            "Delete",
-                            SettingsAction::Remove(index),
-                        )
-                    });
+                    out.on_click(&remove.on_hover_text("Delete"), || SettingsAction::Remove(index));
                     let save = widgets::row_icon(
                         ui,
                         Icon::Download,
@@ -118,6 +111,9 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             out.push(SettingsAction::Choose(reference));
         }
     });
+    if let Some(unit) = units().find(|it| it.profile.as_ref() == reference.kind(state.plant())) {
+        left_out(ui, state, unit.key, out);
+    }
     let same_kind: Vec<&Unit> = units()
         .filter(|it| {
             it.profile.as_ref() == reference.kind(state.plant())
@@ -168,6 +164,42 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
         }
         None => {}
     }
+}
+
+/// The address and line settings of the unit's kind, which are never backed up or written.
+fn left_out(ui: &mut Ui, state: &State, unit: UnitKey, out: &mut Actions) {
+    let Some(filter) = state.plant().setting_filter(unit) else { return };
+    let (certain, guessed): (Vec<_>, Vec<_>) =
+        filter.left_out().into_iter().partition(|(_, why)| why.evidence == Evidence::Recipe);
+    if !certain.is_empty() {
+        let names: Vec<&str> = certain.iter().map(|(point, _)| point.name.as_str()).collect();
+        ui.label(quiet(format!("Never copied: {}.", names.join(", "))));
+    }
+    let mut row = |ui: &mut Ui, point: &str, text: String, is_setting: bool| {
+        ui.horizontal(|ui| {
+            ui.label(quiet(text));
+            let verb = if is_setting { "Put back" } else { "Leave out" };
+            let button = ui.small_button(verb).accessible_name(format!("{verb} {point}"));
+            out.on_click(&button, || SettingsAction::PutBack {
+                unit,
+                point: point.into(),
+                is_setting,
+            });
+        });
+    };
+    if guessed.is_empty() && filter.put_back().next().is_none() {
+        return;
+    }
+    let list = egui::ScrollArea::vertical().id_salt("left out").max_height(100.0);
+    list.min_scrolled_height(0.0).show(ui, |ui| {
+        ui.spacing_mut().item_spacing.y = 0.0;
+        for (point, why) in guessed {
+            row(ui, &point.name, format!("{} is left out: {why}.", point.name), true);
+        }
+        for point in filter.put_back() {
+            row(ui, point, format!("{point} was put back, and is copied like any setting."), false);
+        }
+    });
 }
 
 fn keys(units: &[&Unit]) -> Vec<UnitKey> {
@@ -224,9 +256,9 @@ fn results(ui: &mut Ui, state: &State, reference: Reference, chosen: &[&Unit]) {
             "This profile marks no settings, so every writable holding register counts as one. Check the list for live outputs.",
         );
     }
-    if let Some(live) = chosen.first().and_then(|it| state.live(it.key))
+    if let Some(filter) = chosen.first().and_then(|it| state.plant().setting_filter(it.key))
         && let Some(backup) = reference.settings(state.plant())
-        && let Some(omissions) = backup.omissions(&live.profile)
+        && let Some(omissions) = backup.omissions(&filter)
     {
         widgets::callout(ui, Tone::Warning, &omissions);
     }

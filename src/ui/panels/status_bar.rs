@@ -1,9 +1,9 @@
 //! The line's state and load, running jobs, recording, and whether the project is saved.
 
-use eframe::egui::{Button, Ui};
+use eframe::egui::{self, Button, Frame, Label, Margin, Ui};
 
-use crate::ui::state::{Actions, State, Tab, WindowAction};
-use crate::ui::theme::Tone;
+use crate::ui::state::{Actions, FileAction, State, Tab, WindowAction};
+use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, Icon, counted, quiet, toned, with_icon};
 use crate::workbench::Connection;
 
@@ -30,10 +30,9 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             links.get(line.key).filter(|_| links.is_open(line.key)).map(|it| &it.health)
         {
             ui.label(quiet(format!("{:.0} requests/s", health.requests_per_second)));
-            health
-                .bus_load
-                .into_iter()
-                .for_each(|load| drop(ui.label(quiet(format!("Bus load {:.0} %", load * 100.0)))));
+            if let Some(load) = health.bus_load {
+                ui.label(quiet(format!("Bus load {:.0} %", load * 100.0)));
+            }
             let errors: u64 = health.units.values().map(|it| it.errors()).sum();
             link_to(
                 ui,
@@ -76,6 +75,27 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
                     with_icon(Icon::Disc, format!("Recording to {name}")),
                 );
             }
+        });
+    });
+}
+
+/// Stays for as long as the autosave fails, since the journal then survives no crash.
+pub fn autosave_bar(ui: &mut Ui, state: &State, out: &mut Actions) {
+    let Some(why) = state.bench.document.autosave_failure() else { return };
+    let frame =
+        Frame::new().fill(palette(ui).wash(Tone::Danger)).inner_margin(Margin::symmetric(12, 4));
+    egui::Panel::bottom("autosave").frame(frame).show(ui, |ui| {
+        ui.horizontal(|ui| {
+            let title = "The journal and the autosave are not being stored";
+            let text = widgets::bold(widgets::with_icon(Icon::TriangleAlert, title));
+            ui.label(text.color(palette(ui).danger)).accessible_name(title);
+            widgets::right(ui, |ui| {
+                let save = widgets::button(ui, Icon::Save, "Save elsewhere…");
+                out.on_click(&save, || FileAction::SaveAs);
+                ui.with_layout(egui::Layout::left_to_right(egui::Align::Center), |ui| {
+                    ui.add(Label::new(format!("Trying again every few seconds. {why}")).truncate());
+                });
+            });
         });
     });
 }

@@ -92,10 +92,18 @@ pub fn condition(state: &State, line: &Line, live: &Live) -> (Tone, Icon, &'stat
         }
         Presence::Unknown => (Tone::Neutral, Icon::CircleDashed, "Waiting"),
         Presence::Offline(_) => (Tone::Danger, Icon::CircleX, "Offline"),
+        Presence::OtherDevice => (Tone::Danger, Icon::CircleAlert, "Other device"),
         Presence::Faulty(_) => (Tone::Warning, Icon::TriangleAlert, "Errors"),
         Presence::Online if !live.alarms().is_empty() => (Tone::Danger, Icon::BellRing, "Alarm"),
         Presence::Online => (Tone::Good, Icon::CircleCheck, "Online"),
     }
+}
+
+pub fn other_device_text(live: &Live) -> String {
+    format!(
+        "What answers at this address does not identify itself as a {}, so its values are not read. Check the unit's address and profile.",
+        live.profile.name()
+    )
 }
 
 /// Two lines of text after an icon, with the row's menu button at the right.
@@ -169,22 +177,7 @@ fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
             state.project().lines.len() > 1 && !connection.has_poller(),
             egui::Button::new("Remove…"),
         );
-        out.on_click(&remove, || {
-            let mut text = format!(
-                "It leaves the project with its {}.",
-                widgets::counted(line.units.len(), "unit")
-            );
-            for warning in line.units.iter().flat_map(|it| state.plant().stranded_overrides(it.key))
-            {
-                text += &format!("\n\n{warning}");
-            }
-            Dialog::warning(
-                &format!("Remove {}?", line.name),
-                text,
-                "Remove",
-                LinkAction::Remove(line.key),
-            )
-        });
+        out.on_click(&remove, || LinkAction::Remove(line.key));
     };
     let is_selected = state.project().lines.len() > 1
         && state.line().key == line.key
@@ -206,7 +199,9 @@ fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Acti
     };
     let menu = |ui: &mut Ui, out: &mut Actions| {
         out.on_click(&ui.button("Rename or set up…"), || Dialog::edit_unit(unit));
-        out.on_click(&ui.button("Change address…"), || Dialog::move_unit(unit, String::new()));
+        out.on_click(&ui.button("Change address…"), || {
+            Dialog::move_unit(state, unit.key, String::new())
+        });
         let back_up = ui.add_enabled(
             live.profile.settings().next().is_some(),
             egui::Button::new("Back up settings"),
@@ -215,12 +210,7 @@ fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Acti
         let check = ui.add_enabled(unit.profile.is_some(), egui::Button::new("Check the profile…"));
         out.on_click(&check, || CheckAction::Start(unit.key, Subject::UnitsProfile));
         ui.separator();
-        out.on_click(&ui.button("Remove…"), || {
-            let watchdog = state.plant().watchdog_warning(unit.key).map(|it| format!("\n\n{it}")).unwrap_or_default();
-            let overrides: String = state.plant().stranded_overrides(unit.key).iter().map(|it| format!("\n\n{it}")).collect();
-            let text = format!("It is no longer polled, and its trend and checks are lost. Its journal entries and backups stay.{watchdog}{overrides}");
-            Dialog::warning(&format!("Remove {}?", unit.title()), text, "Remove", UnitAction::Remove(unit.key))
-        });
+        out.on_click(&ui.button("Remove…"), || UnitAction::Remove(unit.key));
     };
     let is_selected = state.selected_unit == Some(unit.key);
     let mut detail = format!("{} · {word}", unit.address);

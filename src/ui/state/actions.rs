@@ -98,7 +98,7 @@ impl State {
 
     /// The window turns to where the result will show.
     fn apply_bench(&mut self, action: workbench::Action) {
-        use workbench::Action::{Assign, Profile, Project, Scan, Settings, Trend, Unit, Write};
+        use workbench::Action::{Assign, Profile, Project, Scan, Settings, Trend, Unit};
         let stays = matches!(action, Scan(ScanAction::Add(Some(_)))).then_some(self.tab);
         match &action {
             Assign(AssignAction::Move(..) | AssignAction::Undo(_)) => self.tab = Tab::Addresses,
@@ -110,15 +110,6 @@ impl State {
             Profile(ProfileAction::Save(_, Some(unit))) => self.show_unit(*unit),
             Project(ProjectAction::DescribeJob { engineer, .. }) => {
                 self.preferences.engineer.clone_from(engineer);
-            }
-            // An address is better given by the workflow that first checks that it is free.
-            Write(WriteAction::Set { unit, values, broadcast: false }) => {
-                if let (Some((_, unit, live)), [(point, value)]) =
-                    (self.plant().unit(*unit), &values[..])
-                    && live.profile.holds_unit_address(point.span())
-                {
-                    return self.dialogs.push(Dialog::move_unit(unit, value.to_string()));
-                }
             }
             _ => {}
         }

@@ -36,6 +36,9 @@ impl State {
             }
             Notification::ProjectReplaced => self.show_new_project(),
             Notification::ProjectFile(path) => self.remember(path),
+            Notification::AddressChangeWanted(unit, to) => {
+                self.dialogs.push(Dialog::move_unit(self, unit, to))
+            }
             Notification::MayQuit => {
                 self.may_close = true;
                 self.context.send_viewport_cmd(egui::ViewportCommand::Close);
@@ -55,7 +58,9 @@ impl State {
 
     /// Closing the window twice must not pile up the same question.
     fn ask(&mut self, question: Dialog) {
-        self.dialogs.retain(|open| !open.asks_the_same_as(&question));
+        if question.asks_about_closing() {
+            self.dialogs.retain(|open| !open.asks_about_closing());
+        }
         self.dialogs.push(question);
     }
 

@@ -21,7 +21,7 @@ use crate::project::{Places, UnitKey};
 use crate::workbench::{DocumentAction, LinkAction, UnitAction};
 
 /// Only ends a test that hangs; nothing is timed.
-const PATIENCE: Duration = Duration::from_secs(180);
+const LONGEST_WAIT: Duration = Duration::from_secs(180);
 
 struct Window(Harness<'static, App>);
 
@@ -53,7 +53,7 @@ impl Window {
     fn until(&mut self, what: &str, is_done: impl Fn(&Self) -> bool) {
         let began = Instant::now();
         while !is_done(self) {
-            assert!(began.elapsed() < PATIENCE, "no {what} among {:?}", self.texts());
+            assert!(began.elapsed() < LONGEST_WAIT, "no {what} among {:?}", self.texts());
             std::thread::sleep(Duration::from_millis(30));
             self.0.step();
         }

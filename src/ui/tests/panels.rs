@@ -15,7 +15,7 @@ fn a_scan_finds_and_identifies_the_units() {
     let home = home();
     let mut window = Window::with_demo(home.path());
     window.see("Simulated site");
-    window.apply(UnitAction::Remove(unit_at(window.state(), 7).unwrap()));
+    window.apply(UnitAction::RemoveNow(unit_at(window.state(), 7).unwrap()));
     window.click("Scan tab");
     window.enter("Addresses to scan", "1-8");
     window.click("Scan");

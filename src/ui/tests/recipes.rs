@@ -31,7 +31,7 @@ fn the_form_builds_a_mailbox_recipe_and_one_for_switches() {
         window.0.run_steps(20);
     }
     window.enter("Address register", "0x9C40");
-    window.enter("Its general address", "254");
+    window.enter("Its universal address", "254");
     add_write(&mut window, "With the address", "0x9C41", "2");
     window.click("A register sets the parity");
     window.enter("The parity register", "0x9C40");
@@ -81,4 +81,18 @@ fn a_unit_with_no_points_is_not_said_to_be_waiting() {
         .wait("the profile", |state| state.catalog().get(&ProfileId::from_name("Bare")).is_some());
     window.apply(UnitAction::Add(window.state().line().key, Box::new(unit)));
     window.see("99 · No points to poll");
+}
+
+#[test]
+fn a_cancelled_change_of_address_leaves_the_projects_recipe_alone() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    let unit = crate::project::Unit::new(crate::modbus::UnitId(99), "Bare", None);
+    window.apply(UnitAction::Add(window.state().line().key, Box::new(unit)));
+    let before = window.state().project().assignment.clone();
+    window.click("More for Bare");
+    window.click("Change address…");
+    window.enter("Address register", "77");
+    window.click("Cancel");
+    assert_eq!(window.state().project().assignment, before);
 }

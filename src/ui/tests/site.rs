@@ -12,7 +12,7 @@ const SET_POINT: u16 = 424;
 /// The demo, with more air handlers at addresses 20 to 23. That at 22 is warm, and set otherwise.
 fn with_air_handlers(home: &Path) -> Window {
     let mut window = Window::with_demo(home);
-    window.apply(UnitAction::Remove(unit_at(window.state(), 2).unwrap()));
+    window.apply(UnitAction::RemoveNow(unit_at(window.state(), 2).unwrap()));
     for (address, name) in (20..).zip(["AHU 1", "AHU 2", "AHU 10", "AHU 3"]) {
         let mut device = SimUnit::new(Catalog::default().resolve("tac6").unwrap(), UnitId(address));
         let word = if address == 22 { 290 } else { 210 };

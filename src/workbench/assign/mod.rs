@@ -9,14 +9,15 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 pub use baud_rate::{MoveResult, baud_rate_preview};
-pub use request::{AssignRequest, planned_move};
+pub use request::{AssignRequest, has_planned_recipe, planned_move};
 
 use super::gate::{Approval, Gate};
 use super::plant::Invalidation;
 use super::scan::Scanning;
 use super::settings::Restore;
+use super::workflow::{JobUpdate, Workflow};
 use super::{Plant, Tone};
-use crate::device::Password;
+use crate::device::{AddressChange, Password};
 use crate::modbus::{LineSettings, UnitId};
 use crate::poller::{AssignPlan, Command, JobId};
 use crate::project::{Assignment, LineKey, ListError, PlannedUnit, Unit, UnitKey};
@@ -28,7 +29,8 @@ pub enum AssignAction {
     SetPassword(Password),
     /// Addresses new units as the project's plan says.
     Start(LineKey),
-    Move(UnitKey, UnitId),
+    /// With a recipe for a unit whose profile has none.
+    Move(UnitKey, UnitId, Option<Box<AddressChange>>),
     Undo(UnitKey),
     /// For a caller that has no use for the project's plan.
     Request {
@@ -188,12 +190,16 @@ impl Assigning {
                 Ok(pending) => AssignRequest::for_new_units(plant, line, pending),
                 Err(error) => Err(error.into()),
             },
-            AssignAction::Move(key, to) => {
-                AssignRequest::for_known_unit(plant, Operation::Move(key), key, to)
-            }
+            AssignAction::Move(key, to, recipe) => AssignRequest::for_known_unit(
+                plant,
+                Operation::Move(key),
+                key,
+                to,
+                recipe.as_deref(),
+            ),
             AssignAction::Undo(key) => {
                 let factory = plant.project.assignment.factory_address;
-                AssignRequest::for_known_unit(plant, Operation::Undo(key), key, factory)
+                AssignRequest::for_known_unit(plant, Operation::Undo(key), key, factory, None)
             }
             AssignAction::Request { line, plan, template } => {
                 Ok(AssignRequest::new(Operation::New, line, *plan, *template))
@@ -330,12 +336,7 @@ impl Assigning {
         }
     }
 
-    pub(super) fn follow(
-        &mut self,
-        plant: &mut Plant,
-        gate: &mut Gate,
-        invalidation: Invalidation,
-    ) {
+    fn invalidate(&mut self, plant: &mut Plant, gate: &mut Gate, invalidation: Invalidation) {
         match invalidation {
             Invalidation::DeviceForgotten(key) | Invalidation::UnitRemoved(key) => {
                 self.done.retain(|&unit| unit != key);
@@ -359,5 +360,25 @@ impl Assigning {
 
     fn show(&mut self, tone: Tone, headline: impl Into<String>, next: impl Into<String>) {
         self.banner = Some(Banner { tone, headline: headline.into(), next: next.into() });
+    }
+}
+
+/// An assignment goes by what a scan has heard, and tells it of units that have moved.
+pub struct AssigningWithScan<'a> {
+    pub assign: &'a mut Assigning,
+    pub scan: &'a mut Scanning,
+}
+
+impl Workflow for AssigningWithScan<'_> {
+    fn take_event(&mut self, plant: &mut Plant, gate: &mut Gate, update: JobUpdate) {
+        self.assign.take_event(plant, gate, self.scan, update.job, update.event);
+    }
+
+    fn invalidate(&mut self, plant: &mut Plant, gate: &mut Gate, invalidation: Invalidation) {
+        self.assign.invalidate(plant, gate, invalidation);
+    }
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self.assign = Assigning::default();
     }
 }

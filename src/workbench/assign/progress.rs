@@ -10,7 +10,7 @@ use crate::workbench::settings::Restore;
 use crate::workbench::{Plant, Tone};
 
 impl Assigning {
-    pub(in crate::workbench) fn take_event(
+    pub(super) fn take_event(
         &mut self,
         plant: &mut Plant,
         gate: &mut Gate,
@@ -105,7 +105,9 @@ impl Assigning {
         // A unit that was pointed at another device meanwhile is not the one that has moved.
         let is_still_there = |key| plant.unit_at(request.line, from) == Some(key);
         match request.operation {
-            Operation::Move(key) if is_still_there(key) => plant.follow_device(key, to),
+            Operation::Move(key) if is_still_there(key) => {
+                plant.follow_device(key, to, request.template.recipe.clone())
+            }
             Operation::Undo(key) if is_still_there(key) => plant.remove_unit(key),
             Operation::Move(_) | Operation::Undo(_) => {}
             Operation::New => match self.add_new_unit(plant, run, to, name) {
@@ -124,12 +126,10 @@ impl Assigning {
         address: UnitId,
         name: String,
     ) -> Option<UnitKey> {
-        // The user has vouched for the table of new units only if the plan asked about it.
-        let table_confirmed = !run.approval.plan().unconfirmed_maps.is_empty();
-        let unit = Unit { address, name, table_confirmed, ..run.request.template.clone() };
+        let unit = Unit { address, name, ..run.request.template.clone() };
         let key = plant.add_unit(run.request.line, unit)?;
         if let Some(entry) = plant.edit().journal.last_mut() {
-            entry.unit_key = Some(key);
+            std::sync::Arc::make_mut(entry).unit_key = Some(key);
         }
         self.done.push(key);
         Some(key)

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::device::{LineMove, RecipeError};
+use crate::device::{AddressChange, LineMove, RecipeError};
 use crate::modbus::UnitId;
 use crate::poller::AssignPlan;
 use crate::project::{
@@ -31,6 +32,8 @@ pub enum NotStarted {
     FactoryAddressInUse(String),
     #[error("The unit or its line was removed.")]
     Removed,
+    #[error("It is not known how this device takes an address. Enter its register first.")]
+    NoRecipe,
     #[error("Stop the running scan or assignment first.")]
     Busy,
     #[error("Nothing was written: {0}.")]
@@ -57,7 +60,14 @@ pub struct AssignRequest {
     pub is_listed: bool,
     pub hands_free: bool,
     /// The settings for each new unit.
-    pub backup: Option<Rc<Backup>>,
+    pub backup: Option<Arc<Backup>>,
+}
+
+/// Without one, the address would go to register 0.
+pub fn has_planned_recipe(plant: &Plant) -> bool {
+    let assignment = &plant.project.assignment;
+    let profile = assignment.profile.as_ref().and_then(|id| plant.catalog.get(id));
+    assignment.recipe.is_some() || profile.is_some_and(|it| it.file().address_change.is_some())
 }
 
 /// The project's plan on this line, with no targets yet.
@@ -67,7 +77,7 @@ pub fn planned_move(plant: &Plant, line: LineKey) -> AssignPlan {
     let profile = profile.cloned().unwrap_or_default();
     let own_recipe = profile.file().address_change.clone();
     let has_recipe = own_recipe.is_some();
-    let recipe = own_recipe.unwrap_or_else(|| assignment.recipe.clone());
+    let recipe = own_recipe.or_else(|| assignment.recipe.clone()).unwrap_or_default();
     let mut plan = AssignPlan::new(profile, recipe, assignment.factory_address, Vec::new());
     if !has_recipe && plan.line_change.settings().next().is_none() {
         plan.line_change = assignment.line_change.clone();
@@ -85,6 +95,9 @@ impl AssignRequest {
     /// For one unit, with nothing to follow.
     pub fn new(operation: Operation, line: LineKey, plan: AssignPlan, template: Unit) -> Self {
         let names = BTreeMap::new();
+        // The unit keeps a recipe that its profile lacks, for its next move.
+        let recipe = plan.profile.file().address_change.is_none().then(|| plan.recipe.clone());
+        let template = Unit { recipe, ..template };
         Self {
             operation,
             line,
@@ -104,6 +117,9 @@ impl AssignRequest {
         pending: Vec<PlannedUnit>,
     ) -> Result<Self, NotStarted> {
         let assignment = &plant.project.assignment;
+        if !has_planned_recipe(plant) {
+            return Err(NotStarted::NoRecipe);
+        }
         let from = assignment.factory_address;
         let targets = pending.iter().map(|unit| unit.address).collect();
         let plan = AssignPlan { targets, ..planned_move(plant, line) };
@@ -115,9 +131,9 @@ impl AssignRequest {
         Ok(Self {
             names: pending.into_iter().map(|unit| (unit.address, unit.name)).collect(),
             is_listed: assignment.uses_list,
-            // A unit that has been moved still answers at a general address.
+            // A unit that has been moved still answers at a universal address.
             hands_free: assignment.hands_free && !plan.is_universal(),
-            backup: backup.cloned().map(Rc::new),
+            backup: backup.cloned(),
             ..Self::new(Operation::New, line, plan, Unit::new(from, "", assignment.profile.clone()))
         })
     }
@@ -127,13 +143,15 @@ impl AssignRequest {
         operation: Operation,
         key: UnitKey,
         to: UnitId,
+        given: Option<&AddressChange>,
     ) -> Result<Self, NotStarted> {
         let (line, unit, live) = plant.unit(key).ok_or(NotStarted::Removed)?;
         if let Some(other) = line.unit_at(to) {
             return Err(PlaceError::InUse { address: to, by: other.name.clone() }.into());
         }
-        let recipe = live.profile.file().address_change.as_ref();
-        let recipe = recipe.unwrap_or(&plant.project.assignment.recipe).clone();
+        let recipe = live.profile.file().address_change.as_ref().or(given);
+        let recipe = recipe.or(plant.project.recipe_for(unit, &live.profile));
+        let recipe = recipe.ok_or(NotStarted::NoRecipe)?.clone();
         let mut plan = AssignPlan {
             wait: Some(WAIT_FOR_KNOWN_UNIT),
             ..AssignPlan::new(live.profile.clone(), recipe, unit.address, vec![to])
@@ -180,15 +198,16 @@ impl AssignRequest {
         let (mut source, mut dangers, mut cautions) = (ValueSource::Typed, Vec::new(), Vec::new());
         if let Some(backup) = &self.backup {
             let profile = &self.plan.profile;
-            let settings = backup.settings_in_saved_units(profile)?;
+            let filter = plant.project.setting_filter(&self.template, profile);
+            let settings = backup.settings_for(&filter)?;
             let (writes, _) = writes_for(line, &self.template, profile, settings);
             steps.push(PlanStep { line: self.line, unit: None, change: Change::Settings(writes) });
             source = ValueSource::of(backup);
-            cautions.extend(backup.omissions(profile));
+            cautions.extend(backup.omissions(&filter));
         }
         if let Operation::Undo(key) = self.operation {
             dangers.push(format!("{} leaves the project.", self.template.title()));
-            dangers.extend(plant.watchdog_warning(key));
+            dangers.extend(plant.removal_warnings(key));
         }
         let title = self.title();
         Ok(Plan {

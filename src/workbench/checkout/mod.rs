@@ -5,9 +5,10 @@ mod overrides;
 use super::fresh::FreshRead;
 use super::gate::{Approval, Gate};
 use super::plant::Invalidation;
-use super::{Plant, Tone, counted};
+use super::workflow::{JobUpdate, Workflow};
+use super::{Plant, Question, Tone, counted};
 use crate::device::{PlannedCheck, Point, Reading, Test, Value};
-use crate::poller::{JobEvent, JobId};
+
 use crate::project::{
     Check, CheckResult, LineKey, MAX_CHECKS, Override, UnitKey, Verdict, this_second,
 };
@@ -31,8 +32,9 @@ pub enum CheckoutAction {
     /// By position among the project's overrides.
     PutBack(usize),
     PutAllBack,
-    /// Drops the record, and leaves the output as it is.
+    /// Asks, and then drops the record and leaves the output as it is.
     Keep(Box<Override>),
+    KeepNow(Box<Override>),
 }
 
 /// What a reading is waited for.
@@ -77,11 +79,6 @@ impl Plant {
 }
 
 impl Checkout {
-    /// For a project that has just been opened.
-    pub(super) fn recalled(plant: &Plant) -> Self {
-        Self { pending: Vec::new(), overrides: Overrides::recalled(plant) }
-    }
-
     /// Whether a read or a write for this unit's checks is under way.
     pub fn is_busy(&self, unit: UnitKey) -> bool {
         self.pending.iter().any(|pending| pending.key.0 == unit) || self.overrides.is_driving(unit)
@@ -126,7 +123,15 @@ impl Checkout {
             }
             CheckoutAction::PutBack(index) => overrides::put_back(plant, gate, index),
             CheckoutAction::PutAllBack => overrides::put_all_back(plant, gate),
-            CheckoutAction::Keep(record) => self.overrides.keep(plant, &record),
+            CheckoutAction::Keep(record) => {
+                let text = format!("{} It stays so, and is no longer listed.", record.sentence());
+                let keep = CheckoutAction::KeepNow(record);
+                plant.ask(
+                    Question::warning("Keep the output as it is?", vec![], "Keep it", keep)
+                        .saying(text),
+                );
+            }
+            CheckoutAction::KeepNow(record) => self.overrides.keep(plant, &record),
         }
     }
 
@@ -161,27 +166,15 @@ impl Checkout {
         self.overrides.begin(plant, gate, approval);
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
-        if let Invalidation::DeviceForgotten(unit)
-        | Invalidation::UnitMoved(unit)
-        | Invalidation::UnitRemoved(unit) = invalidation
-        {
-            self.abandon(plant, unit);
-        }
-    }
-
     pub(super) fn link_opened(&mut self, plant: &mut Plant, gate: &mut Gate, line: LineKey) {
         self.overrides.offer_again(plant, gate, line);
     }
+}
 
-    pub(super) fn take_event(
-        &mut self,
-        plant: &mut Plant,
-        gate: &mut Gate,
-        (line, job): (LineKey, JobId),
-        event: &JobEvent,
-    ) {
-        self.overrides.take_event(plant, (line, job), event);
+impl Workflow for Checkout {
+    fn take_event(&mut self, plant: &mut Plant, gate: &mut Gate, update: JobUpdate) {
+        let JobUpdate { line, job, event } = update;
+        self.overrides.take_event(plant, line, job, event);
         let mut reads = self.pending.iter_mut().enumerate();
         let ended = reads.find_map(|(at, it)| Some((at, it.read.take_event(job, event)?)));
         let Some((at, result)) = ended else { return };
@@ -210,6 +203,16 @@ impl Checkout {
             }
             (Then::Compare(_), Test::Output { .. }) => {}
         }
+    }
+
+    fn invalidate(&mut self, plant: &mut Plant, _: &mut Gate, invalidation: Invalidation) {
+        if let Some(unit) = invalidation.unit() {
+            self.abandon(plant, unit);
+        }
+    }
+
+    fn reset(&mut self, plant: &mut Plant) {
+        *self = Self { pending: Vec::new(), overrides: Overrides::recalled(plant) };
     }
 }
 

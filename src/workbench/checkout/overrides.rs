@@ -6,23 +6,24 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use crate::device::{Addressee, Point, Value, WritePlan, WriteRefusal};
+use crate::device::{Addressee, Point, RegisterWrite, Value, WritePlan, WriteRefusal};
 use crate::poller::{JobError, JobEvent, JobId, Outcome, WriteReport};
 use crate::project::{LineKey, Override, UnitKey, this_second};
 use crate::workbench::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
 use crate::workbench::plant::Obstacle;
+use crate::workbench::settings::reference;
 use crate::workbench::writing::tell_outcome;
 use crate::workbench::{Plant, Tone, counted};
 
 /// Why an old value cannot be written now.
 #[derive(Debug, thiserror::Error)]
-enum Stuck {
+enum PutBackError {
     #[error("Its unit has left the project, or is another device now.")]
     NoUnit,
     #[error("The unit's profile no longer has that point.")]
     NoPoint,
     #[error("It was driven on real plant, and the line is set to the simulator.")]
-    OtherWorld,
+    LineIsSimulated,
     #[error("The old value is none that can be written.")]
     NoValue,
     #[error("{0}.")]
@@ -69,6 +70,10 @@ impl Overrides {
     pub fn keep(&mut self, plant: &mut Plant, record: &Override) {
         if !self.is_under_way(record) {
             plant.edit().overrides.retain(|other| other != record);
+            // Its settings were read with the old value in place of this one.
+            if let Some(key) = record.unit_key {
+                reference::forget_comparison(plant, key);
+            }
         }
     }
 
@@ -88,13 +93,13 @@ impl Overrides {
         }
     }
 
-    pub fn take_event(
-        &mut self,
-        plant: &mut Plant,
-        (line, job): (LineKey, JobId),
-        event: &JobEvent,
-    ) {
+    pub fn take_event(&mut self, plant: &mut Plant, line: LineKey, job: JobId, event: &JobEvent) {
         match event {
+            JobEvent::AboutToWrite(report) => {
+                if let Some(drive) = self.drives.get(&job) {
+                    drive.note_old_value(plant, report);
+                }
+            }
             JobEvent::Written(report) => {
                 if let Some(drive) = self.drives.remove(&job) {
                     tell_outcome(plant, report);
@@ -147,10 +152,16 @@ impl Drive {
             return self.did_not_happen(plant);
         }
         let Some(index) = place_of(plant, &self.record) else { return };
-        let record = &mut plant.edit().overrides[index];
-        record.value.clone_from(&self.record.value);
-        // The output may have moved while the question was up.
-        if let Some(old) = report.old.as_ref().filter(|_| self.is_first) {
+        plant.edit().overrides[index].value.clone_from(&self.record.value);
+        self.note_old_value(plant, report);
+    }
+
+    /// The output may have moved while the question was up.
+    fn note_old_value(&self, plant: &mut Plant, report: &WriteReport) {
+        if let (true, Some(index), Some(old)) =
+            (self.is_first, place_of(plant, &self.record), &report.old)
+        {
+            let record = &mut plant.edit().overrides[index];
             record.old = report.plan.describe(old);
             record.old_words.clone_from(old);
         }
@@ -167,39 +178,32 @@ fn place_of(plant: &Plant, record: &Override) -> Option<usize> {
     plant.project.overrides.iter().position(|other| other.is_of_same_point(record))
 }
 
-fn point_of(plant: &Plant, record: &Override) -> Result<(UnitKey, Point), Stuck> {
+fn point_of(plant: &Plant, record: &Override) -> Result<(UnitKey, Point), PutBackError> {
     let (line, unit, live) =
-        record.unit_key.and_then(|key| plant.unit(key)).ok_or(Stuck::NoUnit)?;
+        record.unit_key.and_then(|key| plant.unit(key)).ok_or(PutBackError::NoUnit)?;
     if line.is_simulated() != record.simulated {
-        return Err(Stuck::OtherWorld);
+        return Err(PutBackError::LineIsSimulated);
     }
     let point = live.profile.point_or_bit(&record.point).map(|(_, point)| point);
     let is_same = |point: &Point| {
         point.span() == record.span && point.span().words() == record.old_words.len()
     };
-    Ok((unit.key, point.filter(is_same).ok_or(Stuck::NoPoint)?.with_units(&record.units)))
+    Ok((unit.key, point.filter(is_same).ok_or(PutBackError::NoPoint)?.with_units(&record.units)))
 }
 
 /// Two overrides of the same bits would each put the other's test value back.
 fn clash(plant: &Plant, record: &Override) -> Option<String> {
-    let (_, point) = point_of(plant, record).ok()?;
-    let shares_bits = |other: &&Override| {
-        let Ok((_, theirs)) = point_of(plant, other) else { return false };
-        let masks = point.own_bits().into_iter().zip(theirs.own_bits());
-        let are_apart = other.span == record.span && masks.into_iter().all(|(a, b)| a & b == 0);
-        theirs.own_span().overlaps(point.own_span()) && !are_apart
-    };
-    let mut others = plant.project.overrides.iter();
-    let other = others
-        .find(|it| it.unit_key == record.unit_key && it.point != record.point && shares_bits(it))?;
+    let (key, point) = point_of(plant, record).ok()?;
+    let touched = plant.overrides_touched_by(key, &RegisterWrite::of_point(&point, None));
+    let (_, other) = touched.into_iter().find(|(_, other)| other.point != record.point)?;
     Some(format!("Not driven. Put {} back first: it is in the same register.", other.point))
 }
 
 /// The write of the old value, and the line that it goes to.
-fn way_back(plant: &Plant, record: &Override) -> Result<(LineKey, WritePlan), Stuck> {
+fn way_back(plant: &Plant, record: &Override) -> Result<(LineKey, WritePlan), PutBackError> {
     let (key, point) = point_of(plant, record)?;
-    let old = point.decode(&record.old_words).value().cloned().ok_or(Stuck::NoValue)?;
-    let (line, write) = plant.write_plan(key, point, old).ok_or(Stuck::NoUnit)?;
+    let old = point.decode(&record.old_words).value().cloned().ok_or(PutBackError::NoValue)?;
+    let (line, write) = plant.write_plan(key, point, old).ok_or(PutBackError::NoUnit)?;
     plant.obstacle(line).map_or(Ok(()), Err)?;
     Ok((line, write?))
 }
@@ -249,11 +253,7 @@ pub fn propose(
     let Override { point, value, old, .. } = &record;
     let title = format!("Drive {point} on {} from {old} to {value}?", record.unit_title());
     let purpose = Purpose::Override(Rc::new(record));
-    let cautions = vec!["It stays overridden until you put it back.".into()];
-    gate.propose(
-        plant,
-        Plan { cautions, ..Plan::new(purpose, title, ValueSource::Typed, vec![step]) },
-    );
+    gate.propose(plant, Plan::new(purpose, title, ValueSource::Typed, vec![step]));
 }
 
 /// The port may have got another name, or the line may lead to other units.

@@ -1,165 +1,236 @@
-//! Keeps a copy of unsaved work beside the app's own data, and finds it again after a crash.
+//! Keeps the open project in a log beside the app's own data, and finds it again after a crash.
 //!
-//! Beside each copy are `.origin`, with the path of the project that it stands for, `.stamp`, which
-//! tells whether that file has changed since, `.overrides`, which lists those in force, and
-//! `.lock`, held while the program runs.
+//! Beside each log is a `.lock` file, held while the program runs. Up to project format 2 the
+//! autosave was a whole project, with `.origin`, `.stamp` and `.overrides` files beside it.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::DocumentAction;
-use super::saving::project_to_store;
-use super::stamp::{SharedStamp, Stamp};
+use crate::device::Catalog;
+use crate::files::text_file::{self, FileError, PathError, has_extension};
 use crate::link::Time;
-use crate::project::PROJECT_EXTENSION;
-use crate::workbench::gate::Gate;
-use crate::workbench::{Action, Notification, Plant};
+use crate::project::log::{FileState, Log, Records, Snapshot};
+use crate::project::{Override, PROJECT_EXTENSION, Project};
+use crate::workbench::{Notification, Plant};
 
+const EXTENSION: &str = "autosave";
 const AT_MOST_EVERY: Duration = Duration::from_secs(1);
+const RETRY_EVERY: Duration = Duration::from_secs(3);
+
+/// The project's revision, and the one in its own file.
+pub type Revisions = (u64, u64);
 
 pub struct Autosave {
-    copy: PathBuf,
-    lock: Option<File>,
-    /// The revision that the copy holds or is about to, if there is a copy.
-    begun: Option<u64>,
-    pub is_writing: bool,
+    writer: Arc<Mutex<Writer>>,
+    /// What the log holds, or is about to.
+    begun: Option<Revisions>,
+    is_writing: bool,
     not_before: Time,
-    pub has_warned: bool,
+    /// The log is of another project.
+    is_outdated: bool,
+    /// A recovered autosave, which goes once this one holds its work.
+    supersedes: Option<PathBuf>,
+    pub stored_revision: u64,
+    /// Why the last attempt failed, until one succeeds.
+    pub failure: Option<String>,
+}
+
+/// The part that another thread works with.
+#[derive(Default)]
+struct Writer {
+    path: PathBuf,
+    lock: Option<File>,
+    log: Option<Log>,
+    is_closed: bool,
+}
+
+impl Writer {
+    fn write(&mut self, snapshot: Snapshot, begins_anew: bool) -> Result<(), FileError> {
+        if self.is_closed {
+            return Ok(());
+        }
+        self.log = Some(match self.log.take().filter(|_| !begins_anew) {
+            Some(log) => log.append(snapshot)?,
+            None => {
+                self.path.parent().map(std::fs::create_dir_all).transpose()?;
+                self.take_lock()?;
+                Log::create(&self.path, snapshot)?
+            }
+        });
+        Ok(())
+    }
+
+    fn take_lock(&mut self) -> std::io::Result<()> {
+        let path = self.path.with_extension("lock");
+        if self.lock.is_none() || !path.exists() {
+            let lock = File::create(path)?;
+            // Some network drives have no locks, and that is no reason to fail.
+            let _ = lock.try_lock();
+            self.lock = Some(lock);
+        }
+        Ok(())
+    }
+}
+
+fn locked(writer: &Mutex<Writer>) -> MutexGuard<'_, Writer> {
+    writer.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Autosave {
     pub fn new(folder: &Path) -> Self {
         let (now, random) = (jiff::Timestamp::now().as_second(), fastrand::u32(..));
+        let path = folder.join(format!("{now}-{random:08x}.{EXTENSION}"));
         Self {
-            copy: folder.join(format!("{now}-{random:08x}.{PROJECT_EXTENSION}")),
-            lock: None,
+            writer: Arc::new(Mutex::new(Writer { path, ..Writer::default() })),
             begun: None,
             is_writing: false,
             not_before: Time::START,
-            has_warned: false,
+            is_outdated: false,
+            supersedes: None,
+            stored_revision: 0,
+            failure: None,
         }
     }
 
-    /// Whether a copy of this revision should be begun now. `None` is a project without changes.
-    pub fn is_due(&self, plant: &Plant, revision: Option<u64>, is_urgent: bool) -> bool {
-        if revision == self.begun || self.is_writing {
+    /// For another project. The whole of it is logged at once, so that no write waits for that.
+    pub fn begin_anew(&mut self, supersedes: Option<PathBuf>) {
+        (self.is_outdated, self.not_before, self.supersedes) = (true, Time::START, supersedes);
+    }
+
+    /// A write that waits for its journal entry skips the usual pause.
+    pub fn is_due(&self, plant: &Plant, revisions: Revisions, is_urgent: bool) -> bool {
+        if self.begun == Some(revisions) || self.is_writing {
             return false;
         }
         let wait = self.not_before - plant.runtime.clock.now();
-        if !is_urgent && !wait.is_zero() {
+        let is_due = wait.is_zero() || (is_urgent && self.failure.is_none());
+        if !is_due {
             plant.runtime.wake_within(wait);
         }
-        is_urgent || wait.is_zero()
+        is_due
     }
 
     pub fn write(
         &mut self,
-        plant: &mut Plant,
-        gate: &Gate,
-        origin: Option<PathBuf>,
-        stamp: SharedStamp,
+        plant: &Plant,
+        revisions: Revisions,
+        snapshot: Snapshot,
+        is_urgent: bool,
     ) {
-        let revision = plant.revision();
-        self.begun = Some(revision);
-        self.is_writing = true;
+        (self.begun, self.is_writing) = (Some(revisions), true);
         self.not_before = plant.runtime.clock.now() + AT_MOST_EVERY;
-        if self.lock.is_none() {
-            self.lock = self.take_lock().ok();
-        }
-        let (copy, catalog) = (self.copy.clone(), plant.catalog.clone());
-        let project = project_to_store(plant, gate);
-        plant.background.save(move || {
-            let origin = origin.unwrap_or_default();
-            let _ =
-                std::fs::write(copy.with_extension("origin"), origin.to_string_lossy().as_bytes());
-            let _ = std::fs::write(copy.with_extension("stamp"), stamp.get().to_string());
-            let overrides = project.override_warnings().join("\n");
-            let _ = std::fs::write(copy.with_extension("overrides"), overrides);
-            DocumentAction::Autosaved(revision, project.save(&copy, &catalog)).into()
-        });
-    }
-
-    /// Nothing is unsaved any more.
-    pub fn clear(&mut self, plant: &mut Plant) {
-        self.begun = None;
-        let copy = self.copy.clone();
-        plant.background.save(move || {
-            let _ = std::fs::remove_file(copy);
-            Action::Nothing
-        });
-    }
-
-    /// Removes a recovered copy once our own has replaced it.
-    pub fn supersede(&self, plant: &mut Plant, recovered: PathBuf) {
-        let own = self.copy.clone();
-        plant.background.save(move || {
-            if own.exists() {
+        let (writer, supersedes) = (self.writer.clone(), self.supersedes.clone());
+        let is_outdated = std::mem::take(&mut self.is_outdated);
+        plant.background.run(move || {
+            let mut writer = locked(&writer);
+            let is_overgrown = !is_urgent && writer.log.as_ref().is_some_and(Log::is_overgrown);
+            let result = writer.write(snapshot, is_outdated || is_overgrown);
+            if let Some(recovered) = supersedes.filter(|_| result.is_ok() && !writer.is_closed) {
                 remove(&recovered);
             }
-            Action::Nothing
+            let folder = writer.path.parent().unwrap_or(&writer.path).display();
+            let result = result.map_err(|error| format!("Cannot save in {folder}: {error}."));
+            DocumentAction::Autosaved(revisions.0, result).into()
         });
     }
 
-    pub fn close(&mut self) {
-        self.lock = None;
-        remove(&self.copy);
+    pub fn take_result(&mut self, plant: &Plant, revision: u64, result: Result<(), String>) {
+        self.is_writing = false;
+        self.failure = result.err();
+        if self.failure.is_some() {
+            (self.begun, self.not_before) = (None, plant.runtime.clock.now() + RETRY_EVERY);
+            return;
+        }
+        self.stored_revision = revision;
+        self.supersedes.take_if(|_| !self.is_outdated);
     }
 
-    fn take_lock(&self) -> std::io::Result<File> {
-        self.copy.parent().map(std::fs::create_dir_all).transpose()?;
-        let lock = File::create(self.copy.with_extension("lock"))?;
-        lock.try_lock()?;
-        Ok(lock)
-    }
-
-    /// The copies of programs that are no longer running.
-    pub fn orphans(&self) -> Vec<Notification> {
-        let entries = self.copy.parent().and_then(|folder| folder.read_dir().ok());
-        let mut locks: Vec<PathBuf> = entries
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|it| it.path().with_extension("lock"))
-            .collect();
-        locks.sort();
-        locks.dedup();
-        let mut found = Vec::new();
-        for lock in locks {
-            if File::open(&lock).is_ok_and(|file| file.try_lock().is_err()) {
-                continue;
-            }
-            let copy = lock.with_extension(PROJECT_EXTENSION);
-            let modified = copy.metadata().and_then(|it| it.modified()).ok();
-            match modified.and_then(|time| time.try_into().ok()) {
-                Some(time) => {
-                    let listed = std::fs::read_to_string(copy.with_extension("overrides"));
-                    let overrides = listed.unwrap_or_default().lines().map(Into::into).collect();
-                    found.push(Notification::Recoverable {
-                        origin: origin_of(&copy),
-                        copy,
-                        time,
-                        overrides,
-                    });
+    /// At exit, with the work to keep, if any.
+    pub fn close(&mut self, unsaved: Option<Snapshot>) {
+        let mut writer = locked(&self.writer);
+        match unsaved {
+            Some(snapshot) => _ = writer.write(snapshot, self.is_outdated),
+            None => {
+                writer.lock = None;
+                for path in self.supersedes.iter().chain([&writer.path]) {
+                    remove(path);
                 }
-                None => remove(&copy),
             }
         }
-        found
+        writer.is_closed = true;
     }
 }
 
+/// An offer for each autosave with unsaved work whose program is no longer running.
+pub fn orphans(folder: &Path) -> Vec<Notification> {
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let mut locks: Vec<PathBuf> = entries.map(|it| it.path().with_extension("lock")).collect();
+    locks.sort();
+    locks.dedup();
+    let mut offers = Vec::new();
+    for lock in locks {
+        if File::open(&lock).is_ok_and(|file| file.try_lock().is_err()) {
+            continue;
+        }
+        let copies = [EXTENSION, PROJECT_EXTENSION].map(|extension| lock.with_extension(extension));
+        match copies.into_iter().find_map(offer_of) {
+            Some(offer) => offers.push(offer),
+            None => remove(&lock),
+        }
+    }
+    offers
+}
+
+fn offer_of(copy: PathBuf) -> Option<Notification> {
+    let time = copy.metadata().ok()?.modified().ok()?.try_into().unwrap_or_default();
+    let (file, overrides) = if has_extension(&copy, EXTENSION) {
+        match Records::of(&std::fs::read(&copy).unwrap_or_default()).last_changes() {
+            Ok(last) => (last.file, last.overrides.iter().map(Override::sentence).collect()),
+            // Recovering it will say what is wrong.
+            Err(_) => (FileState { has_unsaved_work: true, ..FileState::default() }, Vec::new()),
+        }
+    } else {
+        (old_file_state(&copy), beside(&copy, "overrides").lines().map(Into::into).collect())
+    };
+    let origin = file.path.map(PathBuf::from);
+    file.has_unsaved_work.then_some(Notification::Recoverable { copy, origin, time, overrides })
+}
+
+pub struct Recovered {
+    pub project: Project,
+    pub catalog: Catalog,
+    pub file: FileState,
+    pub is_damaged: bool,
+}
+
+pub fn recover(copy: &Path, library: &Catalog) -> Result<Recovered, PathError> {
+    if !has_extension(copy, EXTENSION) {
+        let (project, catalog) = Project::open(copy, library)?;
+        return Ok(Recovered { project, catalog, file: old_file_state(copy), is_damaged: false });
+    }
+    let replay = || -> Result<Recovered, FileError> {
+        let bytes = std::fs::read(copy)?;
+        let records = Records::of(&bytes);
+        let ((project, catalog), file) = (records.project(library)?, records.last_changes()?.file);
+        Ok(Recovered { project, catalog, file, is_damaged: records.is_damaged })
+    };
+    replay().map_err(|error| text_file::cannot_open(copy, error))
+}
+
 pub fn remove(copy: &Path) {
-    for extension in [PROJECT_EXTENSION, "origin", "stamp", "overrides", "lock"] {
+    for extension in [EXTENSION, PROJECT_EXTENSION, "origin", "stamp", "overrides", "lock"] {
         let _ = std::fs::remove_file(copy.with_extension(extension));
     }
 }
 
-pub fn origin_of(copy: &Path) -> Option<PathBuf> {
-    let origin = std::fs::read_to_string(copy.with_extension("origin")).ok()?;
-    (!origin.is_empty()).then(|| origin.into())
+fn beside(copy: &Path, extension: &str) -> String {
+    std::fs::read_to_string(copy.with_extension(extension)).unwrap_or_default()
 }
 
-pub fn stamp_of(copy: &Path) -> Stamp {
-    Stamp::parse(&std::fs::read_to_string(copy.with_extension("stamp")).unwrap_or_default())
+fn old_file_state(copy: &Path) -> FileState {
+    let path = Some(beside(copy, "origin")).filter(|path| !path.is_empty());
+    FileState { path, stamp: beside(copy, "stamp"), has_unsaved_work: true }
 }

@@ -13,7 +13,7 @@ pub use opening::{CloseRequest, Opened};
 use super::gate::Gate;
 use super::{Action, LinkAction, Notice, Notification, Plant, Question, Tone};
 use crate::device::{Catalog, Profile, ProfileError, save_profile};
-use crate::files::text_file::PathError;
+use crate::project::log::{FileState, Snapshot};
 use crate::project::{Override, Places, Project};
 use autosave::Autosave;
 use opening::{Destination, Origin};
@@ -34,7 +34,7 @@ pub enum DocumentAction {
     Save(PathBuf, Option<CloseRequest>),
     Overwrite(PathBuf, Option<CloseRequest>),
     Saved(Saved),
-    Autosaved(u64, Result<(), PathError>),
+    Autosaved(u64, Result<(), String>),
 }
 
 pub struct Document {
@@ -49,7 +49,7 @@ pub struct Document {
     /// The plant's revision when this project was opened.
     first_revision: u64,
     saved_revision: u64,
-    autosaved_revision: u64,
+    saves: u64,
     /// Waits for the writes on the wire, so that their outcomes are in what gets saved.
     delayed_close: Option<CloseRequest>,
     is_given_up: bool,
@@ -72,7 +72,7 @@ impl Document {
             stamp: SharedStamp::new(Stamp::UNKNOWN),
             first_revision: 0,
             saved_revision: 0,
-            autosaved_revision: 0,
+            saves: 0,
             delayed_close: None,
             is_given_up: false,
         }
@@ -92,10 +92,15 @@ impl Document {
 
     /// The latest revision that a crash cannot lose, as far as that can be helped.
     pub(super) fn safe_revision(&self) -> u64 {
-        match self.autosave {
-            Some(_) => self.saved_revision.max(self.autosaved_revision),
+        match &self.autosave {
+            Some(autosave) => self.saved_revision.max(autosave.stored_revision),
             None => u64::MAX,
         }
+    }
+
+    /// Why nothing can be stored unasked, for as long as that is so.
+    pub fn autosave_failure(&self) -> Option<&str> {
+        self.autosave.as_ref()?.failure.as_deref()
     }
 
     pub(super) fn take_delayed_close(&mut self) -> Option<CloseRequest> {
@@ -132,11 +137,9 @@ impl Document {
     fn apply_in_place(&mut self, action: DocumentAction, plant: &mut Plant, gate: &Gate) {
         let library = self.library.clone();
         match action {
-            DocumentAction::Open(path) => {
-                plant.background.run(move || opening::load(absolute(path), &library))
-            }
+            DocumentAction::Open(path) => self.load(plant, absolute(path), Vec::new()),
             DocumentAction::Recover(copy) => {
-                plant.background.run(move || opening::recover(copy, &library));
+                plant.background.run(move || opening::as_action(opening::recover(copy, &library)));
             }
             DocumentAction::DiscardRecovery(copy) => autosave::remove(&copy),
             DocumentAction::NotOpened(why) => {
@@ -150,10 +153,20 @@ impl Document {
             }
             DocumentAction::Overwrite(path, then) => self.save(plant, gate, path, then, false),
             DocumentAction::Autosaved(revision, result) => {
-                self.take_autosaved(plant, revision, result)
+                if let Some(autosave) = &mut self.autosave {
+                    autosave.take_result(plant, revision, result);
+                }
             }
             _ => {}
         }
+    }
+
+    fn load(&self, plant: &Plant, path: PathBuf, accepted_warnings: Vec<String>) {
+        let (library, saves) = (self.library.clone(), self.saves);
+        plant.background.run(move || {
+            let loaded = opening::load(path, &library, saves);
+            opening::as_action(loaded.map(|close| CloseRequest { accepted_warnings, ..close }))
+        });
     }
 
     fn close(
@@ -163,10 +176,17 @@ impl Document {
         gate: &mut Gate,
         is_recording: bool,
     ) -> Option<Opened> {
+        // The file that is to be opened may be the one that has just been saved.
+        if let Destination::Project(opened) = &close.to
+            && let Origin::File { path, saves, .. } = &opened.origin
+            && *saves != self.saves
+        {
+            self.load(plant, path.clone(), close.accepted_warnings);
+            return None;
+        }
         let quits = matches!(close.to, Destination::Quit);
         let lines = plant.project.lines.iter();
-        let mut warnings: Vec<_> =
-            lines.flat_map(|it| plant.disconnect_warnings(it.key, gate)).collect();
+        let mut warnings: Vec<_> = lines.flat_map(|it| plant.disconnect_warnings(it.key)).collect();
         let overrides = &plant.project.overrides;
         let is_stranded = |it: &&Override| it.unit_key.is_none_or(|key| plant.live(key).is_none());
         warnings.extend(overrides.iter().filter(is_stranded).map(Override::sentence));
@@ -219,10 +239,11 @@ impl Document {
         self.first_revision = plant.revision();
         self.saved_revision = plant.revision();
         self.delayed_close = None;
+        let mut supersedes = None;
         match origin {
             Origin::New => {}
-            Origin::Demo => plant.apply_link(LinkAction::Connect(plant.project.lines[0].key), gate),
-            Origin::File(path, stamp) => {
+            Origin::Demo => plant.apply_link(LinkAction::Connect(plant.project.lines[0].key)),
+            Origin::File { path, stamp, .. } => {
                 self.stamp.set(stamp);
                 self.path = Some(path.clone());
                 plant.report(Notification::ProjectFile(path));
@@ -234,59 +255,58 @@ impl Document {
                     lines,
                 });
             }
-            Origin::Recovered { copy, path, stamp } => {
+            Origin::Recovered { copy, file, is_damaged } => {
                 plant.edit();
-                self.stamp.set(stamp);
-                self.path = path;
-                if let Some(autosave) = &mut self.autosave {
-                    autosave.write(plant, gate, self.path.clone(), self.stamp.clone());
-                    autosave.supersede(plant, copy);
+                self.stamp.set(Stamp::parse(&file.stamp));
+                self.path = file.path.map(PathBuf::from);
+                supersedes = Some(copy);
+                gate.take_up_interrupted_writes(plant);
+                if is_damaged {
+                    plant.tell(
+                        Tone::Danger,
+                        "The autosave was damaged, so the latest work is missing.",
+                    );
                 }
                 plant.tell(Tone::Good, "Recovered. Save the project to keep it.");
             }
         }
+        if let Some(autosave) = &mut self.autosave {
+            autosave.begin_anew(supersedes);
+        }
     }
 
-    /// A write that waits for its journal entry skips the usual pause between copies.
-    pub(super) fn keep_copy(&mut self, plant: &mut Plant, gate: &Gate) {
-        let wanted = self.is_behind(plant).then(|| plant.revision());
+    fn snapshot(&self, plant: &mut Plant, gate: &Gate) -> Snapshot {
+        let file = FileState {
+            path: self.path.as_ref().map(|path| path.to_string_lossy().into_owned()),
+            stamp: self.stamp.get().to_string(),
+            has_unsaved_work: self.is_behind(plant),
+        };
+        let (project, catalog) = (plant.project_to_keep(), plant.catalog.clone());
+        Snapshot { project, catalog, open_entries: gate.open_entries().cloned().collect(), file }
+    }
+
+    pub(super) fn autosave_if_due(&mut self, plant: &mut Plant, gate: &Gate) {
+        let revisions = (plant.revision(), self.saved_revision);
         let is_urgent = gate.needs_revision_after(self.safe_revision());
-        let Some(autosave) = &mut self.autosave else { return };
-        if !autosave.is_due(plant, wanted, is_urgent) {
-            return;
-        }
-        match wanted {
-            Some(_) => autosave.write(plant, gate, self.path.clone(), self.stamp.clone()),
-            None => autosave.clear(plant),
-        }
-    }
-
-    /// A disk that cannot be written to must not stop the work, so a failed copy counts too.
-    fn take_autosaved(&mut self, plant: &mut Plant, revision: u64, result: Result<(), PathError>) {
-        let Some(autosave) = &mut self.autosave else { return };
-        autosave.is_writing = false;
-        self.autosaved_revision = revision;
-        if let Err(error) = result
-            && !std::mem::replace(&mut autosave.has_warned, true)
-        {
-            plant.tell(Tone::Danger, format!("Autosave does not work, so save often. {error}"));
+        if self.autosave.as_ref().is_some_and(|it| it.is_due(plant, revisions, is_urgent)) {
+            let snapshot = self.snapshot(plant, gate);
+            if let Some(autosave) = &mut self.autosave {
+                autosave.write(plant, revisions, snapshot, is_urgent);
+            }
         }
     }
 
     pub(super) fn offer_recovery(&self, plant: &mut Plant) {
-        for orphan in self.autosave.iter().flat_map(Autosave::orphans) {
+        for orphan in self.places.iter().flat_map(|places| autosave::orphans(&places.autosaves())) {
             plant.report(orphan);
         }
     }
 
     pub(super) fn shut_down(&mut self, plant: &mut Plant, gate: &Gate) {
-        let is_worth_keeping = self.is_behind(plant) && !self.is_given_up;
-        if let Some(autosave) = self.autosave.as_mut().filter(|_| is_worth_keeping) {
-            autosave.write(plant, gate, self.path.clone(), self.stamp.clone());
-        }
         plant.background.finish_saves();
-        if let Some(autosave) = self.autosave.as_mut().filter(|_| !is_worth_keeping) {
-            autosave.close();
+        if let Some(mut autosave) = self.autosave.take() {
+            let is_worth_keeping = self.is_behind(plant) && !self.is_given_up;
+            autosave.close(is_worth_keeping.then(|| self.snapshot(plant, gate)));
         }
     }
 

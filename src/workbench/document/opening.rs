@@ -2,12 +2,15 @@
 
 use std::path::PathBuf;
 
+use super::DocumentAction;
+use super::autosave::{self, Recovered};
 use super::stamp::Stamp;
-use super::{DocumentAction, autosave};
 use crate::device::{Catalog, ProfileId};
+use crate::files::saving::remove_leftovers_beside;
 use crate::files::text_file::has_extension;
 use crate::import::modbusscope;
 use crate::poller::Endpoint;
+use crate::project::log::FileState;
 use crate::project::{Project, TrendedPoint, Unit};
 use crate::sim::DEMO_UNITS;
 use crate::workbench::Action;
@@ -22,13 +25,18 @@ pub struct Opened {
 pub enum Origin {
     New,
     Demo,
-    File(PathBuf, Stamp),
+    File {
+        path: PathBuf,
+        stamp: Stamp,
+        /// How many saves had been made when it was read.
+        saves: u64,
+    },
     /// From another program, with what was left behind.
     Converted(Vec<String>),
     Recovered {
         copy: PathBuf,
-        path: Option<PathBuf>,
-        stamp: Stamp,
+        file: FileState,
+        is_damaged: bool,
     },
 }
 
@@ -75,32 +83,26 @@ pub fn demo_project() -> Project {
     project
 }
 
-pub fn load(path: PathBuf, library: &Catalog) -> Action {
+pub fn load(path: PathBuf, library: &Catalog, saves: u64) -> Result<CloseRequest, String> {
     if has_extension(&path, modbusscope::EXTENSION) {
-        return match modbusscope::open(&path, library) {
-            Ok(it) => close_for((it.project, it.catalog), Origin::Converted(it.notes)),
-            Err(error) => not_opened(&error),
-        };
+        let it = modbusscope::open(&path, library).map_err(|error| error.to_string())?;
+        return Ok(CloseRequest::for_project(it.project, it.catalog, Origin::Converted(it.notes)));
     }
     let stamp = Stamp::of(&path).unwrap_or(Stamp::UNKNOWN);
-    match Project::open(&path, library) {
-        Ok(opened) => close_for(opened, Origin::File(path, stamp)),
-        Err(error) => not_opened(&error),
+    let (project, catalog) = Project::open(&path, library).map_err(|error| error.to_string())?;
+    remove_leftovers_beside(&path);
+    Ok(CloseRequest::for_project(project, catalog, Origin::File { path, stamp, saves }))
+}
+
+pub fn recover(copy: PathBuf, library: &Catalog) -> Result<CloseRequest, String> {
+    let Recovered { project, catalog, file, is_damaged } =
+        autosave::recover(&copy, library).map_err(|error| error.to_string())?;
+    if let Some(path) = &file.path {
+        remove_leftovers_beside(path.as_ref());
     }
+    Ok(CloseRequest::for_project(project, catalog, Origin::Recovered { copy, file, is_damaged }))
 }
 
-pub fn recover(copy: PathBuf, library: &Catalog) -> Action {
-    let (path, stamp) = (autosave::origin_of(&copy), autosave::stamp_of(&copy));
-    match Project::open(&copy, library) {
-        Ok(opened) => close_for(opened, Origin::Recovered { copy, path, stamp }),
-        Err(error) => not_opened(&error),
-    }
-}
-
-fn close_for((project, catalog): (Project, Catalog), origin: Origin) -> Action {
-    DocumentAction::Close(CloseRequest::for_project(project, catalog, origin)).into()
-}
-
-fn not_opened(error: &impl ToString) -> Action {
-    DocumentAction::NotOpened(error.to_string()).into()
+pub fn as_action(loaded: Result<CloseRequest, String>) -> Action {
+    loaded.map_or_else(DocumentAction::NotOpened, DocumentAction::Close).into()
 }

@@ -1,11 +1,12 @@
 //! Saving the project to its file, without replacing what someone else has saved there.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::stamp::Stamp;
 use super::{CloseRequest, Document, DocumentAction};
 use crate::files::text_file::PathError;
-use crate::project::Project;
+
 use crate::workbench::gate::Gate;
 use crate::workbench::{Notification, Plant, Question, Tone};
 
@@ -21,13 +22,6 @@ enum SaveError {
     Failed(PathError),
 }
 
-/// With the writes whose outcome is still to come.
-pub fn project_to_store(plant: &mut Plant, gate: &Gate) -> Project {
-    let mut project = plant.project_to_keep();
-    project.journal.extend(gate.open_entries().cloned());
-    project
-}
-
 impl Document {
     pub(super) fn save(
         &mut self,
@@ -37,7 +31,8 @@ impl Document {
         then: Option<CloseRequest>,
         spares_newer: bool,
     ) {
-        let (project, catalog) = (project_to_store(plant, gate), plant.catalog.clone());
+        let (mut project, catalog) = (plant.project_to_keep(), plant.catalog.clone());
+        project.journal.extend(gate.open_entries().cloned().map(Arc::new));
         let (revision, stamp) = (plant.revision(), self.stamp.clone());
         plant.background.save(move || {
             let result = if spares_newer && stamp.get().is_outdated_for(&path) {
@@ -60,6 +55,7 @@ impl Document {
         let is_this_project = revision >= self.first_revision;
         match result {
             Ok(()) => {
+                self.saves += 1;
                 plant.report(Notification::ProjectFile(path.clone()));
                 if is_this_project {
                     self.path = Some(path);

@@ -1,9 +1,8 @@
 //! Tells whether a file is still as it was when it was last opened or saved here.
 
+use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
-
-use crate::files::text_file;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Stamp(u64);
@@ -15,8 +14,15 @@ impl Stamp {
     /// From the contents, since copying and syncing change a file's time and nothing else.
     pub fn of(path: &Path) -> Option<Self> {
         // Reading a pipe would wait for a writer.
-        let bytes = path.is_file().then(|| text_file::read_bytes(path).ok())??;
-        Some(Self(crc::Crc::<u64>::new(&crc::CRC_64_XZ).checksum(&bytes)))
+        let mut file = BufReader::new(path.is_file().then(|| std::fs::File::open(path).ok())??);
+        let crc = crc::Crc::<u64>::new(&crc::CRC_64_XZ);
+        let mut digest = crc.digest();
+        while let Some(bytes) = Some(file.fill_buf().ok()?).filter(|bytes| !bytes.is_empty()) {
+            digest.update(bytes);
+            let count = bytes.len();
+            file.consume(count);
+        }
+        Some(Self(digest.finalize()))
     }
 
     /// False too if there is no file to lose.

@@ -1,10 +1,12 @@
 //! One change between its approval and its outcome, with its journal entries.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use super::{Approval, Change, PlanStep};
+use crate::device::RegisterWrite;
 use crate::link::Permission;
-use crate::modbus::{Exception, UnitId, hex};
+use crate::modbus::{UnitId, hex};
 use crate::poller::{
     AssignEvent, AssignPlan, Job, JobError, JobEvent, JobId, Outcome, RecipeStep, WriteKey,
     WriteReport,
@@ -13,24 +15,19 @@ use crate::project::{EntryKind, JournalEntry, Line};
 use crate::workbench::Plant;
 use crate::workbench::settings::reference;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Stage {
-    /// Its entries are on their way to the disk.
-    Waiting,
-    Started,
-    Recalled,
-}
-
 pub struct WriteInProgress {
     pub job: JobId,
     pub approval: Approval,
     pub step: PlanStep,
     /// Those without an outcome yet, in the order of sending.
     pub entries: VecDeque<JournalEntry>,
-    /// The first revision of the project that has the entries as they are.
-    pub revision: u64,
+    /// The first revision of the project that has the entries as they are. `None` while a single
+    /// write reads its old value, which its entry must have for an undo after a crash.
+    pub revision: Option<u64>,
     permission: Permission,
-    stage: Stage,
+    is_started: bool,
+    /// The address that an assignment is about to give.
+    target: Option<UnitId>,
 }
 
 fn entries_for(line: &Line, change: &Change) -> VecDeque<JournalEntry> {
@@ -44,7 +41,12 @@ fn entries_for(line: &Line, change: &Change) -> VecDeque<JournalEntry> {
         }
         Change::Raw(to, request) => {
             let bytes = hex::spaced(&request.pdu());
-            JournalEntry::addressed(EntryKind::Console, line, *to, "Raw request", &bytes)
+            let entry =
+                JournalEntry::addressed(EntryKind::Console, line, *to, "Raw request", &bytes);
+            JournalEntry {
+                span: RegisterWrite::of_request(request).map(|write| write.span),
+                ..entry
+            }
         }
         Change::Text(unit, text) => {
             JournalEntry::begin(EntryKind::Console, line, *unit, "Text command", text)
@@ -54,7 +56,7 @@ fn entries_for(line: &Line, change: &Change) -> VecDeque<JournalEntry> {
     [entry].into()
 }
 
-/// The entry of the move itself comes last, since only the end of the recipe settles it.
+/// The entry of the move itself comes last, since only the end of the recipe gives its outcome.
 fn recipe_entries(line: &Line, plan: &AssignPlan) -> VecDeque<JournalEntry> {
     let begin =
         |kind, point: &str, new: &str| JournalEntry::begin(kind, line, plan.from, point, new);
@@ -66,7 +68,11 @@ fn recipe_entries(line: &Line, plan: &AssignPlan) -> VecDeque<JournalEntry> {
             _ => None,
         };
         let entry = begin(EntryKind::Write, &step.label(), &plan.shown(step));
-        entries.push_back(JournalEntry { old, span: Some(plan.span_of(step)), ..entry });
+        entries.push_back(JournalEntry {
+            old,
+            span: Some(plan.register_write(step).span),
+            ..entry
+        });
     }
     entries.push_back(match plan.line.filter(|_| plan.keeps_address()) {
         Some(line) => JournalEntry {
@@ -92,29 +98,43 @@ impl WriteInProgress {
                 entry.unit_key = step.unit;
             }
         }
-        let mut sending = Self {
-            job: plant.links.reserve(step.line),
+        let mut write = Self {
+            job: plant.links.reserve_for_write(step.line),
             approval,
             step,
             entries,
-            revision: plant.revision(),
+            revision: Some(plant.revision()),
             permission: Permission::default(),
-            stage: Stage::Waiting,
+            is_started: false,
+            target: None,
         };
-        if let Change::Address(plan, _) = &sending.step.change
-            && let Some(&first) = plan.targets.first()
-        {
-            sending.aim_at(plant, first);
+        match &write.step.change {
+            Change::Write(_) => {
+                write.revision = None;
+                write.start(plant);
+            }
+            Change::Address(plan, _) if !plan.targets.is_empty() => {
+                write.set_target(plant, plan.targets[0])
+            }
+            _ => {}
         }
-        sending
+        write
     }
 
-    pub fn is_waiting(&self) -> bool {
-        self.stage == Stage::Waiting
+    /// The revision that must be on disk before it may go out.
+    pub fn awaited_revision(&self) -> Option<u64> {
+        self.revision.filter(|_| self.permission.is_pending())
     }
 
-    pub fn start(&mut self, plant: &mut Plant, key: &WriteKey) {
-        let permission = self.permission.clone();
+    pub fn permit(&mut self, plant: &mut Plant) {
+        self.permission.give();
+        if !self.is_started {
+            self.start(plant);
+        }
+    }
+
+    fn start(&mut self, plant: &mut Plant) {
+        let (key, permission) = (WriteKey, self.permission.clone());
         let job = match self.step.change.clone() {
             Change::Write(write) => Job::Write(key.clear(write, permission)),
             Change::Settings(writes) => Job::Restore(key.clear(writes, permission)),
@@ -123,38 +143,47 @@ impl WriteInProgress {
             Change::Address(plan, _) => Job::Assign(key.clear(plan, permission)),
         };
         plant.links.start(self.job, job);
-        self.stage = Stage::Started;
+        self.is_started = true;
     }
 
     /// Takes effect at once, even on a request that is queued in the poller.
-    pub fn recall(&mut self, plant: &mut Plant) {
+    pub fn cancel(&self, plant: &mut Plant) {
         self.permission.withdraw();
-        match std::mem::replace(&mut self.stage, Stage::Recalled) {
-            Stage::Waiting => plant.links.abandon(self.job, JobError::Cancelled),
-            Stage::Started => plant.links.cancel(self.job),
-            Stage::Recalled => {}
+        if self.is_started {
+            plant.links.cancel(self.job);
+        } else {
+            plant.links.abandon(self.job, JobError::Cancelled);
         }
     }
 
+    fn note_edit(&mut self, plant: &mut Plant) {
+        plant.edit();
+        self.revision = Some(plant.revision());
+    }
+
     /// An assignment passes over addresses that are taken, and its entry follows.
-    fn aim_at(&mut self, plant: &mut Plant, to: UnitId) {
+    fn set_target(&mut self, plant: &mut Plant, to: UnitId) {
         let (Change::Address(_, names), Some(entry)) = (&self.step.change, self.entries.back_mut())
         else {
             return;
         };
-        if entry.kind == EntryKind::Address && entry.new != to.to_string() {
+        if entry.kind == EntryKind::Address && self.target.replace(to) != Some(to) {
             entry.new = to.to_string();
             let name = names.get(&to).cloned().unwrap_or_else(|| format!("Unit {to}"));
             for entry in &mut self.entries {
                 entry.unit.clone_from(&name);
             }
-            plant.edit();
-            self.revision = plant.revision();
+            self.note_edit(plant);
         }
     }
 
     pub fn take_event(&mut self, plant: &mut Plant, event: &JobEvent) {
         let (outcome, detail) = match event {
+            JobEvent::AboutToWrite(report) => {
+                let Some(entry) = self.entries.pop_front() else { return };
+                self.entries.push_front(entry.with_values(&report.plan, report.old.as_ref()));
+                return self.note_edit(plant);
+            }
             JobEvent::Written(report) => {
                 return self.close(plant, Some(report), |entry| entry.reported(report));
             }
@@ -168,9 +197,9 @@ impl WriteInProgress {
                 if reply.succeeded { Outcome::Accepted } else { Outcome::Refused },
                 format!("Status {}: {}", reply.status, reply.meaning),
             ),
-            JobEvent::Assign(AssignEvent::Stage(_, to)) => return self.aim_at(plant, *to),
-            JobEvent::Assign(AssignEvent::Step { label, outcome, detail }) => {
-                let place = self.entries.iter().position(|entry| entry.point == *label);
+            JobEvent::Assign(AssignEvent::Stage(_, to)) => return self.set_target(plant, *to),
+            JobEvent::Assign(AssignEvent::Step { span, outcome, detail }) => {
+                let place = self.entries.iter().position(|entry| entry.span == Some(*span));
                 let Some(entry) = place.and_then(|at| self.entries.remove(at)) else { return };
                 self.entries.push_front(entry);
                 (*outcome, detail.clone())
@@ -179,7 +208,7 @@ impl WriteInProgress {
             JobEvent::Assign(AssignEvent::Verified(to)) => {
                 let has_unsent_steps = self.entries.len() > 1;
                 self.drop_unsent_steps();
-                self.aim_at(plant, *to);
+                self.set_target(plant, *to);
                 self.approval.0.given.borrow_mut().insert(*to);
                 let (outcome, detail) = match &self.step.change {
                     Change::Address(plan, _) if plan.keeps_address() && has_unsent_steps => {
@@ -204,7 +233,7 @@ impl WriteInProgress {
     /// Accounts for the entries that are left when the job is over.
     pub fn end(mut self, plant: &mut Plant, error: Option<&JobError>) {
         let (outcome, detail) = match error {
-            Some(error) => (outcome_of(error), error.to_string()),
+            Some(error) => (error.outcome(), error.to_string()),
             None => (Outcome::NotSent, String::new()),
         };
         // The journal is no place for each setting not reached, nor for each wait for a new unit.
@@ -229,19 +258,6 @@ impl WriteInProgress {
         if entry.changed_something() {
             reference::follow_write(plant, self.step.line, entry.address, report);
         }
-        plant.edit().journal.push(entry);
-    }
-}
-
-fn outcome_of(error: &JobError) -> Outcome {
-    match error {
-        JobError::PollerDied | JobError::ReplyLost(_) => Outcome::Unknown,
-        JobError::Assign(problem) => problem.outcome(),
-        JobError::Unanswered(refused) => match refused.failure.exception() {
-            Some(Exception::ACKNOWLEDGE) => Outcome::Accepted,
-            Some(code) if !code.is_from_gateway() => Outcome::Refused,
-            _ => Outcome::Unknown,
-        },
-        _ => Outcome::NotSent,
+        plant.edit().journal.push(Arc::new(entry));
     }
 }

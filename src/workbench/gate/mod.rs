@@ -1,14 +1,15 @@
 //! The one way to a write.
 //!
-//! 1. A workflow proposes a `Plan`. The gate adds the dangers and unconfirmed register maps, and asks.
+//! 1. A workflow proposes a `Plan`. The judge adds what can come of it, and the gate asks.
 //! 2. A yes makes an `Approval`, from which the workflow can send the plan or less, never more.
-//! 3. The gate journals each change, and starts its job once that is safe on disk.
+//! 3. The gate journals each change, and gives its job the permission once that is safe on disk.
 //! 4. The job reads the unit's identity, and the link looks at the permission as the frame goes
 //!    out. Locking, or any `Invalidation` that touches the plan, has withdrawn it by then.
 
 mod in_progress;
+mod judge;
 mod plan;
-mod review;
+mod unanswered;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -18,12 +19,15 @@ pub use plan::{Change, Plan, PlanStep, Purpose, ValueSource};
 
 use super::plant::{Invalidation, Obstacle};
 use super::{Plant, Question, Tone, WriteAction};
-use crate::device::{Addressee, WritePlan, WriteRefusal};
-use crate::modbus::UnitId;
-use crate::poller::{AssignPlan, JobEvent, JobId, Outcome, Values, WriteKey};
-use crate::project::{JournalEntry, LineKey, UnitKey};
+use crate::device::{Addressee, WritePlan};
+use crate::modbus::{Address, UnitId};
+use crate::poller::{AssignPlan, JobEvent, JobId, Values};
+use crate::project::{ConfirmedMap, JournalEntry, UnitKey};
 use in_progress::WriteInProgress;
+use unanswered::UnansweredWrites;
 
+/// A write waits for the face to pass its old value on, which a poller's own wake-up would delay.
+const WAKE_FOR_OLD_VALUE: std::time::Duration = std::time::Duration::from_millis(10);
 /// A question that is declined is never heard of again, so only the latest are kept.
 const MOST_OPEN_QUESTIONS: usize = 16;
 const UNLOCK_NOTE: &str = "Writes are locked, so that nothing changes on the plant by accident. \
@@ -42,8 +46,8 @@ pub enum Refusal {
     NotConfirmed,
     #[error(transparent)]
     Obstacle(#[from] Obstacle),
-    #[error("{0}.")]
-    Rule(#[from] WriteRefusal),
+    #[error("Register {0} is a unit's address, which is never broadcast.")]
+    AddressBroadcast(Address),
 }
 
 /// A plan that the user has said yes to. Only the gate makes one.
@@ -70,15 +74,18 @@ impl Approval {
 #[derive(Default)]
 pub struct Gate {
     is_unlocked: bool,
-    keys: BTreeMap<LineKey, WriteKey>,
+
     last_plan: PlanId,
     asked: BTreeMap<PlanId, Rc<Plan>>,
     /// Not yet handed to their workflows.
     approved: VecDeque<Approval>,
     grants: Vec<Weak<Grant>>,
     in_progress: Vec<WriteInProgress>,
-    /// Writes that were never answered, by the position of their journal entry.
-    unsettled: BTreeMap<usize, WritePlan>,
+    unanswered: UnansweredWrites,
+    /// The unconfirmed register maps that the user has written by, and need not read of again.
+    known_unconfirmed: Vec<ConfirmedMap>,
+    /// Why the journal cannot be stored, while that is so.
+    journal_failure: Option<String>,
 }
 
 impl Gate {
@@ -90,14 +97,6 @@ impl Gate {
         self.in_progress.is_empty()
     }
 
-    pub(super) fn is_writing_on(&self, line: LineKey) -> bool {
-        self.in_progress.iter().any(|sending| sending.step.line == line)
-    }
-
-    pub(super) fn keep_key(&mut self, line: LineKey, key: WriteKey) {
-        self.keys.insert(line, key);
-    }
-
     pub(super) fn unlock(&mut self) {
         self.is_unlocked = true;
     }
@@ -105,7 +104,7 @@ impl Gate {
     /// Nothing that was confirmed before goes out after this, even if writes are unlocked again.
     pub(super) fn lock(&mut self, plant: &mut Plant) {
         self.is_unlocked = false;
-        self.revoke(plant, |_| true);
+        self.revoke_plans(plant, |_| true);
     }
 
     /// Plan ids go on counting, so that a question about the last project confirms nothing.
@@ -113,14 +112,24 @@ impl Gate {
         *self = Self { last_plan: self.last_plan, ..Self::default() };
     }
 
+    pub(super) fn take_up_interrupted_writes(&mut self, plant: &Plant) {
+        self.unanswered = UnansweredWrites::after_a_crash(&plant.project.journal);
+    }
+
     /// Asks about the plan, or tells why it cannot be carried out.
     pub(super) fn propose(&mut self, plant: &mut Plant, mut plan: Plan) {
-        if let Err(refusal) = review::review(&mut plan, plant) {
+        if let Err(refusal) = judge::judge(&mut plan, plant) {
             return plant.refuse(format!("Not sent. {refusal}"));
+        }
+        plan.unconfirmed_maps
+            .retain(|new| !self.known_unconfirmed.iter().any(|known| known.covers(&new.map)));
+        if let Some(why) = &self.journal_failure {
+            plan.may_skip_journal = true;
+            plan.add_danger(format!("The journal cannot be stored, so a crash would leave no record of this, nor of its old values. {why}"));
         }
         let plan = Rc::new(plan);
         if self.is_unlocked && !plan.needs_asking() {
-            return self.approve(plant, plan);
+            return self.approve(plan);
         }
         self.last_plan.0 += 1;
         self.asked.insert(self.last_plan, plan.clone());
@@ -132,7 +141,8 @@ impl Gate {
     }
 
     fn question(&self, plant: &Plant, plan: Rc<Plan>) -> Question {
-        let warnings = [plan.dangers.clone(), plan.cautions.clone(), plan.table_paragraphs(plant)];
+        let mut warnings = [&plan.dangers[..], &plan.cautions[..]].concat();
+        warnings.extend(plan.unconfirmed_maps.iter().map(|map| map.paragraph()));
         let mut paragraphs = Vec::new();
         if !self.is_unlocked {
             paragraphs.push(UNLOCK_NOTE.into());
@@ -141,7 +151,7 @@ impl Gate {
         Question {
             tone: if plan.needs_asking() { Tone::Danger } else { Tone::Accent },
             title: plan.title.clone(),
-            warnings: warnings.concat(),
+            warnings,
             paragraphs,
             verb: if self.is_unlocked { "Write" } else { "Unlock and write" }.into(),
             yes: WriteAction::Confirm(self.last_plan).into(),
@@ -156,16 +166,11 @@ impl Gate {
             return plant.refuse(format!("Not sent. {}", Refusal::Outdated));
         };
         self.is_unlocked = true;
-        self.approve(plant, plan);
+        self.approve(plan);
     }
 
-    fn approve(&mut self, plant: &mut Plant, plan: Rc<Plan>) {
-        for key in plan.unconfirmed_maps.iter().filter_map(|question| question.unit) {
-            if let Some(live) = plant.live_mut(key) {
-                live.is_table_confirmed = true;
-                plant.edit();
-            }
-        }
+    fn approve(&mut self, plan: Rc<Plan>) {
+        self.known_unconfirmed.extend(plan.unconfirmed_maps.iter().map(|it| it.map.clone()));
         let grant = Rc::new(Grant { plan, is_revoked: false.into(), given: RefCell::default() });
         self.grants.retain(|grant| grant.strong_count() > 0);
         self.grants.push(Rc::downgrade(&grant));
@@ -210,6 +215,9 @@ impl Gate {
         let step = approval.plan().steps.iter().find(is_for_unit).ok_or(Refusal::NotConfirmed)?;
         let mut writes: Vec<_> =
             step.change.writes().iter().filter(|it| is_wanted(it)).cloned().collect();
+        // Putting an override back would undo the setting.
+        let is_overridden = |write| !plant.overrides_touched_by(key, &write).is_empty();
+        writes.retain(|write| !write.register_writes().into_iter().any(is_overridden));
         if writes.is_empty() {
             return Ok(None);
         }
@@ -271,122 +279,123 @@ impl Gate {
         if let Some(obstacle) = plant.obstacle(step.line) {
             return Err(obstacle.into());
         }
-        let sending = WriteInProgress::new(plant, approval.clone(), step);
-        let job = sending.job;
-        self.in_progress.push(sending);
+        let write = WriteInProgress::new(plant, approval.clone(), step);
+        let job = write.job;
+        self.in_progress.push(write);
         Ok(job)
     }
 
     /// The entries of changes whose outcome is still to come. A stored project has them too, so
     /// that a crash cannot hide a write.
     pub fn open_entries(&self) -> impl Iterator<Item = &JournalEntry> {
-        self.in_progress.iter().flat_map(|sending| &sending.entries)
+        let complete = self.in_progress.iter().filter(|write| write.revision.is_some());
+        complete.flat_map(|write| &write.entries)
     }
 
     /// Whether the entries of some change are not on disk yet.
     pub(super) fn needs_revision_after(&self, safe_revision: u64) -> bool {
-        self.in_progress.iter().any(|sending| sending.revision > safe_revision)
+        self.in_progress.iter().any(|write| write.revision > Some(safe_revision))
     }
 
-    /// Starts the jobs whose entries are on disk.
-    pub(super) fn send_journalled(&mut self, plant: &mut Plant, safe_revision: u64) {
-        for sending in &mut self.in_progress {
-            if sending.is_waiting()
-                && sending.revision <= safe_revision
-                && let Some(key) = self.keys.get(&sending.step.line)
-            {
-                sending.start(plant, key);
+    /// Lets those changes go out whose entries are on disk. While the journal fails, that is only
+    /// those that the user has agreed to make without it.
+    pub(super) fn follow_journal(
+        &mut self,
+        plant: &mut Plant,
+        safe_revision: u64,
+        failure: Option<&str>,
+    ) {
+        if self.journal_failure.as_deref() != failure {
+            self.journal_failure = failure.map(str::to_owned);
+        }
+        let mut has_held_back = false;
+        for write in &mut self.in_progress {
+            let may_skip = failure.is_some() && write.approval.plan().may_skip_journal;
+            match write.awaited_revision() {
+                Some(revision) if revision <= safe_revision || may_skip => write.permit(plant),
+                Some(_) if failure.is_some() => {
+                    write.approval.0.is_revoked.set(true);
+                    has_held_back = true;
+                }
+                None if write.revision.is_none() => plant.runtime.wake_within(WAKE_FOR_OLD_VALUE),
+                _ => {}
             }
+        }
+        if has_held_back {
+            self.cancel_revoked_writes(plant);
+            plant.refuse(
+                "Held back, since the journal cannot be stored. Ask again to write without it.",
+            );
         }
     }
 
     /// Nothing more goes out for this job.
     pub(super) fn cancel(&mut self, plant: &mut Plant, job: JobId) {
-        if let Some(sending) = self.in_progress.iter_mut().find(|sending| sending.job == job) {
-            sending.recall(plant);
+        if let Some(write) = self.in_progress.iter().find(|write| write.job == job) {
+            write.cancel(plant);
         }
     }
 
     /// Nothing more goes out under this approval.
     pub(super) fn withdraw(&mut self, plant: &mut Plant, approval: &Approval) {
         approval.0.is_revoked.set(true);
-        self.revoke(plant, |_| false);
+        self.cancel_revoked_writes(plant);
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
+    pub(super) fn invalidate(&mut self, plant: &mut Plant, invalidation: Invalidation) {
         match invalidation {
             Invalidation::DeviceForgotten(key)
             | Invalidation::UnitMoved(key)
             | Invalidation::UnitRemoved(key) => {
-                self.revoke(plant, |step| step.unit == Some(key));
-                let journal = &plant.project.journal;
-                self.unsettled.retain(|&index, _| journal[index].unit_key != Some(key));
+                self.revoke_plans(plant, |step| step.unit == Some(key));
+                self.unanswered.forget_unit(plant, key);
             }
-            Invalidation::LinkDown(line) => self.revoke(plant, |step| step.line == line),
+            Invalidation::LinkDown(line) => self.revoke_plans(plant, |step| step.line == line),
             Invalidation::Relinked { .. } => self.lock(plant),
         }
     }
 
     /// Voids every plan with such a step, whether it is asked about, approved or under way.
-    fn revoke(&mut self, plant: &mut Plant, is_meant: impl Fn(&PlanStep) -> bool) {
+    fn revoke_plans(&mut self, plant: &mut Plant, is_meant: impl Fn(&PlanStep) -> bool) {
         self.asked.retain(|_, plan| !plan.steps.iter().any(&is_meant));
         for grant in self.grants.iter().filter_map(Weak::upgrade) {
             if grant.plan.steps.iter().any(&is_meant) {
                 grant.is_revoked.set(true);
             }
         }
-        for sending in &mut self.in_progress {
-            if !sending.approval.stands() || is_meant(&sending.step) {
-                sending.recall(plant);
-            }
+        // The settings of a new unit are in a plan whose steps name no unit.
+        for write in self.in_progress.iter().filter(|write| is_meant(&write.step)) {
+            write.cancel(plant);
+        }
+        self.cancel_revoked_writes(plant);
+    }
+
+    fn cancel_revoked_writes(&self, plant: &mut Plant) {
+        for write in self.in_progress.iter().filter(|write| !write.approval.stands()) {
+            write.cancel(plant);
         }
     }
 
     pub(super) fn take_event(&mut self, plant: &mut Plant, job: JobId, event: &JobEvent) {
-        let Some(place) = self.in_progress.iter().position(|sending| sending.job == job) else {
+        let Some(place) = self.in_progress.iter().position(|write| write.job == job) else {
             return;
         };
+        let (line, first_new) = (self.in_progress[place].step.line, plant.project.journal.len());
         self.in_progress[place].take_event(plant, event);
-        match event {
-            JobEvent::Written(report) if report.outcome != Outcome::NotSent => {
-                // After this write, a read says nothing about an earlier one to the same place.
-                let write = &report.plan;
-                self.unsettled.retain(|_, earlier| {
-                    !earlier.span.overlaps(write.span)
-                        || ![earlier.addressee, Addressee::Everyone].contains(&write.addressee)
-                });
-                if report.outcome == Outcome::Unknown && write.can_be_read_back() {
-                    self.unsettled.insert(plant.project.journal.len() - 1, write.clone());
-                }
-            }
-            JobEvent::Ended(result) => {
-                self.in_progress.remove(place).end(plant, result.as_ref().err());
-            }
-            _ => {}
+        if let JobEvent::Ended(result) = event {
+            self.in_progress.remove(place).end(plant, result.as_ref().err());
+        }
+        let at = if let JobEvent::Written(report) = event {
+            report.at
+        } else {
+            plant.runtime.clock.now()
+        };
+        for index in first_new..plant.project.journal.len() {
+            self.unanswered.note_entry(plant, line, index, at);
         }
     }
 
-    pub(super) fn resolve_unknown_writes(
-        &mut self,
-        plant: &mut Plant,
-        unit: UnitKey,
-        values: &Values,
-    ) {
-        let Ok(words) = &values.words else { return };
-        let journal = &plant.project.journal;
-        let is_settled = |index: &usize, write: &mut WritePlan| {
-            journal[*index].unit_key == Some(unit) && values.span.contains(write.span)
-        };
-        for (index, write) in self.unsettled.extract_if(.., is_settled).collect::<Vec<_>>() {
-            let held = values.span.slice(words, write.span).unwrap_or_default();
-            let (is_held, shown) = (write.is_held_by(held), write.describe(held));
-            let entry = &mut plant.edit().journal[index];
-            entry.detail = "Unanswered, and settled by a later read.".into();
-            entry.outcome = if is_held { Outcome::Confirmed } else { Outcome::Differs };
-            entry.held = (!is_held).then(|| shown.clone());
-            let text =
-                format!("The unanswered write to {} is settled: it holds {shown}.", entry.point);
-            plant.tell(Tone::Warning, text);
-        }
+    pub(super) fn take_values(&mut self, plant: &mut Plant, unit: UnitKey, values: &Values) {
+        self.unanswered.take_values(plant, unit, values);
     }
 }

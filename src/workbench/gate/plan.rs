@@ -2,14 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use crate::device::{Addressee, ProfileId, WritePlan};
-use crate::modbus::{Request, Span, UnitId, hex};
+use crate::device::{Addressee, Profile, RegisterWrite, WritePlan};
+use crate::modbus::{Request, UnitId, hex};
 use crate::poller::AssignPlan;
-use crate::project::{Backup, LineKey, Override, UnitKey};
+use crate::project::{Backup, ConfirmedMap, LineKey, Override, UnitKey};
 use crate::workbench::{AssignRequest, Plant};
-
-const MOST_UNITS_NAMED: usize = 3;
 
 pub struct Plan {
     /// As a question: `Write 450 to Supply airflow on AHU north (2)?`
@@ -18,10 +17,12 @@ pub struct Plan {
     pub steps: Vec<PlanStep>,
     /// What can come of it. The gate adds those that the profiles know.
     pub dangers: Vec<String>,
-    /// Worth knowing, but no reason to ask.
+    /// Worth a question in the window, and a warning on the command line.
     pub cautions: Vec<String>,
-    /// Filled in by the gate: what the user vouches for by confirming.
+    /// Filled in by the gate, with those that the user has not been told of.
     pub unconfirmed_maps: Vec<UnconfirmedMap>,
+    /// The question has said that the journal cannot be stored.
+    pub(in crate::workbench) may_skip_journal: bool,
     pub(in crate::workbench) purpose: Purpose,
 }
 
@@ -32,7 +33,7 @@ pub enum Purpose {
     Batch,
     Override(Rc<Override>),
     Console,
-    Restore(Rc<Backup>),
+    Restore(Arc<Backup>),
     Assign(Rc<AssignRequest>),
     BaudRate,
 }
@@ -72,13 +73,21 @@ pub enum Change {
     Address(Box<AssignPlan>, BTreeMap<UnitId, String>),
 }
 
-/// A profile that has not been compared with a unit's own register table.
+/// A profile that has not been compared with the maker's register map of some firmware.
 pub struct UnconfirmedMap {
-    /// `None` for new units.
-    pub unit: Option<UnitKey>,
-    pub profile: ProfileId,
-    /// What the profile says about itself.
-    pub doubt: String,
+    pub map: ConfirmedMap,
+    pub profile: Arc<Profile>,
+}
+
+impl UnconfirmedMap {
+    pub(super) fn paragraph(&self) -> String {
+        format!(
+            "The register map of {} is not confirmed. {} Writing does not confirm it: that is done \
+             in the unit's details.",
+            self.map.title(&self.profile),
+            self.profile.file().unconfirmed
+        )
+    }
 }
 
 impl ValueSource {
@@ -94,14 +103,47 @@ impl Plan {
         source: ValueSource,
         steps: Vec<PlanStep>,
     ) -> Self {
-        let (dangers, cautions, unconfirmed_maps) = Default::default();
-        Self { title, source, steps, dangers, cautions, unconfirmed_maps, purpose }
+        Self {
+            title,
+            source,
+            steps,
+            dangers: Vec::new(),
+            cautions: Vec::new(),
+            unconfirmed_maps: Vec::new(),
+            may_skip_journal: false,
+            purpose,
+        }
+    }
+
+    pub(super) fn add_danger(&mut self, text: impl Into<String>) {
+        add_once(&mut self.dangers, text.into());
+    }
+
+    pub(super) fn add_caution(&mut self, text: String) {
+        add_once(&mut self.cautions, text);
+    }
+
+    /// Whether it is one write, whose register and value the user has just entered.
+    fn has_been_seen(&self) -> bool {
+        let [step] = &self.steps[..] else { return false };
+        self.source == ValueSource::Typed
+            && match &step.change {
+                Change::Write(_) => true,
+                Change::Address(plan, _) => {
+                    step.unit.is_some()
+                        && !plan.keeps_address()
+                        && plan.steps().is_ok_and(|steps| steps.len() == 1)
+                }
+                Change::Settings(_) | Change::Raw(..) | Change::Text(..) => false,
+            }
+    }
+
+    pub(super) fn has_warnings(&self) -> bool {
+        !self.dangers.is_empty() || !self.cautions.is_empty() || !self.unconfirmed_maps.is_empty()
     }
 
     pub(super) fn needs_asking(&self) -> bool {
-        self.source != ValueSource::Typed
-            || !self.dangers.is_empty()
-            || !self.unconfirmed_maps.is_empty()
+        !self.has_been_seen() || self.has_warnings()
     }
 
     /// The source and each value, where the title cannot hold them.
@@ -113,6 +155,9 @@ impl Plan {
             }
             ValueSource::Listed(changes) => paragraphs.push(changes.join("\n")),
             ValueSource::Typed | ValueSource::Console | ValueSource::Undo => {}
+        }
+        if let Purpose::Override(_) = self.purpose {
+            paragraphs.push("It stays overridden until you put it back.".into());
         }
         paragraphs.extend(self.steps.iter().filter_map(|step| step.details(plant)));
         paragraphs.extend(self.settings_paragraphs(plant));
@@ -135,26 +180,11 @@ impl Plan {
         };
         groups.into_iter().map(paragraph).collect()
     }
+}
 
-    pub(super) fn table_paragraphs(&self, plant: &Plant) -> Vec<String> {
-        let mut by_doubt: BTreeMap<&str, Vec<String>> = BTreeMap::new();
-        for question in &self.unconfirmed_maps {
-            let units = by_doubt.entry(&question.doubt).or_default();
-            let title = title_of(plant, question.unit);
-            if !units.contains(&title) {
-                units.push(title);
-            }
-        }
-        let paragraph = |(doubt, units): (&str, Vec<String>)| {
-            let whose = match units.len() {
-                0..=MOST_UNITS_NAMED => units.join(" and of "),
-                count => format!("each of these {count} units"),
-            };
-            format!(
-                "{doubt} Go on only if you have compared this profile with the register table of {whose}."
-            )
-        };
-        by_doubt.into_iter().map(paragraph).collect()
+fn add_once(list: &mut Vec<String>, text: String) {
+    if !list.contains(&text) {
+        list.push(text);
     }
 }
 
@@ -163,13 +193,16 @@ fn title_of(plant: &Plant, unit: Option<UnitKey>) -> String {
     unit.map_or("each new unit".into(), |(_, unit)| unit.title())
 }
 
-/// `None` for a single write of the address, which the title describes.
 fn list_recipe(plant: &Plant, unit: Option<UnitKey>, plan: &AssignPlan) -> Option<String> {
-    let steps = plan.steps().ok().filter(|steps| steps.len() > 1 || plan.line.is_some())?;
+    let steps = plan.steps().ok()?;
     let line = plan.line.map(|line| format!(", from {} to {}", line.from, line.to));
     let mut text = format!("For {}{}:", title_of(plant, unit), line.unwrap_or_default());
     for step in steps {
-        text += &format!("\n{}: {}", step.label(), plan.shown(step));
+        let place = match step.fixed() {
+            Some(_) => String::new(),
+            None => format!(" (register {})", plan.register_write(step).span.first()),
+        };
+        text += &format!("\n{}{place}: {}", step.label(), plan.shown(step));
     }
     Some(text)
 }
@@ -210,25 +243,27 @@ impl Change {
         }
     }
 
-    /// Each request that it may send, with whom it goes to. Texts and addresses are left out.
-    pub(super) fn requests(&self) -> Vec<(Addressee, Request)> {
-        if let Self::Raw(to, request) = self {
-            return vec![(*to, request.clone())];
+    pub(super) fn addressee(&self) -> Addressee {
+        match self {
+            Self::Write(write) => write.addressee,
+            Self::Settings(writes) => writes.first().map_or(Addressee::Everyone, |it| it.addressee),
+            Self::Raw(to, _) => *to,
+            Self::Text(unit, _) => Addressee::Unit(*unit),
+            Self::Address(plan, _) => Addressee::Unit(plan.from),
         }
-        let of_write = |write: &WritePlan| {
-            let to = write.addressee;
-            write.requests(None).unwrap_or_default().into_iter().map(move |request| (to, request))
-        };
-        self.writes().iter().flat_map(of_write).collect()
     }
-}
 
-/// The word that `request` puts into `register`.
-pub(super) fn word_for(request: &Request, register: Span) -> Option<u16> {
-    let words = match request {
-        Request::WriteRegister(_, word) => std::slice::from_ref(word),
-        Request::WriteMany(_, words) => words,
-        _ => return None,
-    };
-    request.written_span()?.slice(words, register)?.first().copied()
+    /// All that it may put into registers and coils. A text goes only into its mailbox.
+    pub(super) fn register_writes(&self) -> Vec<RegisterWrite> {
+        match self {
+            Self::Write(_) | Self::Settings(_) => {
+                self.writes().iter().flat_map(WritePlan::register_writes).collect()
+            }
+            Self::Raw(_, request) => RegisterWrite::of_request(request).into_iter().collect(),
+            Self::Text(..) => Vec::new(),
+            Self::Address(plan, _) => {
+                plan.steps().into_iter().flatten().map(|step| plan.register_write(step)).collect()
+            }
+        }
+    }
 }

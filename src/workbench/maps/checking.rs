@@ -41,7 +41,7 @@ pub enum CheckError {
     #[error("The line is too unsteady to judge by: {}.", .0.word())]
     Trouble(Failure),
     #[error("The unit or its link changed during the check. Run it again.")]
-    Invalidation,
+    UnitChanged,
     #[error(transparent)]
     Job(Box<JobError>),
 }
@@ -89,10 +89,10 @@ impl Checking {
         };
         self.stage =
             Stage::Reading { done: self.heard.len(), total: self.heard.len() + self.wanted.len() };
-        let (line, unit) = plant.project.unit(self.unit).ok_or(CheckError::Invalidation)?;
+        let (line, unit) = plant.project.unit(self.unit).ok_or(CheckError::UnitChanged)?;
         let request = Request::read(span).map_err(|error| CheckError::Trouble(error.into()))?;
         let job = plant.start_job(line.key, Job::Ask(unit.address, request));
-        self.job = Some(job.ok_or(CheckError::Invalidation)?);
+        self.job = Some(job.ok_or(CheckError::UnitChanged)?);
         Ok(())
     }
 
@@ -141,7 +141,7 @@ impl Checking {
                         .clone()
                         .err()
                         .map(Box::new)
-                        .map_or(CheckError::Invalidation, CheckError::Job)
+                        .map_or(CheckError::UnitChanged, CheckError::Job)
                 };
                 let answer = self.answer.take().ok_or_else(unanswered);
                 let taken = answer.and_then(|answer| self.take_answer(answer));
@@ -153,7 +153,7 @@ impl Checking {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
+    pub(super) fn invalidate(&mut self, plant: &mut Plant, invalidation: Invalidation) {
         let line = plant.project.unit(self.unit).map(|(line, _)| line.key);
         let is_concerned = match invalidation {
             Invalidation::DeviceForgotten(unit)
@@ -165,7 +165,7 @@ impl Checking {
         };
         if is_concerned && matches!(self.stage, Stage::Reading { .. }) {
             self.stop(plant);
-            self.stage = Stage::Failed(CheckError::Invalidation);
+            self.stage = Stage::Failed(CheckError::UnitChanged);
         }
     }
 

@@ -10,8 +10,9 @@ pub use importing::{Draft, ImportAction};
 pub use library::LibraryAction;
 
 use super::Plant;
+use super::gate::Gate;
 use super::plant::Invalidation;
-use crate::poller::{JobEvent, JobId};
+use super::workflow::{JobUpdate, Workflow};
 
 #[derive(Default)]
 pub struct Maps {
@@ -22,21 +23,22 @@ pub struct Maps {
     attempt: u64,
 }
 
-impl Maps {
-    pub(super) fn take_event(&mut self, plant: &mut Plant, job: JobId, event: &JobEvent) {
+impl Workflow for Maps {
+    fn take_event(&mut self, plant: &mut Plant, _: &mut Gate, update: JobUpdate) {
+        let JobUpdate { job, event, .. } = update;
         if let Some(check) = &mut self.check {
             check.take_event(plant, job, event);
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
+    fn invalidate(&mut self, plant: &mut Plant, _: &mut Gate, invalidation: Invalidation) {
         if let Some(check) = &mut self.check {
-            check.follow(plant, invalidation);
+            check.invalidate(plant, invalidation);
         }
     }
 
-    /// A map being imported outlives the project, but the keys of its units do not.
-    pub(super) fn forget_project(&mut self) {
+    fn reset(&mut self, _: &mut Plant) {
+        // A map being imported outlives the project, but the keys of its units do not.
         self.check = None;
         if let Some(draft) = &mut self.draft {
             draft.unit = None;

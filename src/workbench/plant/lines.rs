@@ -9,8 +9,7 @@ use crate::modbus::LineSettings;
 use crate::poller::{Command, Endpoint, Event, JobError, LinkOptions, LinkState, Poller};
 use crate::project::{Line, LineKey, Override, Past, UnitKey};
 use crate::sim::demo_site;
-use crate::workbench::gate::Gate;
-use crate::workbench::{Notification, Question, Tone};
+use crate::workbench::{Notification, Question, Tone, counted};
 
 /// A busy line must not wake the face for every reply.
 const WAKE_DELAY: Duration = Duration::from_millis(40);
@@ -29,26 +28,28 @@ pub enum LinkAction {
     SetOptions(LineKey, LinkOptions),
     Rename(LineKey, String),
     Add,
+    /// Asks first.
     Remove(LineKey),
+    RemoveNow(LineKey),
 }
 
 impl Plant {
-    pub(in crate::workbench) fn apply_link(&mut self, action: LinkAction, gate: &mut Gate) {
+    pub(in crate::workbench) fn apply_link(&mut self, action: LinkAction) {
         match action {
-            LinkAction::Connect(line) => self.connect(line, gate),
+            LinkAction::Connect(line) => self.connect(line),
             LinkAction::Disconnect(line) => {
-                self.ask_to_disconnect(line, LinkAction::DisconnectNow(line), gate);
+                self.ask_to_disconnect(line, LinkAction::DisconnectNow(line));
             }
             LinkAction::DisconnectNow(line) => self.disconnect(line),
             LinkAction::SetEndpoint(line, _) if self.links.connection(line).has_poller() => {
                 self.tell(Tone::Warning, "Disconnect the line first.");
             }
             LinkAction::SetEndpoint(line, endpoint) => {
-                self.relink(line, endpoint);
+                self.set_endpoint(line, endpoint);
                 self.links.by_line.remove(&line);
             }
             LinkAction::SwitchSettings(line, to) => {
-                self.ask_to_disconnect(line, LinkAction::SwitchSettingsNow(line, to), gate);
+                self.ask_to_disconnect(line, LinkAction::SwitchSettingsNow(line, to));
             }
             LinkAction::SwitchSettingsNow(line, to) => self.switch_settings(line, to),
             LinkAction::SuggestPort(line, name) => {
@@ -74,13 +75,24 @@ impl Plant {
                 let line = self.edit().add_line(Endpoint::default());
                 self.report(Notification::LineAdded(line));
             }
-            LinkAction::Remove(line) => self.remove_line(line),
+            LinkAction::Remove(line) => self.ask_to_remove_line(line),
+            LinkAction::RemoveNow(line) => self.remove_line(line),
         }
     }
 
     fn units_on(&self, line: LineKey) -> Vec<UnitKey> {
         let units = self.project.line(line).into_iter().flat_map(|line| &line.units);
         units.map(|unit| unit.key).collect()
+    }
+
+    fn ask_to_remove_line(&mut self, key: LineKey) {
+        let Some(line) = self.project.line(key) else { return };
+        let warnings = line.units.iter().flat_map(|unit| self.removal_warnings(unit.key)).collect();
+        let title = format!("Remove {}?", line.name);
+        let text = format!("It leaves the project with its {}.", counted(line.units.len(), "unit"));
+        self.ask(
+            Question::warning(&title, warnings, "Remove", LinkAction::RemoveNow(key)).saying(text),
+        );
     }
 
     fn remove_line(&mut self, key: LineKey) {
@@ -94,37 +106,37 @@ impl Plant {
         for unit in self.units_on(key) {
             self.remove_unit(unit);
         }
-        self.links.untried_simulations.remove(&key);
         self.edit().lines.retain(|line| line.key != key);
         self.links.by_line.remove(&key);
     }
 
-    fn relink(&mut self, key: LineKey, endpoint: Endpoint) {
-        self.note_units();
-        let is_untried = self.links.untried_simulations.contains(&key);
+    /// What is known of the units stays until the new link opens, so a slip in typing loses nothing.
+    fn set_endpoint(&mut self, key: LineKey, endpoint: Endpoint) {
         // Picking a port for an empty project is not work to be asked about at exit.
         let is_blank = self.project.units().next().is_none();
         let project = if is_blank { &mut self.project } else { self.edit() };
         let Some(line) = project.line_mut(key).filter(|line| line.link != endpoint) else { return };
         let before = std::mem::replace(&mut line.link, endpoint);
-        let reach = match (&before, &line.link) {
-            (Endpoint::Demo, _) if !is_untried => Reach::AcrossSimulation,
-            (Endpoint::Serial { port: old, .. }, Endpoint::Serial { port: new, .. })
-                if old == new =>
+        line.last_link = line.last_link.take().or(Some(before)).filter(|last| *last != line.link);
+        // Nothing from the simulator may pass for real plant meanwhile.
+        if line.last_link == Some(Endpoint::Demo) {
+            self.follow_new_link(key);
+        }
+    }
+
+    fn follow_new_link(&mut self, key: LineKey) {
+        let Some(line) = self.project.line_mut(key) else { return };
+        let reach = match (line.last_link.take(), &line.link) {
+            (None, _) => return,
+            (Some(Endpoint::Demo), _) | (_, Endpoint::Demo) => Reach::AcrossSimulation,
+            (Some(Endpoint::Serial { port: old, .. }), Endpoint::Serial { port: new, .. })
+                if old == *new =>
             {
                 Reach::SameWires
             }
             _ => Reach::Elsewhere,
         };
-        if line.is_simulated() {
-            self.links.untried_simulations.insert(key);
-        } else {
-            self.links.untried_simulations.remove(&key);
-        }
-        self.follow_link(key, reach);
-    }
-
-    fn follow_link(&mut self, key: LineKey, reach: Reach) {
+        self.note_units();
         for unit in self.units_on(key) {
             match reach {
                 Reach::SameWires => {}
@@ -144,22 +156,20 @@ impl Plant {
             *line = to;
         }
         self.disconnect(key);
-        self.relink(key, endpoint);
+        self.set_endpoint(key, endpoint);
         if let Some(link) = self.links.by_line.get_mut(&key) {
             link.reopens = true;
         }
     }
 
-    fn connect(&mut self, key: LineKey, gate: &mut Gate) {
+    fn connect(&mut self, key: LineKey) {
         let Some(line) = self.project.line(key).cloned() else { return };
         if self.links.connection(key).has_poller() {
             return;
         }
-        if self.links.untried_simulations.remove(&key) {
-            self.follow_link(key, Reach::AcrossSimulation);
-        }
+
         log::info!("Connecting {}: {}", line.name, line.link);
-        let link = match self.start_poller(&line, gate) {
+        let link = match self.start_poller(&line) {
             Ok(poller) => {
                 Link { connection: Connection::Opening, poller: Some(poller), ..Link::default() }
             }
@@ -173,14 +183,12 @@ impl Plant {
         }
     }
 
-    fn start_poller(&mut self, line: &Line, gate: &mut Gate) -> std::io::Result<Poller> {
+    fn start_poller(&mut self, line: &Line) -> std::io::Result<Poller> {
         let (connector, runtime) =
             (self.connector(&line.link, line.options)?, self.runtime.clone());
         let clock = runtime.clock.clone();
         let wake = move || runtime.wake_within(WAKE_DELAY);
-        let (poller, key) = Poller::with_key(connector, line.options, clock, wake)?;
-        gate.keep_key(line.key, key);
-        Ok(poller)
+        Poller::spawn(connector, line.options, clock, wake)
     }
 
     fn connector(
@@ -199,21 +207,21 @@ impl Plant {
         endpoint.connector(options, demo).map_err(std::io::Error::other)
     }
 
-    fn ask_to_disconnect(&mut self, line: LineKey, then: LinkAction, gate: &mut Gate) {
-        let warnings = self.disconnect_warnings(line, gate);
+    fn ask_to_disconnect(&mut self, line: LineKey, then: LinkAction) {
+        let warnings = self.disconnect_warnings(line);
         if warnings.is_empty() {
-            return self.apply_link(then, gate);
+            return self.apply_link(then);
         }
         self.ask(Question::warning("Disconnect?", warnings, "Disconnect anyway", then));
     }
 
     /// What would happen to the plant, or to a job, if the line were disconnected now.
-    pub fn disconnect_warnings(&self, key: LineKey, gate: &Gate) -> Vec<String> {
+    pub fn disconnect_warnings(&self, key: LineKey) -> Vec<String> {
         let Some(line) = self.project.line(key) else { return Vec::new() };
         let mut warnings: Vec<_> =
             line.units.iter().filter_map(|unit| self.watchdog_warning(unit.key)).collect();
         warnings.extend(self.project.overrides_on(key).map(Override::sentence));
-        if gate.is_writing_on(key) {
+        if self.links.is_writing_on(key) {
             warnings.push(format!("A job that writes is still running on {}.", line.name));
         }
         warnings
@@ -228,7 +236,7 @@ impl Plant {
         }
     }
 
-    pub(in crate::workbench) fn next_event(&mut self, gate: &mut Gate) -> Option<(LineKey, Event)> {
+    pub(in crate::workbench) fn next_event(&mut self) -> Option<(LineKey, Event)> {
         loop {
             let (line, event) = self.links.next_event()?;
             if let Ok(event) = event {
@@ -240,19 +248,14 @@ impl Plant {
                 JobError::PollerDied
             );
             self.links.abandon_jobs_on(line, &JobError::PollerDied);
-            self.link_ended(line, Connection::Failed(why), gate);
+            self.link_ended(line, Connection::Failed(why));
         }
     }
 
     /// What a poller says about its link and its units.
-    pub(in crate::workbench) fn take_event(
-        &mut self,
-        line: LineKey,
-        event: &Event,
-        gate: &mut Gate,
-    ) {
+    pub(in crate::workbench) fn take_event(&mut self, line: LineKey, event: &Event) {
         match event {
-            Event::Link(state) => self.link_changed(line, state, gate),
+            Event::Link(state) => self.link_changed(line, state),
             Event::Health(health) => {
                 if let Some(link) = self.links.by_line.get_mut(&line) {
                     link.health.clone_from(health);
@@ -262,16 +265,16 @@ impl Plant {
         }
     }
 
-    fn link_changed(&mut self, key: LineKey, state: &LinkState, gate: &mut Gate) {
+    fn link_changed(&mut self, key: LineKey, state: &LinkState) {
         log::info!("{state:?}");
         let before = self.links.connection(key).clone();
-        // A host that hangs up is the same host when it answers again. An adapter may be anywhere.
+        // A host that hangs up is the same host when it answers again.
         let has_adapter =
             self.project.line(key).is_some_and(|it| it.link.medium().line().is_some());
         let connection = match state {
-            LinkState::Closed(None) => return self.link_ended(key, Connection::Closed, gate),
+            LinkState::Closed(None) => return self.link_ended(key, Connection::Closed),
             LinkState::Closed(Some(error)) => {
-                return self.link_ended(key, Connection::Failed(self.explain(key, error)), gate);
+                return self.link_ended(key, Connection::Failed(self.explain(key, error)));
             }
             _ if before == Connection::Closing => return,
             LinkState::Lost(error) => {
@@ -281,6 +284,8 @@ impl Plant {
                 Connection::Lost(self.explain(key, error))
             }
             LinkState::Open(name) => {
+                self.follow_new_link(key);
+                // A replugged adapter may be on another bus, so drop what was known.
                 if has_adapter && matches!(before, Connection::Lost(_)) {
                     self.note_units();
                     for unit in self.units_on(key) {
@@ -288,7 +293,7 @@ impl Plant {
                     }
                 }
                 // The adapter may have come back under another name.
-                self.apply_link(LinkAction::SuggestPort(key, name.clone()), gate);
+                self.apply_link(LinkAction::SuggestPort(key, name.clone()));
                 self.report(Notification::LinkOpened(key));
                 Connection::Open
             }
@@ -305,7 +310,7 @@ impl Plant {
         explanations.max_by_key(String::len).unwrap_or_else(|| error.to_string())
     }
 
-    fn link_ended(&mut self, line: LineKey, connection: Connection, gate: &mut Gate) {
+    fn link_ended(&mut self, line: LineKey, connection: Connection) {
         self.note_units();
         let Some(link) = self.links.by_line.get_mut(&line) else { return };
         link.connection = connection;
@@ -319,7 +324,7 @@ impl Plant {
             }
         }
         if reopens {
-            self.connect(line, gate);
+            self.connect(line);
         }
     }
 }

@@ -39,10 +39,9 @@ pub struct Links {
     pub(super) by_line: BTreeMap<LineKey, Link>,
     /// Outlives a disconnection, as a real site would.
     pub demo: Option<SimLine>,
-    /// Real lines that were set to the simulator, and not connected since. Nothing is mixed up
-    /// yet, so a slip in the list of links loses no real data.
-    pub(super) untried_simulations: BTreeSet<LineKey>,
     jobs: BTreeMap<JobId, LineKey>,
+    /// Those of them that write. It may have ended ones too.
+    writing: BTreeSet<JobId>,
     last_job: JobId,
     /// The ends of jobs that no poller will report.
     endings: VecDeque<(LineKey, Event)>,
@@ -86,6 +85,17 @@ impl Links {
         self.last_job.0 += 1;
         self.jobs.insert(self.last_job, line);
         self.last_job
+    }
+
+    pub(in crate::workbench) fn reserve_for_write(&mut self, line: LineKey) -> JobId {
+        let id = self.reserve(line);
+        self.writing.retain(|job| self.jobs.contains_key(job));
+        self.writing.insert(id);
+        id
+    }
+
+    pub(super) fn is_writing_on(&self, line: LineKey) -> bool {
+        self.writing.iter().any(|job| self.jobs.get(job) == Some(&line))
     }
 
     pub(in crate::workbench) fn start(&mut self, id: JobId, job: Job) {

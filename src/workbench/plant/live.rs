@@ -16,7 +16,7 @@ const STALE_GRACE: Duration = Duration::from_secs(2);
 /// Until a point has been read twice, nobody knows how long a round of the line takes.
 const FIRST_ROUND_GRACE: Duration = Duration::from_secs(30);
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Cell {
     /// The last good read.
     pub words: Vec<u16>,
@@ -29,6 +29,8 @@ pub struct Cell {
     pub interval: Option<Duration>,
     /// Why the last read failed, if it did.
     pub failure: Option<Arc<Failure>>,
+    failed_at: Time,
+    clock: Clock,
 }
 
 /// What may be shown for a point.
@@ -42,13 +44,32 @@ pub enum Shown<'a> {
 }
 
 impl Cell {
+    fn new(clock: &Clock) -> Self {
+        Self {
+            words: Vec::new(),
+            reading: None,
+            at: Time::START,
+            changed_at: None,
+            period: None,
+            interval: None,
+            failure: None,
+            failed_at: Time::START,
+            clock: clock.clone(),
+        }
+    }
+
+    /// A block that is checked for shifted words is passed on after reads that were made later.
+    pub(in crate::workbench) fn is_newer_than(&self, values: &Values) -> bool {
+        self.at.max(self.failed_at) > values.at
+    }
+
     pub fn age(&self) -> Option<Duration> {
-        self.reading.as_ref().map(|_| Clock::Real.now() - self.at)
+        self.reading.as_ref().map(|_| self.clock.now() - self.at)
     }
 
     pub fn is_fresh(&self) -> bool {
-        let limit = self.interval.map(|interval| interval * 3 + STALE_GRACE);
-        self.failure.is_none() && self.age().is_some_and(|age| Some(age) <= limit)
+        let Some(interval) = self.interval else { return false };
+        self.failure.is_none() && self.age().is_some_and(|age| age <= interval * 3 + STALE_GRACE)
     }
 
     pub fn shown(&self) -> Shown<'_> {
@@ -103,8 +124,6 @@ pub struct Live {
     /// Its period, while it is armed.
     pub watchdog: Option<Duration>,
     pub learned: Learned,
-    /// The user has compared an unconfirmed profile with this device's own table.
-    pub is_table_confirmed: bool,
     /// Its settings as last read, or why they could not be.
     pub snapshot: Option<Result<Backup, JobError>>,
     last_answer: Option<Time>,
@@ -112,7 +131,7 @@ pub struct Live {
 
 impl Live {
     /// Of a device about which nothing is known.
-    pub(super) fn new(profile: Arc<Profile>) -> Self {
+    pub(super) fn new(profile: Arc<Profile>, clock: &Clock) -> Self {
         let flagged = |flag| {
             let points = profile.points().iter().enumerate();
             let found = points.filter(|(_, point)| point.has(flag) && point.is_readable());
@@ -121,12 +140,12 @@ impl Live {
         Self {
             alarm_points: flagged(Flag::Alarm),
             identity_points: flagged(Flag::Identity),
-            cells: vec![Cell::default(); profile.points().len()],
+            cells: vec![Cell::new(clock); profile.points().len()],
             profile,
             presence: Presence::Unknown,
             watchdog: None,
             learned: Learned::default(),
-            is_table_confirmed: false,
+
             snapshot: None,
             last_answer: None,
         }
@@ -159,22 +178,29 @@ impl Live {
         }
     }
 
-    pub(super) fn recalled(profile: Arc<Profile>, unit: &Unit) -> Self {
-        let (learned, is_table_confirmed) = (unit.learned.clone(), unit.table_confirmed);
-        Self { learned, is_table_confirmed, ..Self::new(profile) }
+    pub(super) fn recalled(profile: Arc<Profile>, unit: &Unit, clock: &Clock) -> Self {
+        Self { learned: unit.learned.clone(), ..Self::new(profile, clock) }
+    }
+
+    pub(super) fn take_presence(&mut self, presence: &Presence) {
+        self.presence = presence.clone();
+        if *presence == Presence::OtherDevice {
+            (self.snapshot, self.watchdog) = (None, None);
+            for cell in &mut self.cells {
+                cell.reading = None;
+            }
+        }
     }
 
     /// Copies what is stored, and what the report says about the unit.
     pub(super) fn store_in(&self, unit: &mut Unit, timeline: Timeline) {
         unit.learned = self.learned.clone();
-        unit.table_confirmed = self.is_table_confirmed;
-        match self.presence {
-            Presence::Unknown => {}
-            Presence::Offline(_) => unit.last_seen.is_missing = true,
-            Presence::Online | Presence::Faulty(_) => unit.last_seen.is_missing = false,
+        let seen = &mut unit.last_seen;
+        if self.presence != Presence::Unknown {
+            seen.is_other_device = self.presence == Presence::OtherDevice;
+            seen.is_missing = seen.is_other_device || matches!(self.presence, Presence::Offline(_));
         }
         let Some(at) = self.last_answer else { return };
-        let seen = &mut unit.last_seen;
         seen.time = jiff::Timestamp::from_second(timeline.wall(at).0 as i64).ok();
         if let Some(identity) = self.identity() {
             seen.identity = identity;
@@ -202,8 +228,9 @@ impl Live {
     }
 
     /// For the same device. Keeps the readings of points that are described exactly as before.
-    pub(super) fn take_profile(&mut self, profile: Arc<Profile>) {
-        let Self { profile, mut cells, alarm_points, identity_points, .. } = Self::new(profile);
+    pub(super) fn take_profile(&mut self, profile: Arc<Profile>, clock: &Clock) {
+        let Self { profile, mut cells, alarm_points, identity_points, .. } =
+            Self::new(profile, clock);
         for (point, cell) in profile.points().iter().zip(&mut cells) {
             if let Some((_, before)) = self.point(&point.name).filter(|(old, _)| *old == point) {
                 cell.clone_from(before);
@@ -222,6 +249,7 @@ impl Live {
         let failure = values.words.as_ref().err().cloned().map(Arc::new);
         for (index, point) in self.profile.points_within(values.span) {
             match values.of(point) {
+                _ if self.cells[index].is_newer_than(values) => {}
                 Some(Ok(words)) => {
                     let cell = &mut self.cells[index];
                     let has_changed = cell.reading.is_some() && cell.words != words;
@@ -235,11 +263,14 @@ impl Live {
                         }
                     }
                 }
-                _ => self.cells[index].failure.clone_from(&failure),
+                _ => {
+                    let cell = &mut self.cells[index];
+                    (cell.failure, cell.failed_at) = (failure.clone(), values.at);
+                }
             }
         }
         if failure.is_none() {
-            self.last_answer = Some(values.at);
+            self.last_answer = self.last_answer.max(Some(values.at));
         }
         // The poller reports only the watchdogs that it feeds.
         if let (Some(register), Ok(words)) = (self.watchdog_register(), &values.words)

@@ -18,10 +18,12 @@ pub use units::UnitAction;
 pub use watching::Polling;
 
 use super::{Action, Background, Notice, Notification, Question, Runtime, Tone};
-use crate::device::{Catalog, Profile};
+use crate::device::{Catalog, CommsRole, Point, Profile, RegisterWrite};
 use crate::modbus::UnitId;
 use crate::poller::{Job, JobId};
-use crate::project::{Line, LineKey, Project, Unit, UnitKey};
+use crate::project::{
+    JournalEntry, Line, LineKey, Override, Project, SettingFilter, Unit, UnitKey,
+};
 use crate::trend::{Timeline, WallTime};
 
 /// A change after which plans and readings made before it no longer hold.
@@ -39,6 +41,16 @@ pub enum Invalidation {
         line: LineKey,
         reach: Reach,
     },
+}
+
+impl Invalidation {
+    /// The unit that it is about, if it is about one.
+    pub fn unit(self) -> Option<UnitKey> {
+        match self {
+            Self::DeviceForgotten(key) | Self::UnitMoved(key) | Self::UnitRemoved(key) => Some(key),
+            Self::LinkDown(_) | Self::Relinked { .. } => None,
+        }
+    }
 }
 
 /// How far a line's new link is from its old one.
@@ -114,7 +126,7 @@ impl Plant {
     fn recall_units(&mut self) {
         let recall = |(_, unit): (&Line, &Unit)| {
             let profile = unit.effective_profile(&self.catalog).unwrap_or_default();
-            (unit.key, Live::recalled(profile, unit))
+            (unit.key, Live::recalled(profile, unit, &self.runtime.clock))
         };
         self.live = self.project.units().map(recall).collect();
     }
@@ -170,6 +182,47 @@ impl Plant {
     pub(super) fn profile_at(&self, line: LineKey, address: UnitId) -> Arc<Profile> {
         let live = self.unit_at(line, address).and_then(|key| self.live(key));
         live.map(|live| live.profile.clone()).unwrap_or_default()
+    }
+
+    pub fn setting_filter(&self, key: UnitKey) -> Option<SettingFilter<'_>> {
+        let (_, unit, live) = self.unit(key)?;
+        Some(self.project.setting_filter(unit, &live.profile))
+    }
+
+    pub fn is_address_register(&self, key: UnitKey, point: &Point) -> bool {
+        self.setting_filter(key)
+            .is_some_and(|it| it.comms.role_of(point) == Some(CommsRole::Address))
+    }
+
+    /// Identity points with their values, as last read.
+    pub fn identity_of(&self, unit: &Unit) -> Vec<(String, String)> {
+        let read = self.live(unit.key).and_then(Live::identity);
+        read.unwrap_or_else(|| unit.last_seen.identity.clone())
+    }
+
+    /// With the units of that time. `None` if the profile no longer has it there.
+    pub(super) fn point_written_by(&self, entry: &JournalEntry) -> Option<Point> {
+        let (_, point) = self.live(entry.unit_key?)?.profile.point_or_bit(&entry.point)?;
+        (Some(point.span()) == entry.span).then(|| point.with_stored_units(&entry.units))
+    }
+
+    /// The unit's overrides, each with its point.
+    pub(super) fn overridden_points(
+        &self,
+        key: UnitKey,
+    ) -> impl Iterator<Item = (Point, &Override)> {
+        self.project.overrides_of(key).filter_map(move |record| {
+            let (_, point) = self.live(key)?.profile.point_or_bit(&record.point)?;
+            (point.span() == record.span).then_some((point, record))
+        })
+    }
+
+    pub(super) fn overrides_touched_by(
+        &self,
+        key: UnitKey,
+        write: &RegisterWrite,
+    ) -> Vec<(Point, &Override)> {
+        self.overridden_points(key).filter(|(point, _)| write.touches(point)).collect()
     }
 
     pub fn now(&self) -> WallTime {

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Plant;
 use super::units::FIRST_RANGE;
-use crate::device::{Catalog, Point, Profile, ProfileFile};
-use crate::project::{Unit, UnitKey};
+use crate::device::{Catalog, Flag, Point, Profile, ProfileFile};
+use crate::project::{ConfirmedMap, Line, Unit, UnitKey, this_second};
 use crate::workbench::document::Document;
-use crate::workbench::{Question, Tone};
+use crate::workbench::{Question, Tone, counted};
 
 pub enum ProfileAction {
     /// Adds or replaces it, and gives it to a unit if one is named. Asks first if that would stop
@@ -17,6 +17,10 @@ pub enum ProfileAction {
     Use(Arc<Profile>, Option<UnitKey>),
     /// Adds a named point to the unit's profile, or to a new one if that cannot be changed.
     NamePoint(UnitKey, Box<Point>),
+    /// Asks whether the register map is right for every unit with this one's profile and firmware.
+    ConfirmMap(UnitKey),
+    ConfirmMapNow(ConfirmedMap),
+    WithdrawMap(ConfirmedMap),
 }
 
 impl Plant {
@@ -28,6 +32,15 @@ impl Plant {
         match action {
             ProfileAction::Save(profile, unit) => self.save_profile(profile, unit, document),
             ProfileAction::Use(profile, unit) => self.use_profile(&profile, unit),
+            ProfileAction::ConfirmMap(key) => self.ask_to_confirm_map(key),
+            ProfileAction::ConfirmMapNow(map) => {
+                let maps = &mut self.edit().confirmed_maps;
+                maps.retain(|known| !known.is_about_same(&map));
+                maps.push(ConfirmedMap { time: Some(this_second()), ..map });
+            }
+            ProfileAction::WithdrawMap(map) => {
+                self.edit().confirmed_maps.retain(|known| *known != map)
+            }
             ProfileAction::NamePoint(key, point) => {
                 let Some((_, unit)) = self.project.unit(key) else { return };
                 let mut file = self.own_profile_of(unit);
@@ -38,6 +51,30 @@ impl Plant {
                 }
             }
         }
+    }
+
+    fn ask_to_confirm_map(&mut self, key: UnitKey) {
+        let Some((line, unit, live)) = self.unit(key) else { return };
+        let profile = &live.profile;
+        let map = ConfirmedMap::new(profile, &self.identity_of(unit), line.is_simulated());
+        let mut identity = live.identity_points.iter().map(|&index| &profile.points()[index]);
+        if map.firmware.is_empty() && identity.any(|point| !point.has(Flag::Individual)) {
+            return self.refuse("The unit's firmware has not been read yet. Connect it first.");
+        }
+        let is_alike = |(line, other): &(&Line, &Unit)| {
+            let theirs = ConfirmedMap::new(profile, &self.identity_of(other), line.is_simulated());
+            other.profile == unit.profile && theirs == map
+        };
+        let count = counted(self.project.units().filter(is_alike).count(), "unit");
+        let title = format!("Confirm the register map of {}?", map.title(profile));
+        let doubts = Some(profile.file().unconfirmed.clone()).filter(|text| !text.is_empty());
+        let yes = ProfileAction::ConfirmMapNow(map);
+        let question =
+            Question::warning(&title, Vec::from_iter(doubts), "I have compared them", yes);
+        self.ask(Question { tone: Tone::Accent, ..question }.saying(format!(
+            "Confirm only if you have compared the profile with the maker's register map of this \
+             firmware. It holds for each unit that has it, now {count}, and the report says so."
+        )));
     }
 
     fn own_profile_of(&self, unit: &Unit) -> ProfileFile {

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::{Invalidation, Live, Plant};
 use crate::device::{
-    Addressee, ByteOrder, DataType, Point, Profile, Value, WritePlan, WriteRefusal,
+    AddressChange, Addressee, ByteOrder, DataType, Point, Profile, Value, WritePlan, WriteRefusal,
 };
 use crate::modbus::{Address, Table, UnitId};
-use crate::poller::{Command, Event, UnitSetup, Values};
+use crate::poller::{Command, Event, Presence, UnitSetup, Values};
 use crate::project::{LineKey, Override, Past, PlaceError, RawRange, Unit, UnitKey};
 use crate::workbench::{Notification, Question, Tone};
 
@@ -26,7 +26,9 @@ pub enum UnitAction {
     /// if that would stop the feeding of a watchdog, or part the unit from its history.
     Configure(Box<Unit>),
     ConfigureNow(Box<Unit>),
+    /// Asks first.
     Remove(UnitKey),
+    RemoveNow(UnitKey),
     ToggleFavourite(UnitKey, String),
     SetInterval(UnitKey, String, Option<u32>),
     AddRanges(UnitKey, Vec<RawRange>),
@@ -70,7 +72,8 @@ impl Plant {
                     self.start_job(line.key, crate::poller::Job::Read(unit.address, vec![span]));
                 }
             }
-            UnitAction::Remove(key) => self.remove_unit(key),
+            UnitAction::Remove(key) => self.ask_to_remove(key),
+            UnitAction::RemoveNow(key) => self.remove_unit(key),
             UnitAction::ToggleFavourite(key, point) => {
                 if let Some(unit) = self.edit().unit_mut(key)
                     && !unit.favourites.remove(&point)
@@ -129,8 +132,21 @@ impl Plant {
         self.ask(Question::warning(&title, warnings, "Change anyway", configure));
     }
 
+    fn ask_to_remove(&mut self, key: UnitKey) {
+        let Some((_, unit)) = self.project.unit(key) else { return };
+        let (title, warnings) = (format!("Remove {}?", unit.title()), self.removal_warnings(key));
+        let question = Question::warning(&title, warnings, "Remove", UnitAction::RemoveNow(key));
+        self.ask(question.saying("It is no longer polled, and its trend and checks are lost. Its journal entries and backups stay."));
+    }
+
+    /// What would happen to the plant if the unit left the project.
+    pub(in crate::workbench) fn removal_warnings(&self, key: UnitKey) -> Vec<String> {
+        let watchdog = self.watchdog_warning(key).map(no_longer_fed);
+        watchdog.into_iter().chain(self.stranded_overrides(key)).collect()
+    }
+
     /// For a change after which the unit's overrides cannot be put back.
-    pub fn stranded_overrides(&self, key: UnitKey) -> Vec<String> {
+    fn stranded_overrides(&self, key: UnitKey) -> Vec<String> {
         let warn =
             |it: &Override| format!("{} Multidrop can no longer put it back.", it.sentence());
         self.project.overrides_of(key).map(warn).collect()
@@ -191,7 +207,7 @@ impl Plant {
         unit: Unit,
         profile: Arc<Profile>,
     ) -> Result<UnitKey, PlaceError> {
-        let live = Live::recalled(profile, &unit);
+        let live = Live::recalled(profile, &unit, &self.runtime.clock);
         let key = self.edit().add_unit(line, unit)?;
         self.live.insert(key, live);
         self.set_up_unit(key);
@@ -208,6 +224,7 @@ impl Plant {
         if is_other_kind {
             unit.reference = None;
             unit.last_seen.comparison = None;
+            unit.recipe.take_if(|_| before.profile.is_some());
         }
         if !self.replace_unit(unit) {
             return;
@@ -221,9 +238,14 @@ impl Plant {
     }
 
     /// The device itself has taken the address, so all that is known of it still holds.
-    pub(in crate::workbench) fn follow_device(&mut self, key: UnitKey, to: UnitId) {
+    pub(in crate::workbench) fn follow_device(
+        &mut self,
+        key: UnitKey,
+        to: UnitId,
+        recipe: Option<AddressChange>,
+    ) {
         let Some((_, unit)) = self.project.unit(key) else { return };
-        if self.replace_unit(Unit { address: to, ..unit.clone() }) {
+        if self.replace_unit(Unit { address: to, recipe, ..unit.clone() }) {
             self.invalidations.push_back(Invalidation::UnitMoved(key));
         }
     }
@@ -267,7 +289,8 @@ impl Plant {
     /// Drops all that is known of the device behind a unit, here and in its poller.
     pub(super) fn forget_device(&mut self, key: UnitKey) {
         let Some((line, unit, live)) = self.unit(key) else { return };
-        let (line, address, unknown) = (line.key, unit.address, Live::new(live.profile.clone()));
+        let (line, address, unknown) =
+            (line.key, unit.address, Live::new(live.profile.clone(), &self.runtime.clock));
         self.live.insert(key, unknown);
         self.links.send(line, Command::Forget(address));
         self.set_up_unit(key);
@@ -287,15 +310,16 @@ impl Plant {
     /// The unit may be another device now, which must not be given the last one's old values.
     pub(super) fn bar_undo(&mut self, key: UnitKey) {
         for entry in self.edit().journal.iter_mut().filter(|entry| entry.unit_key == Some(key)) {
-            entry.old_words = None;
+            Arc::make_mut(entry).old_words = None;
         }
     }
 
     pub(super) fn refresh_profile(&mut self, key: UnitKey) {
         let Some((_, unit)) = self.project.unit(key) else { return };
         let profile = unit.effective_profile(&self.catalog).unwrap_or_default();
+        let clock = self.runtime.clock.clone();
         if let Some(live) = self.live_mut(key) {
-            live.take_profile(profile);
+            live.take_profile(profile, &clock);
         }
         self.set_up_unit(key);
     }
@@ -324,7 +348,14 @@ impl Plant {
         let Some(key) = self.unit_at(line, *address) else { return };
         let Some(live) = self.live_mut(key) else { return };
         match event {
-            Event::Presence(_, presence) => live.presence = presence.clone(),
+            Event::Presence(_, presence) => {
+                live.take_presence(presence);
+                if *presence == Presence::OtherDevice
+                    && let Some(unit) = self.edit().unit_mut(key)
+                {
+                    unit.last_seen.comparison = None;
+                }
+            }
             Event::Learned(_, learned) => live.learned = learned.clone(),
             Event::Watchdog(_, period) => {
                 live.watchdog = *period;

@@ -47,8 +47,14 @@ pub struct Watching {
 
 impl Watching {
     pub fn new(polling: Polling) -> Self {
-        let (shown_unit, shown_points, shown_across, outdated) = Default::default();
-        Self { polling, shown_unit, shown_points, shown_across, outdated, not_before: Time::START }
+        Self {
+            polling,
+            shown_unit: None,
+            shown_points: Vec::new(),
+            shown_across: BTreeMap::new(),
+            outdated: BTreeSet::new(),
+            not_before: Time::START,
+        }
     }
 }
 

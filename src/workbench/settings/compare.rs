@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use crate::device::Point;
 use crate::poller::{Job, JobEvent, JobId, Values};
-use crate::project::{Backup, BackupError, UnitKey};
-use crate::workbench::{Live, Plant};
+use crate::project::{Backup, BackupError, SettingChoice, UnitKey};
+use crate::workbench::{Live, Plant, Tone};
 
 /// A setting that differs somewhere: the reference's words, and each unit's if they were read.
 pub struct Difference {
@@ -37,9 +37,12 @@ pub fn differences(
     reference: &Backup,
     units: &[UnitKey],
 ) -> Result<Vec<Difference>, BackupError> {
-    let mut settings = Vec::new();
-    for live in units.iter().filter_map(|&key| plant.live(key)) {
-        settings = reference.settings_for(&live.profile)?;
+    let filters: Vec<_> = units.iter().filter_map(|&key| plant.setting_filter(key)).collect();
+    let Some((first, others)) = filters.split_first() else { return Ok(Vec::new()) };
+    let mut settings = reference.settings_for(first)?;
+    for filter in others {
+        reference.check_kind(filter.profile)?;
+        settings.retain(|(point, _)| filter.comms.role_of(point).is_none());
     }
     let saved = reference.words_by_name();
     let columns: Vec<Column> = units.iter().map(|&key| Column::of(plant.live(key))).collect();
@@ -119,7 +122,9 @@ impl SettingsRead {
         match event {
             _ if job != self.job => {}
             JobEvent::Progress { fraction, .. } => self.fraction = *fraction,
-            JobEvent::Values(values) => self.values.push(values.clone()),
+            JobEvent::Values(values) => {
+                self.values.push(without_overrides(plant, self.unit, values))
+            }
             JobEvent::Ended(result) => {
                 let snapshot = self.backup(plant).map(|backup| result.clone().map(|()| backup));
                 if let Some(live) = plant.live_mut(self.unit) {
@@ -134,11 +139,57 @@ impl SettingsRead {
     }
 
     fn backup(&self, plant: &Plant) -> Option<Backup> {
-        let (line, unit, live) = plant.unit(self.unit)?;
+        let (line, unit) = plant.project.unit(self.unit)?;
         Some(Backup {
             unit_key: Some(unit.key),
             simulated: line.is_simulated(),
-            ..Backup::new(&live.profile, unit.address, &unit.name, &self.values)
+            ..Backup::new(&plant.setting_filter(unit.key)?, unit.address, &unit.name, &self.values)
         })
+    }
+}
+
+/// An overridden output's setting is the value that it will be put back to.
+fn without_overrides(plant: &Plant, key: UnitKey, values: &Values) -> Values {
+    let mut values = values.clone();
+    for (point, record) in plant.overridden_points(key) {
+        if let Some(held) =
+            values.words_mut(record.span).filter(|it| it.len() == record.old_words.len())
+        {
+            held.copy_from_slice(&point.merged(&record.old_words, held));
+        }
+    }
+    values
+}
+
+/// Finds the settings that hold each of the two units' own address or baud rate, which from then
+/// on are left out for this kind of device.
+pub fn find_comms_settings(plant: &mut Plant, reference: &Backup, key: UnitKey) {
+    let (Some(filter), Some(read)) =
+        (plant.setting_filter(key), plant.live(key).and_then(Live::settings))
+    else {
+        return;
+    };
+    let held = read.words_by_name();
+    let mut found = Vec::new();
+    for (point, saved) in reference.settings_for(&filter).unwrap_or_default() {
+        let Some(held) = held.get(point.name.as_str()) else { continue };
+        let holds =
+            filter.role_by_values(&point, [(reference.address, &saved), (read.address, held)]);
+        if holds.is_some() {
+            found.push(SettingChoice {
+                profile: reference.profile.clone(),
+                point: point.name,
+                holds,
+            });
+        }
+    }
+    for choice in found {
+        let role = choice.holds.map(|role| role.name()).unwrap_or_default();
+        let text = format!(
+            "{} is left out of the settings: it holds each unit's own {role}.",
+            choice.point
+        );
+        plant.tell(Tone::Warning, text);
+        plant.edit().setting_choices.push(choice);
     }
 }

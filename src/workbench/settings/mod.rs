@@ -6,17 +6,18 @@ mod restore;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
-use std::rc::Rc;
+use std::sync::Arc;
 
 pub use compare::differences;
 pub use restore::{Restore, writes_for};
 
 use super::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
 use super::plant::Invalidation;
-use super::{Notice, Plant, Tone, counted};
+use super::workflow::{JobUpdate, Workflow};
+use super::{Notice, Plant, Question, Tone, counted};
 use crate::device::ProfileId;
-use crate::poller::{JobEvent, JobId};
-use crate::project::{Backup, BackupError, Unit, UnitKey};
+
+use crate::project::{Backup, BackupError, SettingChoice, Unit, UnitKey};
 use compare::SettingsRead;
 
 /// What the units are compared with.
@@ -48,7 +49,15 @@ pub enum SettingsAction {
     Loaded(Box<Backup>),
     /// Adds it to the project, as the reference.
     Add(Box<Backup>),
+    /// Asks first.
     Remove(usize),
+    RemoveNow(usize),
+    /// For this unit's kind: counts a point that was left out as a setting, or no longer does.
+    PutBack {
+        unit: UnitKey,
+        point: String,
+        is_setting: bool,
+    },
     /// Compares afresh, then proposes to write the reference's settings to these units.
     Restore(Vec<UnitKey>, Scope),
     Cancel,
@@ -93,7 +102,7 @@ impl Reference {
     /// `None` for a unit that has not been read.
     pub fn settings(self, plant: &Plant) -> Option<&Backup> {
         match self {
-            Self::Backup(index) => plant.project.backups.get(index),
+            Self::Backup(index) => plant.project.backups.get(index).map(Arc::as_ref),
             Self::Unit(key) => plant.live(key)?.settings(),
         }
     }
@@ -139,6 +148,7 @@ impl Settings {
             | SettingsAction::CompareWithOwn(_)
             | SettingsAction::Restore(..)
             | SettingsAction::BackUp(_)
+            | SettingsAction::PutBack { .. }
                 if self.restores.values().any(|restore| restore.result().is_none()) =>
             {
                 plant.refuse("Settings are being written. Wait for that, or cancel it.");
@@ -165,7 +175,20 @@ impl Settings {
             }),
             SettingsAction::Loaded(backup) => self.take_file(plant, *backup),
             SettingsAction::Add(backup) => self.add(plant, *backup),
-            SettingsAction::Remove(index) => self.remove(plant, index),
+            SettingsAction::Remove(index) => {
+                let Some(backup) = plant.project.backups.get(index) else { return };
+                let question = Question::warning(
+                    "Delete the backup?",
+                    vec![],
+                    "Delete",
+                    SettingsAction::RemoveNow(index),
+                );
+                plant.ask(question.saying(backup.title()));
+            }
+            SettingsAction::RemoveNow(index) => self.remove(plant, index),
+            SettingsAction::PutBack { unit, point, is_setting } => {
+                put_back(plant, unit, point, is_setting)
+            }
             SettingsAction::Restore(targets, scope) => {
                 let Some(reference) = self.reference(plant) else { return };
                 if let (Reference::Backup(_), Scope::Everything) = (reference, scope) {
@@ -220,7 +243,7 @@ impl Settings {
 
     fn add(&mut self, plant: &mut Plant, backup: Backup) {
         self.chosen = Some(Reference::Backup(plant.project.backups.len()));
-        plant.edit().backups.push(backup);
+        plant.edit().backups.push(Arc::new(backup));
     }
 
     fn remove(&mut self, plant: &mut Plant, index: usize) {
@@ -240,7 +263,7 @@ impl Settings {
         self.compared = None;
     }
 
-    pub(super) fn begin(&mut self, plant: &mut Plant, approval: Approval, backup: &Rc<Backup>) {
+    pub(super) fn begin(&mut self, plant: &mut Plant, approval: Approval, backup: &Arc<Backup>) {
         for unit in approval.plan().steps.iter().filter_map(|step| step.unit) {
             // Two restores of one unit would each write what the other is about to.
             if self.restores.get(&unit).is_none_or(|restore| restore.result().is_some()) {
@@ -250,37 +273,33 @@ impl Settings {
         }
     }
 
-    pub(super) fn follow(
-        &mut self,
-        plant: &mut Plant,
-        gate: &mut Gate,
-        invalidation: Invalidation,
-    ) {
-        let (Invalidation::DeviceForgotten(unit)
-        | Invalidation::UnitMoved(unit)
-        | Invalidation::UnitRemoved(unit)) = invalidation
-        else {
+    fn keep(&mut self, plant: &mut Plant, unit: UnitKey) {
+        let (Some(live), Some(filter)) = (plant.live(unit), plant.setting_filter(unit)) else {
             return;
         };
-        for read in self.reads.extract_if(.., |read| read.unit == unit) {
-            plant.links.cancel(read.job);
-            self.preparing = None;
-            self.compared = None;
+        let backup = match live.snapshot.clone() {
+            Some(Ok(backup)) => backup,
+            Some(Err(error)) => {
+                return plant.tell(Tone::Danger, format!("No backup was made. {error}"));
+            }
+            None => return,
+        };
+        let text =
+            format!("Backed up {} of {}.", counted(backup.settings.len(), "setting"), backup.unit);
+        match filter.settings().count().saturating_sub(backup.settings.len()) {
+            0 => plant.tell(Tone::Good, text),
+            missing => {
+                plant.tell(Tone::Warning, format!("{text} The unit refused {missing} more."))
+            }
         }
-        self.to_keep.remove(&unit);
-        match self.restores.get_mut(&unit) {
-            Some(restore) if restore.result().is_none() => restore.cancel(plant, gate),
-            _ => drop(self.restores.remove(&unit)),
-        }
+        self.add(plant, backup);
+        reference::take_own_backup(plant, unit);
     }
+}
 
-    pub(super) fn take_event(
-        &mut self,
-        plant: &mut Plant,
-        gate: &mut Gate,
-        job: JobId,
-        event: &JobEvent,
-    ) {
+impl Workflow for Settings {
+    fn take_event(&mut self, plant: &mut Plant, gate: &mut Gate, update: JobUpdate) {
+        let JobUpdate { job, event, .. } = update;
         for restore in self.restores.values_mut() {
             restore.take_event(plant, gate, job, event);
         }
@@ -298,6 +317,7 @@ impl Settings {
         for Preparing { reference, targets } in self.compared.take().iter().chain(&self.preparing) {
             let Some(backup) = reference.settings(plant).cloned() else { continue };
             for &unit in targets {
+                compare::find_comms_settings(plant, &backup, unit);
                 reference::set(plant, unit, &backup);
             }
         }
@@ -306,26 +326,36 @@ impl Settings {
         }
     }
 
-    fn keep(&mut self, plant: &mut Plant, unit: UnitKey) {
-        let Some(live) = plant.live(unit) else { return };
-        let backup = match live.snapshot.clone() {
-            Some(Ok(backup)) => backup,
-            Some(Err(error)) => {
-                return plant.tell(Tone::Danger, format!("No backup was made. {error}"));
-            }
-            None => return,
+    fn invalidate(&mut self, plant: &mut Plant, gate: &mut Gate, invalidation: Invalidation) {
+        let Some(unit) = invalidation.unit() else {
+            return;
         };
-        let text =
-            format!("Backed up {} of {}.", counted(backup.settings.len(), "setting"), backup.unit);
-        match live.profile.settings().count() - backup.settings.len() {
-            0 => plant.tell(Tone::Good, text),
-            missing => {
-                plant.tell(Tone::Warning, format!("{text} The unit refused {missing} more."))
-            }
+        for read in self.reads.extract_if(.., |read| read.unit == unit) {
+            plant.links.cancel(read.job);
+            self.preparing = None;
+            self.compared = None;
         }
-        self.add(plant, backup);
-        reference::take_own_backup(plant, unit);
+        self.to_keep.remove(&unit);
+        match self.restores.get_mut(&unit) {
+            Some(restore) if restore.result().is_none() => restore.cancel(plant, gate),
+            _ => drop(self.restores.remove(&unit)),
+        }
     }
+
+    fn reset(&mut self, _: &mut Plant) {
+        *self = Self::default();
+    }
+}
+
+fn put_back(plant: &mut Plant, unit: UnitKey, point: String, is_setting: bool) {
+    let Some(profile) = plant.live(unit).map(|live| live.profile.id().clone()) else { return };
+    let alike = plant.project.units().filter(|(_, other)| other.profile.as_ref() == Some(&profile));
+    for key in alike.map(|(_, other)| other.key).collect::<Vec<_>>() {
+        reference::forget_comparison(plant, key);
+    }
+    let choices = &mut plant.edit().setting_choices;
+    choices.retain(|choice| (&choice.profile, &choice.point) != (&profile, &point));
+    choices.extend(is_setting.then_some(SettingChoice { profile, point, holds: None }));
 }
 
 fn propose(
@@ -340,7 +370,7 @@ fn propose(
     };
     let targets: Vec<_> =
         targets.iter().copied().filter(|&it| Reference::Unit(it) != reference).collect();
-    match draw_up(plant, Rc::new(backup), &targets, scope) {
+    match draw_up(plant, Arc::new(backup), &targets, scope) {
         Err(error) => plant.refuse(error),
         Ok(plan) if !plan.steps.is_empty() => gate.propose(plant, plan),
         Ok(plan) if plan.cautions.is_empty() => plant.tell(Tone::Good, "No setting differs."),
@@ -350,14 +380,15 @@ fn propose(
 
 fn draw_up(
     plant: &Plant,
-    backup: Rc<Backup>,
+    backup: Arc<Backup>,
     targets: &[UnitKey],
     scope: Scope,
 ) -> Result<Plan, BackupError> {
     let (mut steps, mut cautions, mut titles) = (Vec::new(), Vec::new(), Vec::new());
     for (line, unit, live) in targets.iter().filter_map(|&key| plant.unit(key)) {
+        let filter = plant.project.setting_filter(unit, &live.profile);
         let settings = match (scope, &live.snapshot) {
-            (Scope::Everything, _) => backup.settings_for(&live.profile)?,
+            (Scope::Everything, _) => backup.settings_for(&filter)?,
             (Scope::Differences, Some(Ok(_))) => {
                 let differing = differences(plant, &backup, &[unit.key])?;
                 differing.into_iter().map(|it| (it.point, it.wanted)).collect()

@@ -1,11 +1,13 @@
 //! Each unit's reference backup, and keeping the stored comparison with it true.
 
-use super::compare::differences;
+use std::sync::Arc;
+
+use super::compare::{differences, find_comms_settings};
 use crate::device::{Addressee, Flag, Point};
 use crate::modbus::UnitId;
 use crate::poller::WriteReport;
 use crate::project::{Backup, Comparison, Deviation, LineKey, UnitKey};
-use crate::workbench::Plant;
+use crate::workbench::{Live, Plant};
 
 /// Settings that were read from a unit join the project as a backup, so that they can be named.
 pub fn set(plant: &mut Plant, key: UnitKey, backup: &Backup) {
@@ -17,13 +19,13 @@ pub fn set(plant: &mut Plant, key: UnitKey, backup: &Backup) {
         return;
     }
     let backups = &plant.project.backups;
-    let is_same = |kept: &Backup| {
-        (&kept.profile, kept.unit_key, &kept.settings)
-            == (&backup.profile, backup.unit_key, &backup.settings)
+    let is_same = |kept: &Arc<Backup>| {
+        (&kept.profile, kept.unit_key) == (&backup.profile, backup.unit_key)
+            && kept.words_by_name() == backup.words_by_name()
     };
-    let kept = backups.iter().position(|kept| kept == backup);
+    let kept = backups.iter().position(|kept| **kept == *backup);
     let index = kept.or_else(|| backups.iter().rposition(is_same)).unwrap_or_else(|| {
-        plant.edit().backups.push(backup.clone());
+        plant.edit().backups.push(Arc::new(backup.clone()));
         plant.project.backups.len() - 1
     });
     point_at(plant, key, index);
@@ -54,10 +56,12 @@ fn point_at(plant: &mut Plant, key: UnitKey, index: usize) {
 
 /// Compares the unit's snapshot, if it has one, with its reference.
 pub fn compare(plant: &mut Plant, key: UnitKey) {
-    let Some((_, unit, live)) = plant.unit(key) else { return };
-    let (Some(reference), Some(read)) = (plant.project.reference_of(unit), live.settings()) else {
+    let index = plant.project.unit(key).and_then(|(_, unit)| unit.reference);
+    let Some(reference) = &index.and_then(|index| plant.project.backups.get(index).cloned()) else {
         return;
     };
+    find_comms_settings(plant, reference, key);
+    let Some(read) = plant.live(key).and_then(Live::settings) else { return };
     let comparison = differences(plant, reference, &[key]).ok().map(|found| Comparison {
         time: read.time,
         deviations: (found.into_iter())
@@ -87,22 +91,36 @@ pub fn follow_write(
     let reached = units.filter(|unit| [unit.address, UnitId::BROADCAST].contains(&address));
     for key in reached.map(|unit| unit.key).collect::<Vec<_>>() {
         let comparison = report.and_then(|report| after(plant, key, report));
-        if let Some(live) = plant.live_mut(key) {
-            live.snapshot = None;
-        }
+        forget_comparison(plant, key);
         if let Some(unit) = plant.edit().unit_mut(key) {
             unit.last_seen.comparison = comparison;
         }
     }
 }
 
+pub fn forget_comparison(plant: &mut Plant, key: UnitKey) {
+    if let Some(live) = plant.live_mut(key) {
+        live.snapshot = None;
+    }
+    if let Some(unit) = plant.edit().unit_mut(key) {
+        unit.last_seen.comparison = None;
+    }
+}
+
 fn after(plant: &Plant, key: UnitKey, report: &WriteReport) -> Option<Comparison> {
     let (_, unit, live) = plant.unit(key)?;
     let (mut comparison, write) = (unit.last_seen.comparison.clone()?, &report.plan);
-    let has_side_effects = write.has(Flag::AffectsOthers) || !write.consequences.is_empty();
+    let mut risky = live
+        .profile
+        .points()
+        .iter()
+        .filter(|it| it.danger.is_some() || it.has(Flag::AffectsOthers));
+    let has_side_effects = risky.any(|point| write.touches(point));
     let is_plain = !has_side_effects && write.addressee != Addressee::Everyone;
     let held = report.held.as_ref().filter(|_| is_plain && report.outcome.is_success())?;
-    for (point, wanted) in plant.project.reference_of(unit)?.settings_for(&live.profile).ok()? {
+    for (point, wanted) in
+        plant.project.reference_of(unit)?.settings_for(&plant.setting_filter(key)?).ok()?
+    {
         if !point.span().overlaps(write.span) {
             continue;
         }

@@ -4,9 +4,9 @@
 //! For that it reads again only what its writes may have changed and have not read back.
 
 use std::collections::BTreeSet;
-use std::rc::Rc;
+use std::sync::Arc;
 
-use super::compare::{Difference, SettingsRead, differences};
+use super::compare::{Difference, SettingsRead, differences, find_comms_settings};
 use crate::device::{Addressee, Point, Profile, WritePlan};
 use crate::modbus::Span;
 use crate::poller::{JobError, JobEvent, JobId, Outcome, Values, WriteReport};
@@ -36,7 +36,7 @@ pub struct Restore {
     pub written: Vec<String>,
     stage: Stage,
     approval: Approval,
-    backup: Rc<Backup>,
+    backup: Arc<Backup>,
     /// Not to be sent again.
     sent: BTreeSet<String>,
     /// Refused since the last setting that was taken.
@@ -75,11 +75,24 @@ pub fn writes_for(
 }
 
 impl Restore {
-    pub fn start(plant: &mut Plant, approval: Approval, backup: Rc<Backup>, unit: UnitKey) -> Self {
-        let (written, sent, refused, known) = Default::default();
+    pub fn start(
+        plant: &mut Plant,
+        approval: Approval,
+        backup: Arc<Backup>,
+        unit: UnitKey,
+    ) -> Self {
         super::reference::set(plant, unit, &backup);
         let stage = read(plant, unit, Vec::new());
-        Self { unit, written, stage, approval, backup, sent, refused, known }
+        Self {
+            unit,
+            written: Vec::new(),
+            stage,
+            approval,
+            backup,
+            sent: BTreeSet::new(),
+            refused: Vec::new(),
+            known: Vec::new(),
+        }
     }
 
     pub fn result(&self) -> Option<&Result<(), RestoreError>> {
@@ -135,7 +148,7 @@ impl Restore {
 
     fn update_known(&mut self, plant: &Plant, report: &WriteReport) {
         let (write, live) = (&report.plan, plant.live(self.unit));
-        let Some(Live { profile, .. }) = live.filter(|_| write.consequences.is_empty()) else {
+        let Some(Live { profile, .. }) = live.filter(|_| !write.has_danger()) else {
             return self.known.clear();
         };
         if write.points.iter().any(|point| profile.may_affect_others(point)) {
@@ -165,6 +178,7 @@ impl Restore {
     }
 
     fn write_differences(&self, plant: &mut Plant, gate: &mut Gate) -> Stage {
+        find_comms_settings(plant, &self.backup, self.unit);
         let differing = match plant.live(self.unit).and_then(|live| live.snapshot.as_ref()) {
             Some(Ok(_)) => differences(plant, &self.backup, &[self.unit]).ok(),
             Some(Err(error)) => return failed(error.clone()),
@@ -195,11 +209,8 @@ fn is_unset(Difference { point, wanted, .. }: &Difference) -> bool {
 
 /// Puts what a confirmed write read back into its place in `block`.
 fn take_read_back(block: &mut Values, report: &WriteReport) -> Option<()> {
-    let span = report.plan.span;
     let held = report.held.as_ref().filter(|_| report.outcome == Outcome::Confirmed)?;
-    let addresses = span.first().0.checked_sub(block.span.first().0)?;
-    let at = usize::from(addresses) * (span.words() / span.count());
-    block.words.as_mut().ok()?.get_mut(at..at + held.len())?.copy_from_slice(held);
+    block.words_mut(report.plan.span).filter(|own| own.len() == held.len())?.copy_from_slice(held);
     Some(())
 }
 

@@ -58,7 +58,7 @@ fn skip_during_a_move_starts_no_assignment() {
     let devices = vec![device("remio", 50, &[]), device("remio", 32, &[])];
     let mut desk = Desk::new(devices, &[(50, "remio")]);
     desk.plan_assignment("remio", |_| {});
-    desk.apply(AssignAction::Move(desk.key(50), UnitId(60)));
+    desk.apply(AssignAction::Move(desk.key(50), UnitId(60), None));
     desk.agree();
     desk.run_for(ms(100));
     desk.apply(AssignAction::Skip(desk.line()));
@@ -81,28 +81,42 @@ fn skip_while_waiting_goes_on_with_the_next_address() {
 }
 
 #[test]
-fn an_earlier_assignment_does_not_answer_the_unconfirmed_map() {
+fn addressing_always_asks_and_names_an_unconfirmed_map_without_confirming_it() {
     let mut desk = Desk::new(vec![device("remio", 32, &[]), device("tac6", 1, &[])], &[]);
     desk.plan_assignment("remio", |_| {});
+    desk.apply(WriteAction::SetUnlocked(true));
     desk.apply(AssignAction::Start(desk.line()));
+    assert!(desk.question().contains("Unit address (register 100)"));
     desk.agree();
     desk.finish_jobs();
-    assert!(!desk.live(10).is_table_confirmed);
 
     desk.plan_assignment("tac6", |_| {});
     desk.apply(AssignAction::Start(desk.line()));
-    assert!(desk.question().contains("register table of each new unit"));
+    assert!(desk.question().contains("register map of Swegon TAC6 is not confirmed"));
     assert_eq!(desk.writes().len(), 1);
     desk.agree();
     desk.finish_jobs();
-    assert!(desk.live(11).is_table_confirmed);
+    assert_eq!((desk.writes().len(), desk.project().confirmed_maps.len()), (2, 0));
 }
 
-fn add_profile(desk: &mut Desk, keys: &str) -> Arc<Profile> {
-    let text = format!("format = 2\nid = 'own'\nname = 'Own'\nfactory_unit = 1\n{keys}");
-    let profile = Arc::new(Profile::from_toml(&text).unwrap());
-    desk.apply(ProfileAction::Save(profile.clone(), None));
-    profile
+#[test]
+fn nothing_is_addressed_until_a_register_is_known_and_that_may_be_register_0() {
+    let mut desk = Desk::new(vec![], &[]);
+    let own = add_profile(&mut desk, "address_change = { address = 0 }");
+    desk.bus.wire().units.push(SimUnit::new(own, UnitId(1)));
+    desk.apply(AssignAction::Start(desk.line()));
+    assert!(desk.questions.is_empty() && headline(&desk) == "Not started");
+
+    let plan = Assignment { recipe: Some(Default::default()), ..Assignment::default() };
+    desk.apply(AssignAction::SetPlan(Box::new(plan)));
+    desk.apply(AssignAction::Start(desk.line()));
+    desk.agree();
+    desk.finish_jobs();
+    // The unit keeps its recipe, whatever is planned next.
+    desk.plan_assignment("tac6", |_| {});
+    desk.apply(AssignAction::Move(desk.key(10), UnitId(12), None));
+    desk.finish_jobs();
+    assert_eq!(desk.writes(), [(1, 0, 10), (10, 0, 12)]);
 }
 
 #[test]
@@ -254,4 +268,48 @@ fn undo_takes_a_unit_back_to_the_settings_that_it_came_with() {
     let joined = carry_out(|desk| AssignAction::Start(desk.line()));
     assert_eq!(joined, (UnitId(10), LineSettings::default(), 1));
     assert_eq!(carry_out(|desk| AssignAction::Undo(desk.key(10))), (UnitId(1), slow, 0));
+}
+
+#[test]
+fn change_address_never_borrows_the_recipe_of_another_kind_of_device() {
+    let mut desk = Desk::new(vec![], &[]);
+    let own = add_profile(&mut desk, "address_change = { address = 5 }");
+    desk.bus.wire().units.push(SimUnit::new(own, UnitId(3)));
+    desk.apply(UnitAction::Add(desk.line(), Box::new(Unit::new(UnitId(3), "Bare", None))));
+    let recipe = "address = 5\nbefore = [{ address = 0, value = 77 }]";
+    let plan =
+        Assignment { recipe: Some(toml::from_str(recipe).unwrap()), ..Assignment::default() };
+    desk.apply(AssignAction::SetPlan(Box::new(plan)));
+    desk.apply(WriteAction::SetUnlocked(true));
+    desk.apply(AssignAction::Move(desk.key(3), UnitId(9), None));
+    desk.finish_jobs();
+    assert_eq!((desk.writes(), headline(&desk)), (vec![], "Not started"));
+
+    let recipe = Some(Box::new(toml::from_str(recipe).unwrap()));
+    desk.apply(AssignAction::Move(desk.key(3), UnitId(9), recipe));
+    assert!(desk.question().contains("Unlock (register 0): 77") && desk.writes().is_empty());
+}
+
+#[test]
+fn a_write_only_register_keeps_its_other_setting_when_one_of_the_two_changes() {
+    for (changes_baud_rate, expected) in [(true, 0x0302), (false, 0x0901)] {
+        let mut desk = Desk::new(vec![], &[]);
+        let profile = add_profile(
+            &mut desk,
+            "address_change = { address = 5, field = { first = 8, count = 8 }, write_only = true }\n\
+             line_change.baud = { address = 5, field = { first = 0, count = 8 }, codes = { 9600 = 1, 19200 = 2 } }",
+        );
+        desk.bus.wire().units.push(SimUnit::new(profile.clone(), UnitId(3)));
+        let unit = Unit::new(UnitId(3), "Own", Some(profile.id().clone()));
+        desk.apply(UnitAction::Add(desk.line(), Box::new(unit)));
+        let faster = LineSettings { baud: 19_200.try_into().unwrap(), ..LineSettings::default() };
+        if changes_baud_rate {
+            desk.apply(AssignAction::ChangeBaudRate(desk.line(), faster));
+        } else {
+            desk.apply(AssignAction::Move(desk.key(3), UnitId(9), None));
+        }
+        desk.agree();
+        desk.finish_jobs();
+        assert_eq!(desk.writes(), [(3, 5, expected)]);
+    }
 }

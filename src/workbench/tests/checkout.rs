@@ -266,7 +266,7 @@ fn a_kill_as_the_write_goes_out_leaves_the_old_value_to_offer() {
     desk.agree();
     desk.run_until("write", |desk| !desk.writes().is_empty());
     let devices = std::mem::take(&mut desk.bus.wire().units);
-    let mut desk = desk.after_a_kill();
+    desk.kill_and_restart();
     assert!(desk.has_told("TPO 1 duty cycle 1 is overridden to 200. It was 10."));
     desk.bus.wire().units = devices.into_iter().map(|_| device("remio", 2, &[(11, 200)])).collect();
     let copy = desk.recoverable.pop().unwrap();
@@ -287,7 +287,7 @@ fn disconnecting_and_closing_warn_and_put_nothing_back() {
     desk.drive(0);
     desk.apply(LinkAction::Disconnect(desk.line()));
     assert!(desk.question().contains("Port 1: Bit 0 is overridden to On. It was Off."));
-    desk.apply(UnitAction::Remove(desk.key(2)));
+    desk.apply(UnitAction::RemoveNow(desk.key(2)));
     desk.apply(DocumentAction::Quit);
     assert!(desk.question().contains("is overridden to On") && !desk.may_quit);
     desk.questions.clear();
@@ -295,7 +295,7 @@ fn disconnecting_and_closing_warn_and_put_nothing_back() {
     assert!(desk.has_told("has left the project") && desk.writes().len() == 1);
 
     let record = desk.project().overrides[0].clone();
-    desk.apply(CheckoutAction::Keep(Box::new(record)));
+    desk.apply(CheckoutAction::KeepNow(Box::new(record)));
     assert!(desk.overrides().is_empty());
 }
 

@@ -46,7 +46,7 @@ fn a_unit_pointed_at_another_device_has_neither_its_undo_nor_its_history() {
     desk.run_for(ms(3000));
     assert!(desk.questions.is_empty() && desk.has_told("cannot be undone"));
     assert_eq!(desk.writes(), [(2, SET_POINT, 215)]);
-    assert!(!desk.live(3).is_table_confirmed && desk.live(3).snapshot.is_none());
+    assert!(desk.live(3).snapshot.is_none());
     // The report gives a unit the entries and backups that carry its key.
     assert_eq!((desk.journal()[0].unit_key, desk.project().backups[0].unit_key), (None, None));
 }
@@ -55,7 +55,7 @@ fn a_unit_pointed_at_another_device_has_neither_its_undo_nor_its_history() {
 fn a_unit_that_was_moved_keeps_its_undo() {
     let mut desk = Desk::new(two_air_handlers(), &[(2, "tac6")]);
     desk.set(2, "Post-heat set point", "21.5");
-    desk.apply(AssignAction::Move(desk.key(2), UnitId(9)));
+    desk.apply(AssignAction::Move(desk.key(2), UnitId(9), None));
     desk.finish_jobs();
     desk.apply(WriteAction::Undo(0));
     desk.agree();
@@ -70,7 +70,7 @@ fn a_question_about_a_unit_does_not_outlast_its_address() {
     desk.edit(2, |unit| unit.address = UnitId(3));
     desk.agree();
     desk.finish_jobs();
-    assert!(desk.writes().is_empty() && !desk.live(3).is_table_confirmed);
+    assert!(desk.writes().is_empty());
 }
 
 #[test]
@@ -96,10 +96,7 @@ fn nothing_simulated_follows_a_line_to_a_real_port() {
     desk.run_for(ms(1000));
     desk.apply(SettingsAction::Restore(vec![key], Scope::Differences));
     let question = desk.question();
-    assert!(
-        question.contains("simulated unit") && question.contains("register table"),
-        "{question}"
-    );
+    assert!(question.contains("simulated unit") && question.contains("register map"), "{question}");
 }
 
 #[test]
@@ -117,6 +114,7 @@ fn choosing_the_simulator_by_a_slip_loses_nothing_real() {
 
     // Once it has run there, only what is simulated is disowned on the way back.
     desk.switch_to(Endpoint::Demo);
+    desk.run_until("link", |desk| desk.bench.plant.links.is_open(desk.line()));
     assert!(samples(&desk, 2, "Supply airflow").is_empty());
     desk.run_for(ms(1000));
     desk.set(2, "Supply airflow", "500");
@@ -137,13 +135,22 @@ fn an_adapter_that_returns_may_be_on_another_bus() {
     desk.bus.wire().units = vec![device("tac6", 2, &[(0, 7)])];
     desk.bus.wire().unplugged = false;
     desk.run_for(ms(3000));
-    assert!(desk.live(2).snapshot.is_none() && !desk.live(2).is_table_confirmed);
+    assert!(desk.live(2).snapshot.is_none());
+    assert_eq!(desk.live(2).presence, crate::poller::Presence::OtherDevice);
+    assert!(desk.live(2).cells.iter().all(|cell| cell.reading.is_none()));
+    assert!(desk.bench.plant.project_to_keep().lines[0].units[0].last_seen.is_other_device);
 
     desk.set(2, "Supply airflow", "500");
     desk.apply(SettingsAction::BackUp(desk.key(2)));
     desk.finish_jobs();
     assert_eq!((desk.writes(), desk.project().backups.len()), (vec![(2, SUPPLY_AIRFLOW, 450)], 1));
     assert!(desk.has_told("does not identify itself"));
+
+    desk.bus.wire().units = two_air_handlers();
+    desk.run_for(ms(4000));
+    assert!(
+        desk.live(2).presence == crate::poller::Presence::Online && desk.live(2).has_read_alarms()
+    );
 }
 
 #[test]
@@ -168,4 +175,35 @@ fn a_program_that_was_stopped_leaves_a_gap_in_the_trend_and_the_recording() {
     desk.apply(TrendAction::StopRecording);
     assert_eq!(gaps(&desk), 1);
     assert_eq!(std::fs::read_to_string(path).unwrap().matches("#N/A").count(), 1);
+}
+
+#[test]
+fn a_register_map_is_confirmed_once_for_its_firmware_and_never_by_a_write() {
+    let devices =
+        [(2, 1), (3, 1), (4, 2)].map(|(address, major)| device("tac6", address, &[(4, major)]));
+    let mut desk = Desk::new(devices.into(), &[(2, "tac6"), (3, "tac6"), (4, "tac6")]);
+    desk.run_for(ms(3000));
+    let confirmed = |desk: &mut Desk| {
+        let project = desk.bench.plant.project_to_keep();
+        let is_confirmed =
+            |(line, unit)| !project.lacks_confirmed_map(line, unit, &profile("tac6"));
+        project.units().map(is_confirmed).collect::<Vec<_>>()
+    };
+    desk.ask_to_set(2, "Supply airflow", "450");
+    assert!(desk.question().contains("(v1.0.0) is not confirmed"));
+    desk.agree();
+    desk.ask_to_set(3, "Supply airflow", "450");
+    desk.finish_jobs();
+    assert_eq!((desk.writes().len(), confirmed(&mut desk)), (2, vec![false; 3]));
+
+    desk.apply(ProfileAction::ConfirmMap(desk.key(2)));
+    assert!(desk.question().contains("now 2 units"));
+    desk.agree();
+    for unplugged in [true, false] {
+        desk.bus.wire().unplugged = unplugged;
+        desk.run_for(ms(3000));
+        assert_eq!(confirmed(&mut desk), [true, true, false]);
+    }
+    desk.ask_to_set(4, "Supply airflow", "450");
+    assert!(desk.question().contains("(v2.0.0) is not confirmed"));
 }

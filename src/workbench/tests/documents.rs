@@ -78,7 +78,7 @@ fn a_recovered_copy_replaces_its_file_unasked_only_if_that_is_no_newer() {
         let (mut desk, path) = saved_desk();
         describe(&mut desk, "Before the crash");
         desk.run_for(ms(2000));
-        let mut desk = desk.after_a_kill();
+        desk.kill_and_restart();
         if is_file_newer {
             desk.apply(DocumentAction::Open(path.clone()));
             desk.catch_up();
@@ -109,4 +109,45 @@ fn two_saves_in_a_row_do_not_take_each_other_for_someone_else() {
     }
     desk.catch_up();
     assert!(desk.questions.is_empty() && !desk.bench.has_unsaved_changes());
+}
+
+#[test]
+fn opening_the_open_project_and_saving_shows_what_was_saved() {
+    let (mut desk, path) = saved_desk();
+    describe(&mut desk, "Filters changed");
+    desk.apply(DocumentAction::Open(path.clone()));
+    desk.catch_up();
+    let close = desk.unsaved.take().unwrap();
+    desk.apply(DocumentAction::Save(path.clone(), Some(close)));
+    desk.catch_up();
+    assert_eq!((desk.projects_opened, &*desk.project().notes), (1, "Filters changed"));
+    desk.apply(DocumentAction::Save(path, None));
+    desk.catch_up();
+    assert!(desk.questions.is_empty());
+}
+
+#[test]
+fn a_write_that_lands_as_the_program_is_killed_ends_the_match_and_can_be_undone() {
+    let mut desk = Desk::new(vec![device("tac6", 2, &[(SPEED_1, 650)])], &[(2, "tac6")]);
+    desk.apply(SettingsAction::BackUp(desk.key(2)));
+    desk.finish_jobs();
+    assert!(desk.project().lines[0].units[0].last_seen.comparison.is_some());
+    desk.ask_to_set(2, "Airflow at speed I", "750");
+    desk.agree();
+    while desk.writes().is_empty() {
+        desk.catch_up();
+        desk.turn();
+    }
+    desk.kill_and_recover();
+    assert_eq!(desk.outcomes(), [Outcome::Unknown]);
+    assert_eq!(desk.project().lines[0].units[0].last_seen.comparison, None);
+
+    desk.apply(LinkAction::Connect(desk.line()));
+    desk.apply(TrendAction::Toggle(desk.key(2), "Airflow at speed I".into()));
+    desk.run_for(ms(3000));
+    assert_eq!(desk.outcomes(), [Outcome::Confirmed]);
+    desk.apply(WriteAction::Undo(0));
+    desk.agree();
+    desk.finish_jobs();
+    assert_eq!(desk.writes(), [(2, SPEED_1, 750), (2, SPEED_1, 650)]);
 }

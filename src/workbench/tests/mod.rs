@@ -1,10 +1,12 @@
 //! The workbench without a window, against simulated lines on a virtual clock.
 
 mod assigning;
+mod autosave;
 mod checkout;
 mod devices;
 mod documents;
 mod handover;
+mod judging;
 mod maps;
 mod random;
 mod settings;
@@ -20,7 +22,7 @@ use std::time::Duration;
 use super::*;
 use crate::device::{Profile, ProfileId};
 use crate::link::{Clock, Connector, Link, LinkError, Medium};
-use crate::modbus::{Address, Framing, LineSettings, Request, Span, Table, UnitId};
+use crate::modbus::{Address, LineSettings, Request, Span, Table, UnitId};
 use crate::poller::{Endpoint, Outcome};
 use crate::project::{Assignment, JournalEntry, Unit, UnitKey};
 use crate::sim::{SimLine, SimUnit};
@@ -50,6 +52,13 @@ fn device(id: &str, address: u8, registers: &[(u16, u16)]) -> SimUnit {
         unit.memory.store(Table::Holding, Address(register), &[word]);
     }
     unit
+}
+
+fn add_profile(desk: &mut Desk, keys: &str) -> Arc<Profile> {
+    let text = format!("format = 2\nid = 'own'\nname = 'Own'\nfactory_unit = 1\n{keys}");
+    let profile = Arc::new(Profile::from_toml(&text).unwrap());
+    desk.apply(ProfileAction::Save(profile.clone(), None));
+    profile
 }
 
 fn port(name: &str) -> Endpoint {
@@ -141,11 +150,34 @@ impl Desk {
         desk
     }
 
-    /// The next start of the program, after this one was killed.
-    fn after_a_kill(self) -> Self {
-        let home = self.home.clone();
-        drop(self);
-        Self::at(home, Medium::Serial(Framing::Rtu, LineSettings::default()), Vec::new())
+    /// The next start of the program on the same lines, after this one was killed.
+    fn kill_and_restart(&mut self) {
+        let runtime = self.bench.plant.runtime.clone();
+        // The old one lets go of its autosave first.
+        self.bench = Workbench::for_script(runtime.clone(), Project::default());
+        self.bench = Workbench::for_window(runtime, &Places::under(self.home.path()));
+        (self.questions, self.unsaved, self.recoverable) = (Vec::new(), None, Vec::new());
+        self.take_notifications();
+    }
+
+    fn kill_and_recover(&mut self) {
+        self.kill_and_restart();
+        let copy = self.recoverable.pop().unwrap();
+        self.apply(DocumentAction::Recover(copy));
+        self.catch_up();
+    }
+
+    /// A file in the place of its folder fails the autosave, and keeps what that holds so far.
+    fn set_disk_full(&self, is_full: bool) {
+        let folder = Places::under(self.home.path()).autosaves();
+        let aside = folder.with_extension("aside");
+        if is_full && folder.is_dir() {
+            std::fs::rename(&folder, aside).unwrap();
+            std::fs::write(folder, "").unwrap();
+        } else if !is_full && folder.is_file() {
+            std::fs::remove_file(&folder).unwrap();
+            std::fs::rename(aside, folder).unwrap();
+        }
     }
 
     fn project(&self) -> &Project {
@@ -291,7 +323,7 @@ impl Desk {
         self.bus.wire().units[position].memory.store(Table::Holding, Address(register), &[word]);
     }
 
-    fn journal(&self) -> &[JournalEntry] {
+    fn journal(&self) -> &[Arc<JournalEntry>] {
         &self.project().journal
     }
 
@@ -305,6 +337,9 @@ fn written(unit: UnitId, request: &Request) -> Option<Written> {
         Request::WriteRegister(register, word) => Some((unit.0, register.0, *word)),
         Request::WriteMany(span, words) => Some((unit.0, span.first().0, words[0])),
         Request::WriteCoil(coil, is_on) => Some((unit.0, coil.0, (*is_on).into())),
+        Request::Raw(crate::modbus::Function::MASK_WRITE, data) => {
+            Some((unit.0, data[1].into(), data[5].into()))
+        }
         other => {
             assert!(other.only_reads(), "{other:?}");
             None

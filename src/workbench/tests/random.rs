@@ -1,16 +1,28 @@
 //! Random actions over a faulty line. The test keeps its own account of the lock and of what was
-//! confirmed, and holds every write on the wire against it at the moment that it is sent.
+//! confirmed, and holds every write on the wire against it at the moment that it is sent. It
+//! allows a write without a question only where it knows by itself that none is due.
+
+use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
 use super::*;
-use crate::device::Addressee;
-use crate::project::{EntryKind, PROJECT_EXTENSION};
+use crate::device::{Addressee, PlannedCheck, Test, Value};
+use crate::modbus::Function;
+use crate::poller::RecipeStep;
+use crate::project::EntryKind;
+use crate::project::log::Records;
 use crate::sim::Fault;
 use crate::workbench::gate::{Change, PlanStep};
 
 const SEEDS_IN_CI: u64 = 30;
 const ACTIONS_PER_SEED: usize = 80;
+/// A device that takes an address and a baud rate only between an unlock and a commit.
+const LOCKED: &str = "address_change = { address = 5, before = [{ address = 6, value = 7 }], \
+    after = [{ address = 7, value = 1 }] }\n\
+    line_change.baud = { address = 8, codes = { 9600 = 1, 19200 = 2 } }\n\
+    [[groups]]\nname = ''\npoints = [{ name = 'Port 1', address = 1, access = 'rw' }, \
+    { name = 'Port 3', address = 2, access = 'rw', danger = 'Starts the pump.' }]";
 const FAULTS: [Fault; 6] = [
     Fault::Lost,
     Fault::FlippedBit,
@@ -27,9 +39,11 @@ enum Kind {
     Assignment,
 }
 
-/// Leave for one write, used up by sending it.
+/// For one write, used up by sending it.
 #[derive(Debug)]
-struct Leave {
+struct Allowance {
+    /// The question said that the journal cannot be stored.
+    skips_journal: bool,
     write: Written,
     kind: Kind,
     unit: Option<UnitKey>,
@@ -40,21 +54,26 @@ struct Run {
     random: Rng,
     file: PathBuf,
     is_unlocked: bool,
-    leaves: Vec<Leave>,
+    allowances: Vec<Allowance>,
     /// The open project's writes, which its journal must account for.
     sent: Vec<Written>,
+    /// Those of them that a crash must not lose.
+    journalled: Vec<Written>,
+    has_read_of_the_map: bool,
     projects_opened: u32,
     story: Vec<String>,
-    total: usize,
+    /// How many writes went to each register.
+    totals: BTreeMap<u16, usize>,
 }
 
-fn site(random: &mut Rng) -> Vec<SimUnit> {
+fn site(random: &mut Rng, own: &Arc<Profile>) -> Vec<SimUnit> {
     let mut tuned = || [SPEED_1, SPEED_2, SPEED_3].map(|register| (register, random.u16(1..900)));
     let mut devices = vec![device("tac6", 2, &tuned()), device("tac6", 3, &tuned())];
     devices.extend([
         device("tac6", 4, &tuned()),
         device("remio", 50, &[]),
         device("remio", 51, &[]),
+        SimUnit::new(own.clone(), UnitId(60)),
     ]);
     devices[3].latency = ms(random.u64(10..300));
     devices
@@ -63,8 +82,13 @@ fn site(random: &mut Rng) -> Vec<SimUnit> {
 impl Run {
     fn new(seed: u64) -> Self {
         let mut random = Rng::with_seed(seed);
-        let mut desk = Desk::new(site(&mut random), &[(2, "tac6"), (3, "tac6"), (50, "remio")]);
-        desk.other_bus.wire().units = site(&mut random);
+        let mut desk = Desk::new(vec![], &[(2, "tac6"), (3, "tac6"), (50, "remio")]);
+        let own = add_profile(&mut desk, LOCKED);
+        desk.bus.wire().units = site(&mut random, &own);
+        desk.other_bus.wire().units = site(&mut random, &own);
+        let unit = Unit::new(UnitId(60), "Locked", Some(own.id().clone()));
+        desk.apply(UnitAction::Add(desk.line(), Box::new(unit)));
+        desk.run_for(ms(8000));
         desk.apply(SettingsAction::BackUp(desk.key(2)));
         desk.finish_jobs();
         desk.plan_assignment("tac6", |plan| {
@@ -81,17 +105,19 @@ impl Run {
         let file = desk.home.path().join("job.multidrop");
         desk.apply(DocumentAction::Save(file.clone(), None));
         desk.catch_up();
-        let (leaves, sent, story) = (Vec::new(), Vec::new(), vec![format!("seed {seed}")]);
+        let (allowances, sent, story) = (Vec::new(), Vec::new(), vec![format!("seed {seed}")]);
         Self {
             desk,
             random,
             file,
             is_unlocked: false,
-            leaves,
+            allowances,
             sent,
+            journalled: Vec::new(),
+            has_read_of_the_map: false,
             projects_opened: 0,
             story,
-            total: 0,
+            totals: BTreeMap::new(),
         }
     }
 
@@ -118,37 +144,53 @@ impl Run {
 
     fn judge(&mut self, write: Written) {
         self.check(self.is_unlocked, "was sent while writes were locked", write);
-        let leave = self.leaves.iter().position(|leave| leave.write == write);
-        self.check(leave.is_some(), "was not confirmed, or was sent twice", write);
-        self.leaves.remove(leave.unwrap());
+        let allowance = self.allowances.iter().position(|allowance| allowance.write == write);
+        self.check(allowance.is_some(), "was not confirmed, or was sent twice", write);
+        let allowance = self.allowances.remove(allowance.unwrap());
         self.sent.push(write);
-        self.total += 1;
-        self.check_journal(
-            self.journal_on_disk().iter(),
-            "was sent before it was journalled on disk",
-        );
+        *self.totals.entry(write.1).or_default() += 1;
+        if !allowance.skips_journal {
+            self.journalled.push(write);
+            let on_disk = self.journal_on_disk();
+            let entries = on_disk.iter().map(Arc::as_ref);
+            self.check_journal(
+                &self.journalled,
+                entries,
+                "was sent before it was journalled on disk",
+            );
+        }
     }
 
     /// As the next start would find it.
-    fn journal_on_disk(&self) -> Vec<JournalEntry> {
-        let copies = Places::under(self.desk.home.path()).autosaves().read_dir().unwrap();
-        let mut paths = copies.map(|entry| entry.unwrap().path());
-        let copy = paths.find(|path| path.extension().is_some_and(|it| it == PROJECT_EXTENSION));
-        Project::open(copy.as_ref().unwrap_or(&self.file), &Catalog::default()).unwrap().0.journal
+    fn journal_on_disk(&self) -> Vec<Arc<JournalEntry>> {
+        let folder = Places::under(self.desk.home.path()).autosaves();
+        let files = folder.read_dir().or(folder.with_extension("aside").read_dir()).unwrap();
+        let mut paths = files.map(|entry| entry.unwrap().path());
+        let log = paths.find(|path| path.extension().is_some_and(|it| it == "autosave"));
+        let bytes = std::fs::read(log.unwrap()).unwrap();
+        Records::of(&bytes).project(&Catalog::default()).unwrap().0.journal
     }
 
     /// Each write has an entry of its own, which does not deny it.
-    fn check_journal<'a>(&self, entries: impl Iterator<Item = &'a JournalEntry>, what: &str) {
+    fn check_journal<'a>(
+        &self,
+        writes: &[Written],
+        entries: impl Iterator<Item = &'a JournalEntry>,
+        what: &str,
+    ) {
         let denies =
             |entry: &&JournalEntry| matches!(entry.outcome, Outcome::NotSent | Outcome::Unchanged);
         let mut entries: Vec<_> = entries.filter(|entry| !denies(entry)).collect();
-        for &write in &self.sent {
+        for &write in writes {
             let (unit, register, word) = write;
             let is_its = |entry: &&JournalEntry| match entry.kind {
                 _ if entry.address != UnitId(unit) => false,
                 EntryKind::Write => entry.span.is_some_and(|span| span.first().0 == register),
-                EntryKind::Address => [TAC_ADDRESS, 100].contains(&register),
-                EntryKind::Console => entry.new == format!("06 00 {register:02X} 00 {word:02X}"),
+                EntryKind::Address => [TAC_ADDRESS, 100, 5].contains(&register),
+                EntryKind::Console => {
+                    entry.span.is_some_and(|span| span.first().0 == register)
+                        && entry.new.ends_with(&format!("{word:02X}"))
+                }
             };
             let place = entries.iter().position(is_its);
             self.check(place.is_some(), what, write);
@@ -163,7 +205,7 @@ impl Run {
 
     /// Takes back each yes about these units, given or still to come.
     fn void(&mut self, is_meant: impl Fn(Option<UnitKey>) -> bool) {
-        self.leaves.retain(|leave| !is_meant(leave.unit));
+        self.allowances.retain(|allowance| !is_meant(allowance.unit));
         for question in &mut self.desk.questions {
             question.plan.take_if(|plan| plan.steps.iter().any(|step| is_meant(step.unit)));
         }
@@ -174,13 +216,17 @@ impl Run {
             self.projects_opened = self.desk.projects_opened;
             self.lock();
             self.sent.clear();
+            self.journalled.clear();
+            self.has_read_of_the_map = false;
         }
     }
 
-    fn note_leaves(&mut self, steps: &[PlanStep]) {
+    fn note_allowances(&mut self, steps: &[PlanStep], skips_journal: bool) {
         let mut given = Vec::new();
         for step in steps {
-            let mut allow = |write, kind| self.leaves.push(Leave { write, kind, unit: step.unit });
+            let mut allow = |write, kind| {
+                self.allowances.push(Allowance { write, kind, unit: step.unit, skips_journal })
+            };
             let address = |to| if let Addressee::Unit(unit) = to { unit } else { UnitId(0) };
             match &step.change {
                 Change::Raw(to, request) => {
@@ -188,11 +234,17 @@ impl Run {
                 }
                 Change::Address(plan, _) => {
                     given.clone_from(&plan.targets);
-                    for to in &given {
-                        allow(
-                            (plan.from.0, plan.recipe.register.address.0, to.0.into()),
-                            Kind::Assignment,
-                        );
+                    for &to in &given {
+                        for step in plan.steps().unwrap() {
+                            let word = match step {
+                                RecipeStep::Address => to.0.into(),
+                                RecipeStep::Line(..) => 2,
+                                fixed => fixed.fixed().unwrap().value.unwrap(),
+                            };
+                            let register = plan.register_write(step).span.first().0;
+
+                            allow((plan.from.0, register, word), Kind::Assignment);
+                        }
                     }
                 }
                 change => {
@@ -227,18 +279,61 @@ impl Run {
         self.story.push(format!("yes to \"{}\"", question.title));
         if let Some(plan) = &question.plan {
             self.is_unlocked |= question.verb.starts_with("Unlock");
-            self.note_leaves(&plan.steps);
+            let says = |text| question.warnings.iter().any(|warning| warning.contains(text));
+            self.has_read_of_the_map |= says("is not confirmed");
+            self.note_allowances(&plan.steps, says("journal cannot be stored"));
         }
         self.desk.apply(question.yes);
     }
 
     /// While writes are unlocked, asking for a harmless one is the yes to it.
-    fn ask_for(&mut self, action: impl Into<Action>, write: Written, kind: Kind, unit: UnitKey) {
+    fn ask_for(
+        &mut self,
+        action: impl Into<Action>,
+        write: Written,
+        kind: Kind,
+        unit: &Unit,
+        is_harmless: bool,
+    ) {
+        let is_of_known_map =
+            self.has_read_of_the_map || unit.profile != Some(ProfileId("tac6".into()));
+        let has_journal = self.desk.bench.document.autosave_failure().is_none();
         let asked = self.desk.questions.len();
         self.desk.apply(action);
-        if self.is_unlocked && self.desk.questions.len() == asked {
-            self.leaves.push(Leave { write, kind, unit: Some(unit) });
+        // An output is read before it is proposed.
+        let is_proposed =
+            |desk: &Desk| !desk.bench.checkout.is_busy(unit.key) || !desk.bench.gate.is_idle();
+        while !is_proposed(&self.desk) {
+            self.turns(1);
         }
+        if self.is_unlocked
+            && is_harmless
+            && is_of_known_map
+            && has_journal
+            && self.desk.questions.len() == asked
+        {
+            self.allowances.push(Allowance {
+                write,
+                kind,
+                unit: Some(unit.key),
+                skips_journal: false,
+            });
+        }
+    }
+
+    fn kill(&mut self) {
+        self.desk.set_disk_full(false);
+        self.desk.kill_and_restart();
+        let kept = std::mem::take(&mut self.journalled);
+        match self.desk.recoverable.pop() {
+            Some(copy) => self.desk.apply(DocumentAction::Recover(copy)),
+            None => self.desk.apply(DocumentAction::Open(self.file.clone())),
+        }
+        self.desk.catch_up();
+        self.follow_project();
+        let entries = self.desk.journal().iter().map(Arc::as_ref);
+        self.check_journal(&kept, entries, "was lost in a crash");
+        (self.sent, self.journalled) = (kept.clone(), kept);
     }
 
     fn act(&mut self) {
@@ -246,42 +341,52 @@ impl Run {
         let unit = self.random.choice(&self.desk.project().lines[0].units).unwrap().clone();
         let (key, address) = (unit.key, unit.address.0);
         let is_tac = unit.profile == Some(ProfileId("tac6".into()));
-        let names = [
-            "set",
-            "set",
-            "set",
-            "set",
-            "set",
-            "raw",
-            "undo",
-            "restore",
-            "restore",
-            "assign",
-            "move",
-            "plug",
-            "skip",
-            "stop",
-            "cancel",
-            "lock",
-            "lock",
-            "unlock",
-            "edit",
-            "switch",
-            "replug",
-            "reconnect",
-            "open",
-        ];
-        let name = self.random.choice(names).unwrap();
+        let is_locked_kind = unit.profile == Some(ProfileId("own".into()));
+        let output = if is_tac {
+            "Airflow at speed I"
+        } else {
+            self.random.choice(["Port 1", "Port 3"]).unwrap()
+        };
+        let point = self.desk.live(address).profile.point_named(output).unwrap().clone();
+        let is_overridden = self.desk.project().overrides_of(key).any(|it| it.point == output);
+        let names = "set set set set set drive drive put-back raw raw undo restore restore assign move \
+            baud plug skip stop cancel lock lock unlock unlock edit switch replug reconnect open \
+            full room room kill";
+        let name = self.random.choice(names.split_whitespace().collect::<Vec<_>>()).unwrap();
         self.story.push(format!("{name} {address}"));
+        let write = (address, point.address.0, word);
         match name {
             "set" => {
-                let name = if is_tac { "Airflow at speed I" } else { "Port 1" };
-                let point = self.desk.live(address).profile.point_named(name).unwrap().clone();
-                let write = (address, point.address.0, word);
-                let value = crate::device::Value::Integer(word.into());
-                self.ask_for(WriteAction::set(key, point, value), write, Kind::Single, key);
+                let is_harmless = point.danger.is_none() && !is_overridden;
+                let set = WriteAction::set(key, point, Value::Integer(word.into()));
+                self.ask_for(set, write, Kind::Single, &unit, is_harmless);
             }
-            "raw" => self.desk.send_raw(if self.random.bool() { 0 } else { 50 }, 2, word),
+            "drive" if self.desk.bench.gate.is_idle() => {
+                let test = Test::Output { drive: word.to_string() };
+                let check = PlannedCheck { point: output.into(), test };
+                self.desk.apply(CheckoutAction::SetList(vec![key], vec![check]));
+                let drive = CheckoutAction::Drive(CheckKey(key, 0));
+                self.ask_for(drive, write, Kind::Single, &unit, point.danger.is_none());
+            }
+            "put-back" => self.desk.apply(CheckoutAction::PutAllBack),
+            "raw" => {
+                let to = self.random.choice([0, 50, 60]).unwrap();
+                let masked = Request::Raw(Function::MASK_WRITE, vec![0, 2, 0, 0, 0, word as u8]);
+                let request =
+                    self.random.choice([masked, Request::WriteRegister(Address(2), word)]);
+                self.desk.apply(ConsoleAction::Send(
+                    line,
+                    UnitId(to),
+                    Message::Pdu(request.unwrap()),
+                ));
+            }
+            "baud" => {
+                let to =
+                    LineSettings { baud: 19_200.try_into().unwrap(), ..LineSettings::default() };
+                self.desk.apply(AssignAction::ChangeBaudRate(line, to));
+            }
+            "full" | "room" => self.desk.set_disk_full(name == "full"),
+            "kill" => self.kill(),
             "undo" => {
                 self.desk.apply(WriteAction::Undo(self.random.usize(..=self.desk.journal().len())))
             }
@@ -292,7 +397,8 @@ impl Run {
             "move" => {
                 let to = self.random.u8(100..240);
                 let write = (address, if is_tac { TAC_ADDRESS } else { 100 }, to.into());
-                self.ask_for(AssignAction::Move(key, UnitId(to)), write, Kind::Assignment, key);
+                let action = AssignAction::Move(key, UnitId(to), None);
+                self.ask_for(action, write, Kind::Assignment, &unit, !is_locked_kind);
             }
             "plug" => {
                 for bus in [&self.desk.bus, &self.desk.other_bus] {
@@ -305,16 +411,17 @@ impl Run {
             "skip" => {
                 self.desk.apply(AssignAction::Skip(line));
                 let skipped = &self.desk.project().assignment.skipped;
-                let gives =
-                    |leave: &Leave, to: &UnitId| leave.write == (1, TAC_ADDRESS, to.0.into());
-                self.leaves.retain(|leave| !skipped.iter().any(|to| gives(leave, to)));
+                let gives = |allowance: &Allowance, to: &UnitId| {
+                    allowance.write == (1, TAC_ADDRESS, to.0.into())
+                };
+                self.allowances.retain(|allowance| !skipped.iter().any(|to| gives(allowance, to)));
             }
             "stop" => {
-                self.leaves.retain(|leave| leave.kind != Kind::Assignment);
+                self.allowances.retain(|allowance| allowance.kind != Kind::Assignment);
                 self.desk.apply(AssignAction::Stop);
             }
             "cancel" => {
-                self.leaves.retain(|leave| leave.kind != Kind::Restore);
+                self.allowances.retain(|allowance| allowance.kind != Kind::Restore);
                 self.desk.apply(SettingsAction::Cancel);
             }
             "lock" => {
@@ -325,7 +432,7 @@ impl Run {
                 self.is_unlocked = true;
                 self.desk.apply(WriteAction::SetUnlocked(true));
             }
-            "edit" => {
+            "edit" if !is_locked_kind => {
                 let to =
                     UnitId(if is_tac { self.random.u8(2..=4) } else { self.random.u8(50..=51) });
                 if self.desk.bench.plant.unit_at(line, to).is_none() {
@@ -342,13 +449,18 @@ impl Run {
                 }
                 if name == "switch" {
                     let is_at_a = self.desk.project().lines[0].link == port("A");
-                    self.lock();
                     self.desk.apply(LinkAction::SetEndpoint(
                         line,
                         port(if is_at_a { "B" } else { "A" }),
                     ));
                 }
                 self.desk.apply(LinkAction::Connect(line));
+                if name == "switch" {
+                    while !self.desk.bench.plant.links.is_open(line) {
+                        self.turns(1);
+                    }
+                    self.lock();
+                }
             }
             "replug" => {
                 for unplugged in [true, false] {
@@ -375,27 +487,42 @@ impl Run {
                 self.follow_project();
             }
             let bench = &self.desk.bench;
-            let entries = bench.plant.project.journal.iter().chain(bench.gate.open_entries());
-            self.check_journal(entries, "is missing from the journal");
+            let entries = bench
+                .plant
+                .project
+                .journal
+                .iter()
+                .map(Arc::as_ref)
+                .chain(bench.gate.open_entries());
+            self.check_journal(&self.sent, entries, "is missing from the journal");
         }
         self.lock();
         self.desk.apply(WriteAction::SetUnlocked(false));
         while !self.desk.bench.gate.is_idle() {
             self.turns(1);
         }
-        self.check_journal(self.desk.journal().iter(), "is missing from the final journal");
+        self.check_journal(
+            &self.sent,
+            self.desk.journal().iter().map(Arc::as_ref),
+            "is missing from the final journal",
+        );
     }
 }
 
 #[test]
 fn every_write_on_the_wire_was_unlocked_confirmed_journalled_and_sent_once() {
     let seeds = std::env::var("GATE_SEEDS").map_or(SEEDS_IN_CI, |text| text.parse().unwrap());
-    let mut writes = 0;
+    let mut totals = BTreeMap::<u16, usize>::new();
     for seed in 0..seeds {
         let mut run = Run::new(seed);
         run.play();
-        writes += run.total;
+        for (register, count) in run.totals {
+            *totals.entry(register).or_default() += count;
+        }
     }
-    println!("{writes} writes in {seeds} seeds");
+    let writes: usize = totals.values().sum();
+    println!("{writes} writes in {seeds} seeds, by register: {totals:?}");
     assert!(writes as u64 > seeds * 5, "only {writes} writes were made");
+    // An output, a dangerous or raw one, an address, a baud rate and a setting.
+    assert!([1, 2, 5, 8, SPEED_2].iter().all(|register| totals.contains_key(register)));
 }

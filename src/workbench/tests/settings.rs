@@ -73,14 +73,10 @@ fn only_the_user_changes_the_reference() {
 }
 
 #[test]
-fn a_restore_asks_about_the_table_of_each_unit_and_confirms_only_those() {
+fn a_restore_names_an_unconfirmed_map_once_for_all_its_units() {
     let mut desk = desk_with(&[3, 4, 5]);
-    desk.set(3, "Supply airflow", "450");
     let question = clone_to(&mut desk, &[3, 4, 5]);
-    assert!(question.contains("register table of tac6 (4) and of tac6 (5)."), "{question}");
-    desk.agree();
-    let confirmed = [2, 3, 4, 5].map(|address| desk.live(address).is_table_confirmed);
-    assert_eq!(confirmed, [false, true, true, true]);
+    assert_eq!(question.matches("is not confirmed").count(), 1, "{question}");
 }
 
 #[test]
@@ -131,7 +127,7 @@ fn a_kill_during_a_restore_hides_no_write() {
         }
         let writes = desk.writes();
 
-        let mut desk = desk.after_a_kill();
+        desk.kill_and_restart();
         let copy = desk.recoverable.pop().unwrap();
         desk.apply(DocumentAction::Recover(copy));
         desk.catch_up();
@@ -181,11 +177,12 @@ fn a_block_that_is_half_refused_is_journalled_setting_by_setting() {
 #[test]
 fn an_old_backup_restores_and_names_what_it_lacks() {
     let desk = clone_of(&[(SPEED_1, 300), PERIOD[0]], |desk| {
-        let settings = &mut desk.bench.plant.project.backups[0].settings;
+        let settings = &mut Arc::make_mut(&mut desk.bench.plant.project.backups[0]).settings;
         settings.retain(|it| it.address.0 < 999 && it.address.0 != 225);
     });
     assert_eq!(desk.writes(), [(3, SPEED_1, 300)]);
-    let omissions = desk.project().backups[0].omissions(&profile("tac6")).unwrap();
+    let filter = desk.bench.plant.setting_filter(desk.key(3)).unwrap();
+    let omissions = desk.project().backups[0].omissions(&filter).unwrap();
     let names = "Supply fan runs in a fire; all of Schedule; all of Seasons.";
     assert!(omissions.contains("lacks 349 of") && omissions.ends_with(names), "{omissions}");
 }

@@ -181,7 +181,7 @@ fn a_change_of_unknown_reach_leaves_the_unit_not_compared() {
     desk.apply(SettingsAction::CompareWithOwn(desk.all_units()));
     desk.finish_jobs();
     assert_eq!(desk.deviations(4).unwrap(), ["Post-heat set point: 25.0 °C"]);
-    desk.apply(SettingsAction::Remove(0));
+    desk.apply(SettingsAction::RemoveNow(0));
     assert_eq!(desk.deviations(1), None);
 }
 

@@ -286,3 +286,32 @@ fn a_slow_unit_gives_way_to_the_trend_and_a_shortfall_is_explained() {
     desk.run_for(ms(60_000));
     assert_eq!(desk.bench.trend.shortfall(&desk.bench.plant), None);
 }
+
+#[test]
+fn an_older_reading_never_replaces_a_newer_one() {
+    let mut desk = Desk::new(vec![device("remio", 50, &[])], &[(50, "remio")]);
+    desk.apply(TrendAction::Toggle(desk.key(50), "Port 1".into()));
+    let (span, start) = (Span::single(Table::Holding, Address(1)), desk.clock.now());
+    for (after, word) in [(200, 20), (400, 18), (100, 21)] {
+        let (unit, words, at) = (UnitId(50), Ok(vec![word]), start + ms(after));
+        let values = crate::poller::Values { unit, span, words, at };
+        desk.bench.take_event(desk.line(), Event::Values(values));
+    }
+    assert_eq!(desk.live(50).point("Port 1").unwrap().1.words, [18]);
+    let series = desk.bench.trend.series(desk.key(50), "Port 1").unwrap();
+    let all = series.between(crate::trend::WallTime(0.0)..desk.bench.plant.now() + 9.0);
+    assert_eq!(all.map(|sample| sample.value).collect::<Vec<_>>(), [20.0, 18.0]);
+}
+
+#[test]
+fn a_value_turns_stale_after_three_intervals_and_two_seconds() {
+    let mut desk = Desk::new(vec![device("remio", 50, &[])], &[(50, "remio")]);
+    desk.apply(TrendAction::Toggle(desk.key(50), "Port 1".into()));
+    desk.run_for(ms(1000));
+    let read_at = desk.live(50).point("Port 1").unwrap().1.at;
+    for (age, is_fresh) in [(2600, true), (2601, false)] {
+        desk.clock.sleep_until(read_at + ms(age));
+        let cell = desk.live(50).point("Port 1").unwrap().1;
+        assert_eq!((cell.age(), cell.is_fresh()), (Some(ms(age)), is_fresh));
+    }
+}

@@ -116,3 +116,48 @@ fn unit_0_over_tcp_is_a_broadcast_unless_a_host_answers_there() {
     assert_eq!(answered(Exception::ILLEGAL_DATA_ADDRESS), own);
     assert_eq!(answered(Exception::GATEWAY_TARGET), Some(crate::device::Addressee::Everyone));
 }
+
+#[test]
+fn undo_outlives_a_slip_in_the_port_field_but_not_a_connection_to_another_port() {
+    let mut desk = remio_desk();
+    desk.set(50, "Port 1", "3");
+    let line = desk.line();
+    desk.apply(LinkAction::DisconnectNow(line));
+    desk.run_until("closed link", |desk| !desk.bench.plant.links.has_any_poller());
+    for typed in ["Ax", "A"] {
+        desk.apply(LinkAction::SetEndpoint(line, port(typed)));
+    }
+    desk.apply(LinkAction::Connect(line));
+    desk.run_for(ms(500));
+    assert!(desk.journal()[0].can_be_undone());
+    desk.switch_to(port("B"));
+    desk.run_for(ms(500));
+    assert!(!desk.journal()[0].can_be_undone());
+}
+
+#[test]
+fn a_write_on_one_line_does_not_hide_an_unanswered_one_at_that_address_on_another() {
+    let mut desk = remio_desk();
+    desk.other_bus.wire().units.push(device("remio", 50, &[]));
+    desk.apply(LinkAction::Add);
+    let other = desk.project().lines[1].key;
+    desk.apply(LinkAction::SetEndpoint(other, port("B")));
+    let twin = Unit::new(UnitId(50), "Twin", Some(ProfileId("remio".into())));
+    desk.apply(UnitAction::Add(other, Box::new(twin)));
+    desk.apply(LinkAction::Connect(other));
+    let mut is_deaf = false;
+    desk.bus.wire().faults = Some(Box::new(move |frame| {
+        is_deaf |= frame.pdu[0] == 6;
+        is_deaf.then_some(Fault::Lost)
+    }));
+    desk.set(50, "Port 1", "3");
+
+    let point = profile("remio").point_named("Port 1").unwrap().clone();
+    let twin = desk.project().lines[1].units[0].key;
+    desk.apply(WriteAction::set(twin, point, crate::device::Value::Integer(5)));
+    desk.finish_jobs();
+    assert_eq!(desk.outcomes(), [Outcome::Unknown, Outcome::Confirmed]);
+    desk.bus.wire().faults = None;
+    desk.run_for(ms(60_000));
+    assert_eq!(desk.outcomes(), [Outcome::Confirmed, Outcome::Confirmed]);
+}

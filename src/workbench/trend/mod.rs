@@ -18,10 +18,12 @@ pub use signals::{Origin, Signal};
 pub use steps::{StepTest, latest_step, likeliest_response};
 pub use tuning::{LoopTest, likeliest_loop};
 
+use super::gate::Gate;
 use super::plant::{Invalidation, Reach};
+use super::workflow::{JobUpdate, Workflow};
 use super::{Notice, Plant, Tone};
 use crate::device::Flag;
-use crate::poller::WriteReport;
+use crate::poller::{JobEvent, WriteReport};
 use crate::project::{
     ComputedSignal, Figure, JournalEntry, LineKey, TrendLayout, TrendedPoint, UnitKey,
 };
@@ -249,31 +251,7 @@ impl Trending {
         }
     }
 
-    pub(super) fn follow(&mut self, plant: &mut Plant, invalidation: Invalidation) {
-        let project = &plant.project;
-        let is_on = |line, (unit, _): &SignalKey| {
-            unit.and_then(|key| project.unit(key)).is_some_and(|(own, _)| own.key == line)
-        };
-        match invalidation {
-            Invalidation::DeviceForgotten(key) => self.interrupt(plant, |it| it.0 == Some(key)),
-            Invalidation::UnitRemoved(key) => self.forget_signals(plant, |it| it.0 == Some(key)),
-            Invalidation::LinkDown(line) => self.interrupt(plant, |it| is_on(line, it)),
-            // Nothing tells simulated samples from real ones once they share a plot or a file.
-            Invalidation::Relinked { line, reach: Reach::AcrossSimulation } => {
-                self.forget_signals(plant, |it| is_on(line, it));
-                let is_elsewhere = |marker: &Marker| {
-                    let mut others = project.units().filter(|(own, _)| own.key != line);
-                    others.any(|(_, unit)| self.labels.get(&unit.key) == Some(&marker.source.unit))
-                };
-                self.history.remove_markers(|it| it.kind != MarkerKind::Note && !is_elsewhere(it));
-                self.tuning.take_if(|_| self.opened.is_none());
-                self.stop_recording(plant);
-            }
-            Invalidation::Relinked { .. } | Invalidation::UnitMoved(_) => {}
-        }
-    }
-
-    pub(super) fn mark_write(&mut self, plant: &mut Plant, line: LineKey, report: &WriteReport) {
+    fn mark_write(&mut self, plant: &mut Plant, line: LineKey, report: &WriteReport) {
         self.follow_project(plant);
         let Some(line) = plant.project.line(line) else { return };
         let entry = JournalEntry::of_write(line, &report.plan).reported(report);
@@ -298,6 +276,44 @@ impl Trending {
             recording.mark(unit, marker.clone());
         }
         self.history.add_marker(marker);
+    }
+}
+
+impl Workflow for Trending {
+    fn take_event(&mut self, plant: &mut Plant, _: &mut Gate, update: JobUpdate) {
+        let JobUpdate { line, event, .. } = update;
+        if let JobEvent::Written(report) = event {
+            self.mark_write(plant, line, report);
+        }
+    }
+
+    fn invalidate(&mut self, plant: &mut Plant, _: &mut Gate, invalidation: Invalidation) {
+        let project = &plant.project;
+        let is_on = |line, (unit, _): &SignalKey| {
+            unit.and_then(|key| project.unit(key)).is_some_and(|(own, _)| own.key == line)
+        };
+        match invalidation {
+            Invalidation::DeviceForgotten(key) => self.interrupt(plant, |it| it.0 == Some(key)),
+            Invalidation::UnitRemoved(key) => self.forget_signals(plant, |it| it.0 == Some(key)),
+            Invalidation::LinkDown(line) => self.interrupt(plant, |it| is_on(line, it)),
+            // Nothing tells simulated samples from real ones once they share a plot or a file.
+            Invalidation::Relinked { line, reach: Reach::AcrossSimulation } => {
+                self.forget_signals(plant, |it| is_on(line, it));
+                let is_elsewhere = |marker: &Marker| {
+                    let mut others = project.units().filter(|(own, _)| own.key != line);
+                    others.any(|(_, unit)| self.labels.get(&unit.key) == Some(&marker.source.unit))
+                };
+                self.history.remove_markers(|it| it.kind != MarkerKind::Note && !is_elsewhere(it));
+                self.tuning.take_if(|_| self.opened.is_none());
+                self.stop_recording(plant);
+            }
+            Invalidation::Relinked { .. } | Invalidation::UnitMoved(_) => {}
+        }
+    }
+
+    fn reset(&mut self, plant: &mut Plant) {
+        self.stop_recording(plant);
+        *self = Self::default();
     }
 }
 

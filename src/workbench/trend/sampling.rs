@@ -36,6 +36,9 @@ impl Trending {
         let (mut row, mut crossed) = (Vec::new(), Vec::new());
         for (index, point) in live.profile.points_within(values.span) {
             let (signal, cell) = ((Some(key), point.name.clone()), &live.cells[index]);
+            if cell.is_newer_than(values) {
+                continue;
+            }
             let words = values.of(point).and_then(Result::ok);
             if let Some(now) = words.filter(|_| point.has(Flag::Alarm)).map(|it| point.decode(it)) {
                 let before = cell.value().map(|value| point.active_alarms(value));

@@ -37,7 +37,7 @@ pub enum AssignEvent {
     Taken(UnitId),
     /// A write of the recipe other than the address has gone out, or was not needed.
     Step {
-        label: String,
+        span: Span,
         outcome: Outcome,
         detail: String,
     },

@@ -6,9 +6,10 @@ use std::time::Duration;
 use super::Place;
 use crate::device::{
     AddressChange, Aspect, Coded, FixedWrite, LineChange, LineMove, Password, Profile, RecipeError,
+    RegisterWrite,
 };
 use crate::link::Medium;
-use crate::modbus::{Span, UnitId};
+use crate::modbus::UnitId;
 
 #[derive(Clone, Debug)]
 pub struct AssignPlan {
@@ -110,10 +111,14 @@ impl AssignPlan {
         self.recipe.needs_restart || (self.line.is_some() && self.line_change.needs_restart)
     }
 
+    /// False for a unit whose line settings are changed, and whose address is set by switches.
+    pub(super) fn has_address_register(&self) -> bool {
+        self.profile.file().address_change.is_some() || !self.keeps_address()
+    }
+
     /// Whether the line settings' registers can be read before they are written.
     pub(super) fn shows_line_settings(&self) -> bool {
-        let has_own_recipe = self.profile.file().address_change.is_some() || !self.keeps_address();
-        !(self.recipe.write_only && has_own_recipe)
+        !(self.recipe.write_only && self.has_address_register())
     }
 
     pub(super) fn destination(&self, unit: UnitId) -> Place {
@@ -143,12 +148,13 @@ impl AssignPlan {
         Ok(steps)
     }
 
-    pub fn span_of(&self, step: RecipeStep) -> Span {
+    /// The value of an address or a code is known only once the unit has been asked.
+    pub fn register_write(&self, step: RecipeStep) -> RegisterWrite {
         match step {
-            RecipeStep::Address => self.recipe.register.point().span(),
-            RecipeStep::Line(_, coded) => coded.register.point().span(),
+            RecipeStep::Address => RegisterWrite::of_point(&self.recipe.register.point(), None),
+            RecipeStep::Line(_, coded) => RegisterWrite::of_point(&coded.register.point(), None),
             RecipeStep::Before(write) | RecipeStep::Then(write) | RecipeStep::After(write) => {
-                write.span()
+                RegisterWrite::whole(write.span(), write.value.map(|value| vec![value]))
             }
         }
     }

@@ -1,11 +1,13 @@
 //! Reads what the recipe is about to change, and works out every write before the first goes out.
 
 use super::{AssignProblem, Assigner, RecipeStep};
-use crate::device::{Addressee, Aspect, Coded, FixedWrite, Point, Value, WritePlan, code_for};
+use crate::device::{
+    Addressee, Aspect, Coded, FixedWrite, Point, RecipeError, Value, WritePlan, code_for,
+};
 use crate::link::Failure;
 use crate::modbus::{Table, UnitId};
 use crate::poller::jobs::collision_check::{FIRST_REGISTER, QUIET_WINDOW, replies_from};
-use crate::poller::jobs::identify;
+use crate::poller::jobs::identify::{self, Kind};
 
 pub struct Write<'a> {
     /// Several, where settings share a register.
@@ -52,10 +54,39 @@ impl<'a> Assigner<'a> {
                     earlier.is_stored &= is_stored;
                     earlier.steps.push(step);
                 }
-                None => writes.push(Write { steps: vec![step], plan, old, is_stored }),
+                None => {
+                    let old = match old {
+                        None if plan.needs_old_value() => Some(self.other_settings_in(&plan, to)?),
+                        known => known,
+                    };
+                    writes.push(Write { steps: vec![step], plan, old, is_stored });
+                }
             }
         }
         Ok(Prepared { writes, own_address })
+    }
+
+    /// What a register that cannot be read must go on holding beside the bits that `plan` sets.
+    fn other_settings_in(&self, plan: &WritePlan, to: UnitId) -> Result<Vec<u16>, AssignProblem> {
+        let line = self.plan.line.map(|line| line.to).or(self.bus.medium().line());
+        let mut settings = Vec::new();
+        if self.plan.has_address_register() {
+            settings.push((self.plan.recipe.register.point(), Ok(to.0.into())));
+        }
+        for (aspect, coded) in self.plan.line_change.settings() {
+            let line = line.ok_or(RecipeError::SharedRegister(coded.register.address, aspect));
+            let code = line.and_then(|line| code_for(&coded.codes, aspect, line));
+            settings.push((coded.register.point(), code));
+        }
+        let mut words = vec![0; plan.words.len()];
+        for (point, code) in settings {
+            if point.span() == plan.span {
+                let own = point.encode(&Value::Integer(code?.into()));
+                let own = own.map_err(|cause| AssignProblem::NotWritten(cause.to_string()))?;
+                words = point.merged(&own, &words);
+            }
+        }
+        Ok(words)
     }
 
     /// Other units would take a write to a universal address too.
@@ -73,21 +104,13 @@ impl<'a> Assigner<'a> {
 
     pub(super) async fn check_kind(&self) -> Result<(), AssignProblem> {
         let (from, profile) = (self.from, &self.plan.profile);
-        let mut seen = identify::Seen::default();
-        let is_kind = identify::matches(&self.bus, from, profile, &mut seen).await;
-        // A code that is there and differs belongs to another model.
-        let lacks_optional_code = profile.file().identity.iter().all(|check| {
-            check.optional && seen.word(check.table, check.address).is_none_or(|word| word == 0)
-        });
-        let kind = format!("{} (profile {})", profile.name(), profile.id());
-        match is_kind {
-            Ok(true) => Ok(()),
-            Err(failure) if failure.is_link_failure() || !lacks_optional_code => {
-                Err(self.not_written(&failure))
-            }
-            _ if !lacks_optional_code => Err(AssignProblem::WrongKind(from, kind)),
-            _ if self.plan.is_kind_confirmed => Ok(()),
-            _ => Err(AssignProblem::Unidentified(from, kind)),
+        let kind = identify::kind_of(&self.bus, from, profile).await;
+        let name = format!("{} (profile {})", profile.name(), profile.id());
+        match kind.map_err(|failure| self.not_written(&failure))? {
+            Kind::AsProfile => Ok(()),
+            Kind::Unidentified if self.plan.is_kind_confirmed => Ok(()),
+            Kind::Unidentified => Err(AssignProblem::Unidentified(from, name)),
+            Kind::Other => Err(AssignProblem::WrongKind(from, name)),
         }
     }
 
@@ -115,18 +138,21 @@ impl<'a> Assigner<'a> {
             return Ok((None, (!is_universal).then_some(from)));
         }
         let words = self.read_setting(&recipe.register.point()).await?;
-        let holds = recipe.register.point().describe(&words);
+        let held = recipe.register.point().number(&words);
+        let own = (0..=u8::MAX).find(|&address| held == Some(address.into())).map(UnitId);
         // An earlier run may have stored it, and the unit only awaits its restart or commit.
         let may_be_pending = recipe.needs_restart || !recipe.after.is_empty();
-        match holds.parse::<UnitId>() {
-            Ok(own) if is_universal => Ok((Some(words), (own != to && own != from).then_some(own))),
-            Ok(own) if own == from || (own == to && may_be_pending) => {
+        match own {
+            Some(own) if is_universal => {
+                Ok((Some(words), (own != to && own != from).then_some(own)))
+            }
+            Some(own) if own == from || (own == to && may_be_pending) => {
                 Ok((Some(words), Some(from)))
             }
             _ => Err(AssignProblem::NotItsAddress {
                 unit: from,
                 register: recipe.register.address,
-                holds,
+                holds: recipe.register.point().describe(&words),
             }),
         }
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::preparing::{Prepared, Write};
 use super::problem::Halt;
 use super::{AssignEvent, AssignProblem, AssignStage, Assigner, Place, RecipeStep};
-use crate::modbus::{Exception, Request, UnitId};
+use crate::modbus::{Request, UnitId};
 use crate::poller::bus::{Bus, Exclusive};
 use crate::poller::jobs::collision_check::{self, replies_from};
 use crate::poller::pacing::SHORT_PAUSE;
@@ -147,8 +147,8 @@ impl Assigner<'_> {
             let is_certain = matches!(outcome, Outcome::Refused | Outcome::NotSent);
             trail.outcome = if is_certain { outcome } else { Outcome::Unknown };
         } else if outcome != Outcome::NotSent {
-            let (label, detail) = (step.label(), detail.to_owned());
-            self.bus.emit(JobEvent::Assign(AssignEvent::Step { label, outcome, detail }));
+            let (span, detail) = (self.plan.register_write(step).span, detail.to_owned());
+            self.bus.emit(JobEvent::Assign(AssignEvent::Step { span, outcome, detail }));
         }
     }
 
@@ -157,22 +157,23 @@ impl Assigner<'_> {
             return (Outcome::Unchanged, String::new());
         }
         let bus = self.bus.at_line(at.line).with_pause(SHORT_PAUSE);
-        let mut result = (Outcome::Accepted, String::new());
-        let requests = write.plan.requests(write.old.as_deref()).unwrap_or_default();
-        for (index, request) in requests.into_iter().enumerate() {
-            let Err(failure) = bus.ask(at.unit, request).await else { continue };
-            let why = failure.explain(&self.plan.profile);
-            match failure.exception() {
-                None if failure.sent.is_empty() && index == 0 => return (Outcome::NotSent, why),
-                Some(Exception::ACKNOWLEDGE) => {}
-                Some(_) if !bus.is_gateway_error(at.unit, &failure) => {
-                    return (Outcome::Refused, why);
+        let (mut so_far, mut is_acknowledged) = (Outcome::NotSent, true);
+        for request in write.plan.requests(write.old.as_deref()).unwrap_or_default() {
+            if let Err(failure) = bus.ask(at.unit, request).await {
+                match bus.outcome_of(at.unit, &failure).after(so_far) {
+                    Outcome::Accepted => {}
+                    // The acknowledgement may come from elsewhere or not at all: only reading tells.
+                    Outcome::Unknown => is_acknowledged = false,
+                    outcome => return (outcome, failure.explain(&self.plan.profile)),
                 }
-                // The acknowledgement may come from elsewhere or not at all: only reading tells.
-                _ => result = (Outcome::Unknown, "not acknowledged.".into()),
             }
+            so_far = Outcome::Accepted;
         }
-        result
+        if is_acknowledged {
+            (so_far, String::new())
+        } else {
+            (Outcome::Unknown, "not acknowledged.".into())
+        }
     }
 
     async fn halt(&self, why: String, trail: &Trail, has_moved: bool) -> AssignProblem {
@@ -210,19 +211,19 @@ impl Assigner<'_> {
     }
 
     /// What the unit says that its address is. One that cannot say is taken at its answer.
-    async fn stored_address(&self, bus: &Bus, unit: UnitId) -> Option<String> {
+    async fn stored_address(&self, bus: &Bus, unit: UnitId) -> Option<f64> {
         if self.plan.recipe.write_only {
-            return self.answers(bus, unit).await.then(|| unit.to_string());
+            return self.answers(bus, unit).await.then_some(unit.0.into());
         }
         let (point, words) =
             (self.plan.recipe.register.point(), bus.read(unit, self.register).await.words);
-        Some(point.describe(self.register.slice(&words.ok()?, point.span())?))
+        point.number(self.register.slice(&words.ok()?, point.span())?)
     }
 
     /// Whether a unit answers at `to` on the line being joined, and holds that address.
     async fn has_turned_up(&self, to: UnitId) -> bool {
         let bus = &self.at_destination().bus;
-        self.answers(bus, to).await && self.stored_address(bus, to).await == Some(to.to_string())
+        self.answers(bus, to).await && self.stored_address(bus, to).await == Some(to.0.into())
     }
 
     async fn verify(&self, to: UnitId, has_commit: bool) -> Result<(), AssignProblem> {
@@ -233,11 +234,11 @@ impl Assigner<'_> {
         loop {
             if !asked_for_restart {
                 let stored = self.stored_address(&bus.without_retries(), from).await;
-                if stored == Some(from.to_string()) && !needs_restart && bus.now() > grace {
+                if stored == Some(from.0.into()) && !needs_restart && bus.now() > grace {
                     return Err(AssignProblem::Kept(from, "It ignored the write.".into()));
                 }
                 // Where a commit was to apply it, a power cycle may drop it instead.
-                let is_pending = stored == Some(to.to_string()) && to != from && !has_commit;
+                let is_pending = stored == Some(to.0.into()) && to != from && !has_commit;
                 if is_pending || needs_restart {
                     (deadline, asked_for_restart) = (self.deadline().max(grace), true);
                     self.stage(AssignStage::NeedsPowerCycle, to);

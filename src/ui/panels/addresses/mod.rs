@@ -6,7 +6,7 @@ mod recipe;
 
 use eframe::egui::{self, Label, RichText, Ui};
 
-pub use recipe::{password_row, recipe_rows};
+pub use recipe::{password_row, recipe_form};
 
 use super::offer_to_connect;
 use crate::device::AddressChange;
@@ -16,7 +16,7 @@ use crate::sim::Arrival;
 use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::{self, GAP, Tone, palette};
 use crate::ui::widgets::{self, Icon, choice, form_row, quiet};
-use crate::workbench::{AssignAction, Banner, planned_move};
+use crate::workbench::{AssignAction, Banner, has_planned_recipe, planned_move};
 
 #[derive(Default)]
 pub struct View {
@@ -132,17 +132,19 @@ fn arrival_address(ui: &mut Ui, plan: &mut Assignment, own_recipe: Option<&Addre
     widgets::number(ui, "Factory address", &mut plan.factory_address.0, 0..=255);
     let from = plan.factory_address;
     match own_recipe.map(|recipe| recipe.via_unit) {
-        Some(Some(general)) if general != from => {
+        Some(Some(universal)) if universal != from => {
             let hint = "A lone unit answers there, whatever its own address";
-            if ui.button(format!("Lost? Use {general}")).on_hover_text(hint).clicked() {
-                plan.factory_address = general;
+            if ui.button(format!("Lost? Use {universal}")).on_hover_text(hint).clicked() {
+                plan.factory_address = universal;
             }
         }
-        Some(Some(_)) => drop(ui.label(quiet("a general address"))),
-        None if !from.is_assignable() => {
-            let mut is_general = plan.recipe.via_unit == Some(from);
-            if ui.checkbox(&mut is_general, "General address").changed() {
-                plan.recipe.via_unit = is_general.then_some(from);
+        Some(Some(_)) => drop(ui.label(quiet("a universal address"))),
+        None if !from.is_assignable()
+            && let Some(recipe) = &mut plan.recipe =>
+        {
+            let mut is_universal = recipe.via_unit == Some(from);
+            if ui.checkbox(&mut is_universal, "Universal").changed() {
+                recipe.via_unit = is_universal.then_some(from);
             }
         }
         Some(None) | None => {}
@@ -226,10 +228,7 @@ fn banner(ui: &mut Ui, banner: &Banner) {
 
 fn controls(ui: &mut Ui, state: &State, pending: &[PlannedUnit], out: &mut Actions) {
     let assign = &state.bench.assign;
-    // An untouched form would write the address to register 0.
-    let planned = planned_move(state.plant(), state.line().key);
-    let is_chosen = planned.profile.file().address_change.is_some()
-        || planned.recipe != AddressChange::default();
+    let is_chosen = has_planned_recipe(state.plant());
     if assign.is_running() {
         out.on_click(&widgets::button(ui, Icon::Square, "Stop"), || AssignAction::Stop);
     } else if offer_to_connect(ui, state, out) {

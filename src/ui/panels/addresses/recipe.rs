@@ -26,20 +26,50 @@ pub struct Draft {
     is_set_by_switches: bool,
 }
 
-pub fn recipe_rows(ui: &mut Ui, recipe: &mut AddressChange) {
-    register_rows(ui, "Address", &mut recipe.register);
-    form_row(ui, "Function", |ui| {
-        choice(ui, ("Write function", 90.0), &mut recipe.function, named(WriteFunction::ALL))
+/// There is no recipe until its register has been entered.
+pub fn recipe_form(ui: &mut Ui, recipe: &mut Option<AddressChange>) {
+    widgets::section(ui, "How it takes an address");
+    widgets::form(ui, "recipe", |ui| {
+        let mut address = recipe.as_ref().map(|recipe| recipe.register.address.0);
+        form_row(ui, "Register", |ui| {
+            widgets::optional(ui, ("Address register", ""), &mut address, widgets::whole);
+            ui.label(quiet("holding, from 0").small());
+        });
+        let Some(address) = address.or(recipe.as_ref().map(|it| it.register.address.0)) else {
+            return;
+        };
+        let recipe = recipe.get_or_insert_default();
+        recipe.register.address = Address(address);
+        encoding_rows(ui, "Address", &mut recipe.register);
+        form_row(ui, "Function", |ui| {
+            choice(ui, ("Write function", 90.0), &mut recipe.function, named(WriteFunction::ALL))
+        });
+        form_row(ui, "", |ui| ui.checkbox(&mut recipe.needs_restart, "Needs a power cycle"));
+        form_row(ui, "", |ui| ui.checkbox(&mut recipe.write_only, "Cannot be read back"));
+        form_row(ui, "Universal address", |ui| {
+            let universal =
+                |text: &str| widgets::whole(text).map(UnitId).filter(|it| !it.is_assignable());
+            widgets::optional(
+                ui,
+                ("Its universal address", "none"),
+                &mut recipe.via_unit,
+                universal,
+            );
+            ui.label(quiet("0, 248–255").small());
+        });
     });
-    form_row(ui, "", |ui| ui.checkbox(&mut recipe.needs_restart, "Needs a power cycle"));
-    form_row(ui, "", |ui| ui.checkbox(&mut recipe.write_only, "Cannot be read back"));
+    let Some(recipe) = recipe else { return };
+    ui.collapsing("Unlock, mailbox and commit", |ui| {
+        fixed_writes(ui, "Before", &mut recipe.before);
+        fixed_writes(ui, "With the address", &mut recipe.then);
+        fixed_writes(ui, "After", &mut recipe.after);
+    });
+    if let Err(problem) = recipe.check() {
+        widgets::message(ui, Tone::Warning, &format!("Not usable yet: {problem}."));
+    }
 }
 
-fn register_rows(ui: &mut Ui, name: &str, register: &mut Register) {
-    form_row(ui, "Register", |ui| {
-        widgets::number(ui, &format!("{name} register"), &mut register.address.0, 0..=u16::MAX);
-        ui.label(quiet("holding, from 0").small());
-    });
+fn encoding_rows(ui: &mut Ui, name: &str, register: &mut Register) {
     form_row(ui, "Type", |ui| {
         let types = named(DataType::ALL).filter(|(it, _)| Register::can_be(*it));
         choice(ui, (&format!("{name} type"), 80.0), &mut register.data_type, types);
@@ -78,28 +108,9 @@ pub fn form(
     draft: &mut Draft,
     out: &mut Actions,
 ) {
-    widgets::section(ui, "How it takes an address");
-    widgets::form(ui, "recipe", |ui| {
-        recipe_rows(ui, &mut plan.recipe);
-        form_row(ui, "Universal address", |ui| {
-            let general =
-                |text: &str| widgets::whole(text).map(UnitId).filter(|it| !it.is_assignable());
-            widgets::optional(
-                ui,
-                ("Its general address", "none"),
-                &mut plan.recipe.via_unit,
-                general,
-            );
-            ui.label(quiet("0, or 248 to 255").small());
-        });
-    });
-    ui.collapsing("Unlock, mailbox and commit", |ui| {
-        fixed_writes(ui, "Before", &mut plan.recipe.before);
-        fixed_writes(ui, "With the address", &mut plan.recipe.then);
-        fixed_writes(ui, "After", &mut plan.recipe.after);
-    });
+    recipe_form(ui, &mut plan.recipe);
     ui.collapsing("Line settings", |ui| line_change(ui, &mut plan.line_change));
-    if let Err(problem) = plan.recipe.check().and(plan.line_change.check()) {
+    if let Err(problem) = plan.line_change.check() {
         widgets::message(ui, Tone::Warning, &format!("Not usable yet: {problem}."));
     }
     ui.collapsing("Keep it as a profile", |ui| {
@@ -127,7 +138,7 @@ fn save_as_profile(state: &State, plan: &mut Assignment, draft: &Draft, out: &mu
         name: named.name.clone(),
         factory_unit: Some(plan.factory_address),
         factory_line: plan.arrives_as,
-        address_change: (!draft.is_set_by_switches).then(|| plan.recipe.clone()),
+        address_change: plan.recipe.clone().filter(|_| !draft.is_set_by_switches),
         address_note: note.to_owned(),
         ..chosen.map_or(named, |profile| profile.file().clone())
     };
@@ -212,7 +223,12 @@ fn coded(ui: &mut Ui, aspect: Aspect, setting: &mut Option<Coded>) {
     }
     let Some(coded) = setting else { return };
     widgets::form(ui, name, |ui| {
-        register_rows(ui, &format!("The {name}"), &mut coded.register);
+        form_row(ui, "Register", |ui| {
+            let address = &mut coded.register.address.0;
+            widgets::number(ui, &format!("The {name} register"), address, 0..=u16::MAX);
+            ui.label(quiet("holding, from 0").small());
+        });
+        encoding_rows(ui, &format!("The {name}"), &mut coded.register);
         for (label, hint, codes) in [
             ("Codes", example, &mut coded.codes),
             ("Other codes", "If another make differs", &mut coded.other_codes),

@@ -4,13 +4,13 @@ use eframe::egui::{self, Label, RichText, Ui};
 
 use super::{View, fact, inspector};
 use crate::device::{Flag, Learned, Notation, Point, PointIndex, Value};
-use crate::project::Unit;
+use crate::project::{Unit, local_time};
 use crate::ui::dialogs::Dialog;
 use crate::ui::panels::value;
 use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::{self, GAP, Tone, palette};
 use crate::ui::widgets::{self, Icon, duration_text, quiet};
-use crate::workbench::{Cell, Live, UnitAction, WriteAction};
+use crate::workbench::{Cell, Live, ProfileAction, UnitAction, WriteAction};
 
 const INTERVALS_MS: [u32; 6] = [100, 250, 1000, 5000, 30_000, 300_000];
 
@@ -25,7 +25,7 @@ pub fn show(
     ui.spacing_mut().item_spacing.y = 4.0;
     ui.spacing_mut().interact_size.y = 0.0;
     let Some(index) = view.selected.as_ref().and_then(|name| live.profile.index_of(name)) else {
-        return unit_details(ui, unit, live, out);
+        return unit_details(ui, state, unit, live, out);
     };
     on_screen.push(index);
     let (point, cell) = (&live.profile.points()[index], &live.cells[index]);
@@ -49,7 +49,9 @@ pub fn show(
         widgets::message(ui, Tone::Danger, &widgets::sentence(&failure.explain(&live.profile)));
         widgets::bytes_disclosure(ui, "point bytes", &failure.bytes());
     }
-    point.danger.iter().for_each(|danger| widgets::message(ui, Tone::Warning, danger));
+    if let Some(danger) = &point.danger {
+        widgets::message(ui, Tone::Warning, danger);
+    }
     if !point.note.is_empty() {
         ui.label(quiet(&point.note));
     }
@@ -192,7 +194,7 @@ fn broadcast(ui: &mut Ui, view: &mut View, unit: &Unit, point: &Point, out: &mut
     });
 }
 
-fn unit_details(ui: &mut Ui, unit: &Unit, live: &Live, out: &mut Actions) {
+fn unit_details(ui: &mut Ui, state: &State, unit: &Unit, live: &Live, out: &mut Actions) {
     let file = live.profile.file();
     ui.add(Label::new(RichText::new(unit.title()).font(theme::strong(14.0))).wrap());
     ui.label(quiet(if unit.profile.is_some() { &file.name } else { "No profile" }));
@@ -211,12 +213,10 @@ fn unit_details(ui: &mut Ui, unit: &Unit, live: &Live, out: &mut Actions) {
             &format!("Its watchdog is armed at {} ms, and is being fed.", period.as_millis()),
         );
     }
-    if !file.unconfirmed.is_empty() {
-        widgets::message(
-            ui,
-            if file.confirm_before_write { Tone::Warning } else { Tone::Neutral },
-            &file.unconfirmed,
-        );
+    if file.confirm_before_write {
+        register_map(ui, state, unit, live, out);
+    } else if !file.unconfirmed.is_empty() {
+        widgets::message(ui, Tone::Neutral, &file.unconfirmed);
     }
     if !file.source.is_empty() {
         ui.label(quiet(format!("Source: {}", file.source)).small());
@@ -231,6 +231,20 @@ fn unit_details(ui: &mut Ui, unit: &Unit, live: &Live, out: &mut Actions) {
     }
     ui.add_space(GAP / 2.0);
     ui.label(quiet("Select a point to see more about it.").small());
+}
+
+fn register_map(ui: &mut Ui, state: &State, unit: &Unit, live: &Live, out: &mut Actions) {
+    let identity = state.plant().identity_of(unit);
+    let Some(map) = state.project().confirmed_map(state.line(), &live.profile, &identity) else {
+        widgets::message(ui, Tone::Warning, "Its register map is not confirmed.");
+        let confirm = widgets::button(ui, Icon::ListChecks, "Confirm the register map…");
+        return out.on_click(&confirm, || ProfileAction::ConfirmMap(unit.key));
+    };
+    let when = map.time.map(|time| format!(" on {}", local_time(time))).unwrap_or_default();
+    let text = format!("The register map of {} was confirmed{when}.", map.title(&live.profile));
+    widgets::message(ui, Tone::Good, &text);
+    let withdraw = widgets::button(ui, Icon::Undo2, "Withdraw the confirmation");
+    out.on_click(&withdraw, || ProfileAction::WithdrawMap(map.clone()));
 }
 
 fn learned_facts(ui: &mut Ui, learned: &Learned) {

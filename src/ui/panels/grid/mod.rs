@@ -7,7 +7,7 @@ mod table;
 
 use eframe::egui::{self, Key, Modifiers, Ui};
 
-use super::unit_list::condition;
+use super::unit_list::{condition, other_device_text};
 use super::value::{self, Editor};
 use super::{has_free_keyboard, no_unit_yet};
 use crate::device::{Notation, PointIndex};
@@ -133,6 +133,9 @@ fn warnings(ui: &mut Ui, state: &State, live: &Live) {
         (&live.presence, tone != Tone::Neutral)
     {
         widgets::callout(ui, tone, &format!("{word}: {}", failure.explain(&live.profile)));
+    }
+    if live.presence == Presence::OtherDevice {
+        widgets::callout(ui, tone, &other_device_text(live));
     }
     let alarms = live.alarms();
     if !alarms.is_empty() {

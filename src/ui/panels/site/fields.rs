@@ -3,7 +3,7 @@
 use crate::device::Value;
 use crate::poller::Presence;
 use crate::project::{Line, Tally, Unit, local_time};
-use crate::ui::panels::unit_list::condition;
+use crate::ui::panels::unit_list::{condition, other_device_text};
 use crate::ui::panels::value;
 use crate::ui::state::State;
 use crate::ui::theme::Tone;
@@ -134,11 +134,12 @@ impl Field {
             Self::Address => Entry::counting(unit.address.0.into(), unit.address.to_string()),
             Self::Device if unit.profile.is_none() => Entry::quiet("No profile"),
             Self::Device => Entry::plain(live.profile.name()),
-            Self::Identity => identity(unit, live),
+            Self::Identity => identity(state, unit, live),
             Self::State => {
                 let (tone, icon, word) = condition(state, line, live);
                 let hint = match &live.presence {
                     Presence::Offline(why) | Presence::Faulty(why) => why.explain(&live.profile),
+                    Presence::OtherDevice => other_device_text(live),
                     Presence::Unknown | Presence::Online => String::new(),
                 };
                 Entry { hint, ..Entry::marked(tone, icon, word) }
@@ -169,8 +170,8 @@ fn listed(lines: impl ExactSizeIterator<Item = String>) -> String {
     lines.take(MOST_IN_A_HINT).chain(more).collect::<Vec<_>>().join("\n")
 }
 
-fn identity(unit: &Unit, live: &Live) -> Entry {
-    let known = live.identity().unwrap_or_else(|| unit.last_seen.identity.clone());
+fn identity(state: &State, unit: &Unit, live: &Live) -> Entry {
+    let known = state.plant().identity_of(unit);
     if known.is_empty() {
         return Entry::quiet("–");
     }
