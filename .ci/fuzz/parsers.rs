@@ -111,6 +111,7 @@ fn maps(bytes: &[u8]) {
 
 fn stored(bytes: &[u8]) {
     let _ = trend::recording::read(bytes);
+    let _ = project::log::Records::of(bytes).project(&CATALOG);
     let text = files::text_file::decode(bytes);
     let _ = Backup::from_toml(&text);
     let _ = Profile::from_toml(&text);

@@ -159,7 +159,9 @@ pub fn seconds(text: &str) -> std::result::Result<Duration, NotSeconds> {
 
 pub fn catalog() -> Catalog {
     let (catalog, problems) = Catalog::with_folder(Some(&Places::of_user().profiles()));
-    problems.iter().for_each(|problem| output::warn(problem));
+    for problem in problems.iter() {
+        output::warn(problem);
+    }
     catalog
 }
 

@@ -64,7 +64,9 @@ pub fn export(Export { profile, out, .. }: &Export) -> Result {
 pub fn report(Report { project, out, journal, .. }: &Report) -> Result {
     refuse_to_overwrite(project, out)?;
     let (project, catalog) = Project::open(project, &arguments::catalog())?;
-    project.override_warnings().iter().for_each(|warning| output::warn(warning));
+    for warning in project.override_warnings() {
+        output::warn(&warning);
+    }
     Ok(report::save(&project, &catalog, report::Options { journal: *journal }, out)?)
 }
 

@@ -156,7 +156,9 @@ pub fn import(arguments: &Import) -> Result {
     out.iter().try_for_each(|out| refuse_to_overwrite(file, out))?;
     let map = RegisterMap::open(file).map_err(Error::failed)?;
     let imported = map.import(&arguments.answers()).map_err(|error| failed(with_remedy(&error)))?;
-    imported.notes.iter().for_each(|note| output::warn(&note.to_string()));
+    for note in &imported.notes {
+        output::warn(&note.to_string());
+    }
     if let Some(count) = Note::count_left_out(&imported.notes) {
         output::tell(&count);
     }

@@ -175,7 +175,9 @@ impl Drop for Output {
                 rows.iter().map(|row| row[index].chars().count()).max().unwrap_or(0);
             if self.columns[index].1 == 0 {
                 self.columns.remove(index);
-                rows.iter_mut().for_each(|row| drop(row.remove(index)));
+                for row in &mut rows {
+                    row.remove(index);
+                }
             }
         }
         let _ = rows.iter().try_for_each(|row| self.print_cells(row));

@@ -152,7 +152,9 @@ pub fn read(arguments: &Read) -> Result {
         let near: Vec<Point> = waiting.drain(..reach).collect();
         let (inside, outside): (Vec<_>, Vec<_>) =
             near.into_iter().partition(|it| values.of(it).is_some());
-        outside.into_iter().rev().for_each(|point| waiting.push_front(point));
+        for point in outside.into_iter().rev() {
+            waiting.push_front(point);
+        }
         for (point, words) in inside.iter().filter_map(|it| Some((it, values.of(it)?))) {
             match words {
                 Err(failure) if !is_whole || !failure.is_refusal() => continue,

@@ -58,7 +58,9 @@ impl ByteOrder {
             words.reverse();
         }
         if self.swaps_bytes() && data_type != DataType::Bool {
-            words.iter_mut().for_each(|word| *word = word.swap_bytes());
+            for word in words.iter_mut() {
+                *word = word.swap_bytes();
+            }
         }
         words
     }

@@ -35,7 +35,9 @@ impl Learned {
     /// A read of `span` was answered, which disproves any hole inside it. True if one was.
     pub fn answered(&mut self, span: Span) -> bool {
         let disproved: Vec<Span> = self.holes_inside(span).collect();
-        disproved.iter().for_each(|hole| _ = self.holes.remove(hole));
+        for hole in disproved.iter() {
+            self.holes.remove(hole);
+        }
         !disproved.is_empty()
     }
 

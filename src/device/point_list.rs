@@ -31,7 +31,9 @@ pub(super) fn inline(keys: Keys) -> String {
 
 pub fn export(profile: &Profile) -> Result<Vec<u8>, FileError> {
     let mut header = profile.file().clone();
-    header.groups.iter_mut().for_each(|group| group.points.clear());
+    for group in &mut header.groups {
+        group.points.clear();
+    }
     let mut rows = vec![COLUMNS.map(String::from).to_vec()];
     for group in &profile.file().groups {
         for point in &group.points {

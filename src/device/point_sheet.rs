@@ -100,9 +100,15 @@ pub fn point_from_keys(name: &str, address: Address, keys: &str) -> Result<Point
 /// A list has a row for each copy of a point, so nothing is left to repeat. A checkout template
 /// would keep its points from being renamed.
 pub fn profile_keys(profile: &Profile, name: &str) -> Result<String, FileError> {
-    let (parts, records, groups, checks) = Default::default();
-    let (id, name) = (ProfileId::from_name(name), name.to_owned());
-    let header = ProfileFile { id, name, parts, records, groups, checks, ..profile.file().clone() };
+    let header = ProfileFile {
+        id: ProfileId::from_name(name),
+        name: name.to_owned(),
+        parts: Default::default(),
+        records: Vec::new(),
+        groups: Vec::new(),
+        checks: Vec::new(),
+        ..profile.file().clone()
+    };
     Ok(format!("{} {}", Column::Keys, inline(keys_of(&header)?)))
 }
 

@@ -158,7 +158,7 @@ pub struct RawRange {
 impl RawRange {
     /// Plain registers or bits.
     pub fn covering(span: Span) -> Self {
-        let (data_type, order) = Default::default();
+        let (data_type, order) = (DataType::default(), ByteOrder::default());
         let count = u16::try_from(span.count()).unwrap_or(u16::MAX);
         Self { table: span.table(), address: span.first(), count, data_type, order }
     }

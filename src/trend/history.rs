@@ -51,7 +51,9 @@ impl<Key: Ord + Clone> History<Key> {
         let ends = self.series.iter().filter(|(key, _)| is_meant(key));
         let ends: Vec<_> =
             ends.filter_map(|(key, it)| Some((key.clone(), it.last()?.time))).collect();
-        ends.iter().for_each(|(key, time)| self.push(key, *time + 0.001, None));
+        for (key, time) in &ends {
+            self.push(key, *time + 0.001, None);
+        }
     }
 
     pub fn series(&self, key: &Key) -> Option<&Series> {

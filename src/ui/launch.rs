@@ -48,7 +48,9 @@ pub fn run() -> ExitCode {
         if arguments.demo {
             app.apply(DocumentAction::Demo);
         }
-        arguments.file.into_iter().for_each(|path| app.apply(FileAction::Take(path)));
+        if let Some(path) = arguments.file {
+            app.apply(FileAction::Take(path));
+        }
         Ok(Box::new(app))
     });
     let run = std::panic::AssertUnwindSafe(|| eframe::run_native("Multidrop", options, create));

@@ -65,9 +65,9 @@ impl Scanning {
     /// Whether the find can be polled with the line as it is set now, and is new to the project.
     pub fn can_add(&self, plant: &Plant, find: &Find) -> bool {
         let Some(line) = self.line.and_then(|line| plant.project.line(line)) else { return false };
-        let is_settled = find.status == FindStatus::Found
+        let is_final = find.status == FindStatus::Found
             || find.status == FindStatus::Checking && !self.is_running();
-        is_settled && find.line == line.link.medium().line() && line.unit_at(find.unit).is_none()
+        is_final && find.line == line.link.medium().line() && line.unit_at(find.unit).is_none()
     }
 
     /// Whether someone answered there at the line's own settings.

@@ -68,7 +68,8 @@ pub struct Hidden {
 /// A spreadsheet would make a formula of such text as soon as someone edits its cell.
 fn write_text(
     sheet: &mut Worksheet,
-    (row, column): (u32, u16),
+    row: u32,
+    column: u16,
     text: &str,
     format: &Format,
 ) -> Result<(), XlsxError> {
@@ -89,10 +90,10 @@ impl Sheet {
         let mut sheet = Worksheet::new();
         sheet.set_name(&self.tab)?;
         let title = Format::new().set_bold().set_font_size(15).set_font_color(INK);
-        write_text(&mut sheet, (0, 0), &self.title, &title)?;
+        write_text(&mut sheet, 0, 0, &self.title, &title)?;
         sheet.set_row_height(0, 24)?;
         for (row, remark) in (1..).zip(&self.remarks) {
-            write_text(&mut sheet, (row, 0), remark, &Format::new().set_font_color(QUIET))?;
+            write_text(&mut sheet, row, 0, remark, &Format::new().set_font_color(QUIET))?;
         }
         let header_row = self.remarks.len() as u32 + 2;
         let last_row = header_row + self.rows.len() as u32;
@@ -136,7 +137,7 @@ impl Sheet {
         let width = cells.clone().map(Cell::width).fold(heading.len() + 2, usize::max);
         sheet.set_column_width(column, width.min(self.widest_column) as f64 + 2.0)?;
         let header = Format::new().set_bold().set_font_color(0xFF_FFFF);
-        write_text(sheet, (header_row, column), heading, &header.set_background_color(HEADER))?;
+        write_text(sheet, header_row, column, heading, &header.set_background_color(HEADER))?;
         let plain = Format::new()
             .set_align(FormatAlign::Top)
             .set_align(FormatAlign::Left)
@@ -145,7 +146,7 @@ impl Sheet {
         let wrapped = plain.clone().set_text_wrap();
         for (row, cell) in (header_row + 1..).zip(cells) {
             match cell {
-                Cell::Text(text) => write_text(sheet, (row, column), text, &wrapped)?,
+                Cell::Text(text) => write_text(sheet, row, column, text, &wrapped)?,
                 Cell::Number(number) => {
                     sheet.write_number_with_format(row, column, *number, &plain)?;
                 }
@@ -159,11 +160,11 @@ impl Hidden {
     /// Returns its last column.
     fn draw(&self, sheet: &mut Worksheet, header_row: u32, first: u16) -> Result<u16, XlsxError> {
         let format = Format::new();
-        write_text(sheet, (header_row, first), self.heading, &format)?;
+        write_text(sheet, header_row, first, self.heading, &format)?;
         let mut last = first;
         for (row, cells) in (header_row + 1..).zip(&self.rows).chain([(0, &self.beside_title)]) {
             for (text, column) in cells.iter().zip(first..) {
-                write_text(sheet, (row, column), text, &format)?;
+                write_text(sheet, row, column, text, &format)?;
                 last = last.max(column);
             }
         }

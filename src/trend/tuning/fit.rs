@@ -74,7 +74,9 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 fn centred(mut values: Vec<f64>) -> Vec<f64> {
     let mean = values.iter().sum::<f64>() / values.len() as f64;
-    values.iter_mut().for_each(|value| *value -= mean);
+    for value in values.iter_mut() {
+        *value -= mean;
+    }
     values
 }
 
@@ -82,7 +84,9 @@ fn centred(mut values: Vec<f64>) -> Vec<f64> {
 fn take_out(values: &mut [f64], shape: &[f64]) -> f64 {
     let multiple = Some(dot(values, shape) / dot(shape, shape)).filter(|it| it.is_finite());
     let multiple = multiple.unwrap_or(0.0);
-    values.iter_mut().zip(shape).for_each(|(value, shape)| *value -= multiple * shape);
+    for (value, shape) in values.iter_mut().zip(shape) {
+        *value -= multiple * shape;
+    }
     multiple
 }
 

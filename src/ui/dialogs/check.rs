@@ -35,7 +35,7 @@ pub fn show(ui: &mut Ui, state: &State, chosen: &mut usize, out: &mut Actions) -
 
 fn verdict(outcome: &Outcome) -> (Tone, String) {
     let open_order =
-        "The values do not settle the byte order: compare one with the unit's display.";
+        "The values do not decide the byte order: compare one with the unit's display.";
     match (outcome.verdict, outcome.proposal()) {
         (Verdict::Best { is_order_open }, proposal) => {
             let rest = if is_order_open { open_order } else { "" };

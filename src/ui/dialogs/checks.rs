@@ -144,7 +144,9 @@ impl Draft {
                         ui.push_id(index, |ui| {
                             widgets::parsed_field(
                                 ui,
-                                (&label, "", 64.0),
+                                &label,
+                                "",
+                                64.0,
                                 tolerance,
                                 f64::to_string,
                                 parse,
@@ -156,7 +158,7 @@ impl Draft {
                         let label = format!("Value to drive {name} to");
                         if point.is_enumeration() {
                             ui.push_id(index, |ui| {
-                                widgets::choice(ui, (&label, 112.0), drive, point.typed_choices())
+                                widgets::choice(ui, &label, 112.0, drive, point.typed_choices())
                             });
                             return;
                         }

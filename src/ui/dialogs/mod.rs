@@ -155,7 +155,7 @@ impl Dialog {
                 close_button(ui)
             }
             Self::Recover { copy, origin, time, overrides } => {
-                recover(ui, (copy, origin.as_ref(), *time), overrides, out)
+                recover(ui, copy, origin.as_ref(), *time, overrides, out)
             }
             Self::TypedPath(request, path) => typed_path(ui, request, path, out),
             Self::RenameLine(line, name) => {
@@ -300,7 +300,9 @@ fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<CloseRequest>, out: &mu
 
 fn recover(
     ui: &mut Ui,
-    (copy, origin, time): (&PathBuf, Option<&PathBuf>, jiff::Timestamp),
+    copy: &PathBuf,
+    origin: Option<&PathBuf>,
+    time: jiff::Timestamp,
     overrides: &[String],
     out: &mut Actions,
 ) -> Then {

@@ -124,7 +124,8 @@ impl Editor {
             ui.label(quiet("Word order"));
             widgets::choice(
                 ui,
-                ("Usual word order", 80.0),
+                "Usual word order",
+                80.0,
                 &mut self.header.order,
                 widgets::named(ByteOrder::ALL),
             );
@@ -160,9 +161,9 @@ impl Editor {
                     .check()
                     .err()
                     .filter(|_| !point.table.holds_bits() || point.data_type != Default::default());
-                problem
-                    .iter()
-                    .for_each(|it| widgets::message(ui, Tone::Danger, &widgets::sentence(it)));
+                if let Some(problem) = &problem {
+                    widgets::message(ui, Tone::Danger, &widgets::sentence(problem));
+                }
                 egui::ScrollArea::vertical().id_salt("point fields").auto_shrink(false).show(
                     ui,
                     |ui| {

@@ -59,12 +59,7 @@ impl SetOnAll {
         let field = ui.horizontal(|ui| {
             let field = first_field(ui, "New value", &mut self.typed, 200.0);
             if point.is_enumeration() {
-                widgets::choice(
-                    ui,
-                    ("Named values", 160.0),
-                    &mut self.typed,
-                    point.typed_choices(),
-                );
+                widgets::choice(ui, "Named values", 160.0, &mut self.typed, point.typed_choices());
             }
             ui.label(quiet(live.units_of(point)));
             field

@@ -68,12 +68,10 @@ fn form(ui: &mut Ui, state: &State, draft: &mut Unit, unset: &str) {
         let profiles =
             state.catalog().all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
         let profiles = [(None, unset.to_owned())].into_iter().chain(profiles);
-        form_row(ui, "Profile", |ui| choice(ui, ("Profile", 280.0), &mut draft.profile, profiles));
+        form_row(ui, "Profile", |ui| choice(ui, "Profile", 280.0, &mut draft.profile, profiles));
         let orders = ByteOrder::ALL.iter().map(|&it| (Some(it), format!("{it}: {}", it.meaning())));
         let orders = [(None, "As the profile says".to_owned())].into_iter().chain(orders);
-        form_row(ui, "Word order", |ui| {
-            choice(ui, ("Word order", 280.0), &mut draft.order, orders)
-        });
+        form_row(ui, "Word order", |ui| choice(ui, "Word order", 280.0, &mut draft.order, orders));
         let functions = WriteFunction::ALL.iter().zip([
             "As the profile says",
             "Always FC6 or FC5",
@@ -82,14 +80,15 @@ fn form(ui: &mut Ui, state: &State, draft: &mut Unit, unset: &str) {
         form_row(ui, "Writes", |ui| {
             choice(
                 ui,
-                ("Write function", 280.0),
+                "Write function",
+                280.0,
                 &mut draft.write_function,
                 functions.map(|(&it, label)| (it, label.into())),
             )
         });
         let timeout = |text: &str| widgets::whole(text).filter(|it| (10..=30_000).contains(it));
         form_row(ui, "Timeout, ms", |ui| {
-            widgets::optional(ui, ("Unit timeout", "The line's"), &mut draft.timeout_ms, timeout)
+            widgets::optional(ui, "Unit timeout", "The line's", &mut draft.timeout_ms, timeout)
         });
         form_row(ui, "Delay, ms", |ui| {
             widgets::number(ui, "Delay between requests", &mut draft.delay_ms, 0..=10_000);
@@ -187,9 +186,7 @@ pub fn move_to(
 pub fn add_range(ui: &mut Ui, key: UnitKey, range: &mut RawRange, out: &mut Actions) -> Then {
     ui.heading("Show a raw range");
     widgets::form(ui, "range", |ui| {
-        form_row(ui, "Table", |ui| {
-            choice(ui, ("Table", 130.0), &mut range.table, named(Table::ALL))
-        });
+        form_row(ui, "Table", |ui| choice(ui, "Table", 130.0, &mut range.table, named(Table::ALL)));
         form_row(ui, "First address", |ui| {
             widgets::number(ui, "First wire address", &mut range.address.0, 0..=u16::MAX);
             let modicon = crate::device::Notation::Modicon.format(range.table, range.address);
@@ -200,10 +197,10 @@ pub fn add_range(ui: &mut Ui, key: UnitKey, range: &mut RawRange, out: &mut Acti
         });
         if !range.table.holds_bits() {
             form_row(ui, "Type", |ui| {
-                choice(ui, ("Type", 130.0), &mut range.data_type, named(&DataType::ALL[1..]))
+                choice(ui, "Type", 130.0, &mut range.data_type, named(&DataType::ALL[1..]))
             });
             form_row(ui, "Byte order", |ui| {
-                choice(ui, ("Byte order", 130.0), &mut range.order, named(ByteOrder::ALL))
+                choice(ui, "Byte order", 130.0, &mut range.order, named(ByteOrder::ALL))
             });
         }
     });

@@ -170,7 +170,8 @@ fn discovery(
         form_row(ui, "Table", |ui| {
             widgets::choice(
                 ui,
-                ("Table to discover", 110.0),
+                "Table to discover",
+                110.0,
                 &mut view.table,
                 widgets::named(Table::ALL),
             )
@@ -210,5 +211,7 @@ fn discovery(
         });
     }
     ui.spacing_mut().item_spacing.y = 2.0;
-    discovery.found.iter().take(500).for_each(|span| drop(ui.label(span.to_string())));
+    for span in discovery.found.iter().take(500) {
+        ui.label(span.to_string());
+    }
 }

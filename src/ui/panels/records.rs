@@ -36,12 +36,12 @@ pub fn show(
     if view.unit != Some(unit.key) {
         *view = View { unit: Some(unit.key), ..View::default() };
     }
-    bar(ui, view, (unit, live), out);
+    bar(ui, view, unit, live, out);
     let Some(records) = view.table.and_then(|index| live.profile.file().records.get(index)) else {
         return false;
     };
     widgets::side_panel(ui, egui::Panel::right("record"), 280.0, |ui| {
-        fields(ui, records, view, (unit, live), on_screen, out);
+        fields(ui, records, view, unit, live, on_screen, out);
     });
     widgets::body(ui, |ui| {
         egui::ScrollArea::both().auto_shrink(false).show(ui, |ui| {
@@ -51,7 +51,7 @@ pub fn show(
     true
 }
 
-fn bar(ui: &mut Ui, view: &mut View, (unit, live): (&Unit, &Live), out: &mut Actions) {
+fn bar(ui: &mut Ui, view: &mut View, unit: &Unit, live: &Live, out: &mut Actions) {
     let file = live.profile.file();
     let on_request =
         live.profile.points().iter().filter(|it| it.has(Flag::OnRequest) && it.is_readable());
@@ -106,7 +106,7 @@ fn table(
         for (down, row) in records.rows.iter().enumerate() {
             ui.label(widgets::bold(row));
             for (across, column) in records.columns.iter().enumerate() {
-                let text = summary(ui, records, (row, column), live, on_screen);
+                let text = summary(ui, records, row, column, live, on_screen);
                 let is_chosen = (view.row, view.column) == (down, across);
                 let cell = ui.add_sized(size, Button::new(text).selected(is_chosen));
                 if cell.accessible_name(format!("{row} {column}")).clicked() {
@@ -122,7 +122,8 @@ fn table(
 fn summary(
     ui: &Ui,
     records: &Records,
-    (row, column): (&str, &str),
+    row: &str,
+    column: &str,
     live: &Live,
     on_screen: &mut Vec<PointIndex>,
 ) -> egui::text::LayoutJob {
@@ -155,7 +156,8 @@ fn fields(
     ui: &mut Ui,
     records: &Records,
     view: &mut View,
-    (unit, live): (&Unit, &Live),
+    unit: &Unit,
+    live: &Live,
     on_screen: &mut Vec<PointIndex>,
     out: &mut Actions,
 ) {
@@ -172,7 +174,7 @@ fn fields(
             let layout = egui::Layout::right_to_left(egui::Align::Center);
             ui.allocate_ui_with_layout(vec2(250.0, CONTROL_HEIGHT), layout, |ui| {
                 ui.allocate_ui_with_layout(vec2(130.0, CONTROL_HEIGHT), layout, |ui| {
-                    value::show(ui, (unit.key, point, &live.cells[index]), &mut view.editor, out);
+                    value::show(ui, unit.key, point, &live.cells[index], &mut view.editor, out);
                 });
                 ui.label(quiet(live.units_of(point)).small());
                 ui.with_layout(egui::Layout::left_to_right(egui::Align::Center), |ui| {

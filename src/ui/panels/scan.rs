@@ -76,7 +76,9 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                 ui.label(quiet(trying + &left.unwrap_or_default()));
             });
         }
-        scan.problems.iter().for_each(|problem| widgets::callout(ui, Tone::Danger, problem));
+        for problem in &scan.problems {
+            widgets::callout(ui, Tone::Danger, problem);
+        }
         if scan.has_other_master {
             other_master(ui, state, view, out);
         }
@@ -90,9 +92,9 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
                 let (what, checks) = summary.heard.checklist(state.line().link.medium());
                 widgets::empty(ui, Icon::SearchX, "No unit was found", what, |ui| {
                     ui.vertical(|ui| {
-                        checks.iter().for_each(|check| {
-                            drop(ui.label(widgets::with_icon(Icon::Square, check)))
-                        })
+                        for check in checks {
+                            ui.label(widgets::with_icon(Icon::Square, check));
+                        }
                     });
                 });
             }
@@ -150,7 +152,7 @@ fn controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             ui.checkbox(&mut view.all_parities, "All parities");
         }
         let depths = Depth::ALL.iter().map(|&depth| (depth, widgets::sentence(depth.name())));
-        widgets::choice(ui, ("Depth of the scan", 104.0), &mut view.depth, depths);
+        widgets::choice(ui, "Depth of the scan", 104.0, &mut view.depth, depths);
     });
     if scan.is_running() {
         return out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || ScanAction::Cancel);

@@ -107,7 +107,7 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
     let references = Reference::choices(state.plant());
     ui.horizontal(|ui| {
         ui.label(quiet("Compare with"));
-        if widgets::choice(ui, ("Reference", 380.0), &mut reference, references) {
+        if widgets::choice(ui, "Reference", 380.0, &mut reference, references) {
             out.push(SettingsAction::Choose(reference));
         }
     });
@@ -149,7 +149,7 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
         .filter(|it| Reference::Unit(it.key).settings(state.plant()).is_some())
         .collect();
     let wanted = reference.settings(state.plant()).filter(|_| !read.is_empty());
-    ui.horizontal(|ui| controls(ui, state, reference, (&chosen, &read), out));
+    ui.horizontal(|ui| controls(ui, state, reference, &chosen, &read, out));
     results(ui, state, reference, &chosen);
     match wanted {
         Some(wanted) => difference_table(ui, state, wanted, &read, chosen.len() - read.len()),
@@ -210,7 +210,8 @@ fn controls(
     ui: &mut Ui,
     state: &State,
     reference: Reference,
-    (chosen, read): (&[&Unit], &[&Unit]),
+    chosen: &[&Unit],
+    read: &[&Unit],
     out: &mut Actions,
 ) {
     if let Some(fraction) = state.bench.settings.progress() {

@@ -15,7 +15,9 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
     ui.horizontal(|ui| {
         ui.scope(|ui| {
             ui.spacing_mut().item_spacing.x = 0.0;
-            Menu::ALL.iter().for_each(|&it| menu(ui, state, it, out));
+            for &shown in Menu::ALL {
+                menu(ui, state, shown, out);
+            }
         });
         ui.separator();
         connection(ui, state, out);
@@ -123,7 +125,7 @@ fn endpoint(ui: &mut Ui, state: &State, link: &mut Endpoint) -> bool {
         (Endpoint::Udp { host }, "Modbus UDP"),
         (Endpoint::Demo, "Simulated"),
     ];
-    choice(ui, ("Kind of link", 122.0), link, kinds.map(|(kind, label)| (kind, label.to_owned())));
+    choice(ui, "Kind of link", 122.0, link, kinds.map(|(kind, label)| (kind, label.to_owned())));
     let typed = match link {
         Endpoint::Serial { port, line, .. } => {
             let typed = with_list(
@@ -136,7 +138,9 @@ fn endpoint(ui: &mut Ui, state: &State, link: &mut Endpoint) -> bool {
             let field = |ui: &mut Ui| {
                 widgets::parsed_field(
                     ui,
-                    ("Baud rate", "", 66.0),
+                    "Baud rate",
+                    "",
+                    66.0,
                     &mut line.baud,
                     Baud::to_string,
                     |it| it.parse().ok(),
@@ -196,13 +200,13 @@ fn line_options(ui: &mut Ui, is_closed: bool, link: &mut Endpoint, options: &mut
     widgets::form(ui, "line options", |ui| {
         if let Endpoint::Serial { line, .. } = link {
             row(ui, "Data bits", &mut |ui| {
-                choice(ui, ("Data bits", 90.0), &mut line.data_bits, named(DataBits::ALL))
+                choice(ui, "Data bits", 90.0, &mut line.data_bits, named(DataBits::ALL))
             });
             row(ui, "Parity", &mut |ui| {
-                choice(ui, ("Parity", 90.0), &mut line.parity, named(Parity::ALL))
+                choice(ui, "Parity", 90.0, &mut line.parity, named(Parity::ALL))
             });
             row(ui, "Stop bits", &mut |ui| {
-                choice(ui, ("Stop bits", 90.0), &mut line.stop_bits, named(StopBits::ALL))
+                choice(ui, "Stop bits", 90.0, &mut line.stop_bits, named(StopBits::ALL))
             });
         }
         form_row(ui, "Timeout, ms", |ui| {
@@ -221,7 +225,7 @@ fn line_options(ui: &mut Ui, is_closed: bool, link: &mut Endpoint, options: &mut
             Endpoint::Serial { .. } => row(ui, "RTS", &mut |ui| {
                 let labels = ["Always on", "On while sending", "Off while sending"];
                 let choices = Rts::ALL.iter().copied().zip(labels.map(String::from));
-                choice(ui, ("RTS", 150.0), &mut options.rts, choices)
+                choice(ui, "RTS", 150.0, &mut options.rts, choices)
             }),
             Endpoint::Tcp { .. } | Endpoint::RtuOverTcp { .. } => row(ui, "Wait, ms", &mut |ui| {
                 let delay = &mut options.connect_delay_ms;
@@ -235,7 +239,7 @@ fn line_options(ui: &mut Ui, is_closed: bool, link: &mut Endpoint, options: &mut
             options.listen_only = false;
         } else {
             row(ui, "Adapter echoes", &mut |ui| {
-                choice(ui, ("Echo", 90.0), &mut options.echo, named(EchoSetting::ALL))
+                choice(ui, "Echo", 90.0, &mut options.echo, named(EchoSetting::ALL))
             });
             row(ui, "Another master", &mut |ui| {
                 ui.checkbox(&mut options.listen_only, "Listen only").changed()

@@ -110,7 +110,8 @@ pub fn other_device_text(live: &Live) -> String {
 fn two_lines(
     ui: &mut Ui,
     is_selected: bool,
-    (tone, icon): (Tone, Icon),
+    tone: Tone,
+    icon: Icon,
     [title, detail]: [&str; 2],
     menu: impl Fn(&mut Ui, &mut Actions),
     out: &mut Actions,
@@ -164,7 +165,8 @@ fn two_lines(
 fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
     let connection = state.links().connection(line.key);
     let is_open = state.links().is_open(line.key);
-    let look = if is_open { (Tone::Accent, Icon::Cable) } else { (Tone::Neutral, Icon::Unplug) };
+    let (tone, icon) =
+        if is_open { (Tone::Accent, Icon::Cable) } else { (Tone::Neutral, Icon::Unplug) };
     let menu = |ui: &mut Ui, out: &mut Actions| {
         if connection.has_poller() {
             out.on_click(&ui.button("Disconnect this line"), || LinkAction::Disconnect(line.key));
@@ -185,7 +187,7 @@ fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
     let link = line.link.to_string();
     let detail =
         link.rsplit(['/', '\\']).next().filter(|it| !it.starts_with(',')).unwrap_or("Not set up");
-    let response = two_lines(ui, is_selected, look, [&line.name, detail], menu, out);
+    let response = two_lines(ui, is_selected, tone, icon, [&line.name, detail], menu, out);
     out.on_click(&response, || WindowAction::SelectLine(line.key));
 }
 
@@ -219,7 +221,7 @@ fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Acti
     } else if state.tab == Tab::Checkout && !unit.checks.is_empty() {
         detail += &format!(" · {} of {}", Tally::of(&unit.checks).done(), unit.checks.len());
     }
-    let response = two_lines(ui, is_selected, (tone, icon), [&unit.name, &detail], menu, out);
+    let response = two_lines(ui, is_selected, tone, icon, [&unit.name, &detail], menu, out);
     out.on_click(&response, || WindowAction::SelectUnit(unit.key));
     if response.double_clicked() {
         out.push(Dialog::edit_unit(unit));

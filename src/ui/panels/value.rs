@@ -89,7 +89,9 @@ fn choices(point: &Point) -> Vec<(Value, String)> {
 /// Fills a right-to-left layout. Nothing is written until Enter is pressed or a choice is clicked.
 pub fn show(
     ui: &mut Ui,
-    (unit, point, cell): (UnitKey, &Point, &Cell),
+    unit: UnitKey,
+    point: &Point,
+    cell: &Cell,
     editor: &mut Editor,
     out: &mut Actions,
 ) {

@@ -32,7 +32,9 @@ pub fn was_entered(ui: &Ui, field: &Response) -> bool {
 /// states that are not valid. Returns whether the value changed.
 pub fn parsed_field<T: PartialEq>(
     ui: &mut Ui,
-    (name, hint, width): (&str, &str, f32),
+    name: &str,
+    hint: &str,
+    width: f32,
     value: &mut T,
     show: impl Fn(&T) -> String,
     parse: impl Fn(&str) -> Option<T>,
@@ -62,7 +64,7 @@ pub fn number<T>(ui: &mut Ui, name: &str, value: &mut T, range: RangeInclusive<T
 where
     T: Copy + Display + PartialOrd + TryFrom<i128>,
 {
-    parsed_field(ui, (name, "", 64.0), value, T::to_string, |text| {
+    parsed_field(ui, name, "", 64.0, value, T::to_string, |text| {
         whole(text).filter(|it| range.contains(it))
     })
 }
@@ -77,14 +79,15 @@ pub fn whole<T: TryFrom<i128>>(text: &str) -> Option<T> {
 /// Empty is `None`.
 pub fn optional<T: PartialEq + Display>(
     ui: &mut Ui,
-    (name, hint): (&str, &str),
+    name: &str,
+    hint: &str,
     value: &mut Option<T>,
     parse: impl Fn(&str) -> Option<T>,
 ) -> bool {
     let show = |value: &Option<T>| value.as_ref().map(T::to_string).unwrap_or_default();
     let parse =
         |text: &str| if text.trim().is_empty() { Some(None) } else { parse(text).map(Some) };
-    parsed_field(ui, (name, hint, 80.0), value, show, parse)
+    parsed_field(ui, name, hint, 80.0, value, show, parse)
 }
 
 pub fn decimal(text: &str) -> Option<f64> {
@@ -106,7 +109,8 @@ fn drop_down<'a>(name: &str, shown: impl Into<WidgetText>, width: f32) -> egui::
 /// Returns whether the value changed.
 pub fn choice<T: PartialEq>(
     ui: &mut Ui,
-    (name, width): (&str, f32),
+    name: &str,
+    width: f32,
     value: &mut T,
     options: impl IntoIterator<Item = (T, String)>,
 ) -> bool {

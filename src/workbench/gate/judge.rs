@@ -21,7 +21,7 @@ pub fn judge(plan: &mut Plan, plant: &Plant) -> Result<(), Refusal> {
         let writes = step.change.register_writes();
         for (unit, profile) in reached_by(&step, plan, plant) {
             judge_registers(plan, plant, &step.change, &writes, &unit, &profile)?;
-            // Raw bytes owe nothing to a register map.
+            // Raw bytes do not rely on a register map.
             if !line.is_simulated() && !matches!(step.change, Change::Raw(..)) {
                 note_unconfirmed_map(plan, plant, &unit, &profile);
             }

@@ -108,7 +108,7 @@ fn of_247_units_only_those_in_view_are_polled_and_all_can_be_read_and_set() {
 }
 
 #[test]
-fn the_standing_against_the_reference_follows_every_write() {
+fn the_comparison_with_the_reference_follows_every_write() {
     let mut desk = site(&[190, 200, 190]);
     assert_eq!(desk.deviations(2), None);
     desk.apply(SettingsAction::Compare(vec![desk.key(2), desk.key(3)]));

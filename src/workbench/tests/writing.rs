@@ -78,7 +78,7 @@ fn a_broadcast_shows_the_dangers_of_every_kind_of_unit_on_the_line() {
 }
 
 #[test]
-fn a_write_that_nobody_answered_is_settled_by_a_later_read() {
+fn a_write_that_nobody_answered_is_resolved_by_a_later_read() {
     let mut desk = remio_desk();
     let mut is_deaf = false;
     desk.bus.wire().faults = Some(Box::new(move |frame| {

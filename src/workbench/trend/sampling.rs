@@ -68,7 +68,7 @@ impl Trending {
             }
             if let Some(options) = options {
                 let units = units.unwrap_or_default();
-                crossed.extend(self.add_sample(&signal, (options, units), time, value));
+                crossed.extend(self.add_sample(&signal, options, units, time, value));
             }
             row.push((signal, value));
         }
@@ -76,7 +76,7 @@ impl Trending {
             let Some(value) = self.formulas[index].take(&row) else { continue };
             let signal = self.formulas[index].key();
             if let Some(own) = plant.project.computed.iter().find(|it| it.name == signal.1) {
-                crossed.extend(self.add_sample(&signal, (&own.options(), &own.units), time, value));
+                crossed.extend(self.add_sample(&signal, &own.options(), &own.units, time, value));
             }
             row.push((signal, value));
         }
@@ -92,7 +92,8 @@ impl Trending {
     fn add_sample(
         &mut self,
         signal: &SignalKey,
-        (options, units): (&TrendedPoint, &str),
+        options: &TrendedPoint,
+        units: &str,
         time: WallTime,
         value: Option<f64>,
     ) -> Option<String> {

@@ -13,12 +13,7 @@ pub fn show(ui: &mut Ui, draft: &Draft, shown: &mut usize, out: &mut Actions) {
     ui.horizontal(|ui| {
         widgets::section(ui, "Columns");
         if sheets.len() > 1 {
-            choice(
-                ui,
-                ("Sheet", 200.0),
-                shown,
-                sheets.iter().map(|it| it.name.clone()).enumerate(),
-            );
+            choice(ui, "Sheet", 200.0, shown, sheets.iter().map(|it| it.name.clone()).enumerate());
             use_sheet(ui, draft, *shown, out);
         }
     });
@@ -40,7 +35,7 @@ pub fn show(ui: &mut Ui, draft: &Draft, shown: &mut usize, out: &mut Actions) {
                         );
                     });
                     let meanings = Meaning::ALL.iter().map(|&it| (it, it.label().to_owned()));
-                    choice(ui, (&format!("Meaning of {title}"), 150.0), &mut meaning, meanings);
+                    choice(ui, &format!("Meaning of {title}"), 150.0, &mut meaning, meanings);
                 });
             });
             if meaning != column.meaning {

@@ -139,7 +139,8 @@ impl View {
             ui.label(quiet("Numbering"));
             choice(
                 ui,
-                ("Numbering", 230.0),
+                "Numbering",
+                230.0,
                 &mut answers.numbering,
                 [(None, unsaid.clone())].into_iter().chain(numberings),
             );
@@ -147,7 +148,8 @@ impl View {
             ui.label(quiet("Table"));
             choice(
                 ui,
-                ("Table of other rows", 130.0),
+                "Table of other rows",
+                130.0,
                 &mut answers.table,
                 [(None, unsaid)].into_iter().chain(tables),
             );
@@ -155,14 +157,14 @@ impl View {
         if let Some(Imported { devices, .. }) = draft.imported().filter(|it| it.devices.len() > 1) {
             let names = devices.iter().map(|device| device.profile.name().to_owned()).enumerate();
             ui.label(quiet("Unit in the file"));
-            if choice(ui, ("Unit in the file", 220.0), &mut self.device, names) {
+            if choice(ui, "Unit in the file", 220.0, &mut self.device, names) {
                 self.name = None;
             }
         }
         ui.label(quiet("For"));
         let units = state.project().units().map(|(_, unit)| (Some(unit.key), unit.title()));
         let units = [(None, "No unit".to_owned())].into_iter().chain(units);
-        if choice(ui, ("Unit for live values", 170.0), &mut unit, units) {
+        if choice(ui, "Unit for live values", 170.0, &mut unit, units) {
             out.push(ImportAction::SetUnit(unit));
         }
         if answers != draft.answers {

@@ -13,15 +13,10 @@ use crate::workbench::{AssignAction, LinkAction, MoveResult, baud_rate_preview, 
 /// Returns whether they changed.
 pub fn line_fields(ui: &mut Ui, name: &str, line: &mut LineSettings) -> bool {
     ui.spacing_mut().item_spacing.x = 4.0;
-    let field = (&*format!("{name} baud rate"), "", 62.0);
-    widgets::parsed_field(ui, field, &mut line.baud, Baud::to_string, |text| text.parse().ok())
-        | choice(ui, (&format!("{name} parity"), 74.0), &mut line.parity, named(Parity::ALL))
-        | choice(
-            ui,
-            (&format!("{name} stop bits"), 50.0),
-            &mut line.stop_bits,
-            named(StopBits::ALL),
-        )
+    let (label, parse) = (format!("{name} baud rate"), |text: &str| text.parse().ok());
+    widgets::parsed_field(ui, &label, "", 62.0, &mut line.baud, Baud::to_string, parse)
+        | choice(ui, &format!("{name} parity"), 74.0, &mut line.parity, named(Parity::ALL))
+        | choice(ui, &format!("{name} stop bits"), 50.0, &mut line.stop_bits, named(StopBits::ALL))
 }
 
 fn has_password(profile: &Profile) -> bool {

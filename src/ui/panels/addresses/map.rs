@@ -104,5 +104,7 @@ pub fn show(ui: &mut Ui, state: &State, pending: &[PlannedUnit]) {
             .map(|_| format!("{address}: {text}")));
     }
     let response = response.accessible_name("Map of addresses");
-    hovered.into_iter().for_each(|text| drop(response.clone().on_hover_text_at_pointer(text)));
+    if let Some(text) = hovered {
+        response.clone().on_hover_text_at_pointer(text);
+    }
 }

@@ -83,7 +83,7 @@ fn device_form(
             state.catalog().all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
         let devices = profiles.chain([(None, "Unknown device".to_owned())]);
         if form_row(ui, "Device", |ui| {
-            choice(ui, ("Device to address", 200.0), &mut plan.profile, devices)
+            choice(ui, "Device to address", 200.0, &mut plan.profile, devices)
         }) {
             let profile = plan.profile.as_ref().and_then(|id| state.catalog().get(id));
             plan.choose(profile.map(AsRef::as_ref));
@@ -110,7 +110,7 @@ fn device_form(
             .chain(backups.map(|(index, it)| (Some(index), it.title())))
             .collect::<Vec<_>>();
         form_row(ui, "Settings", |ui| {
-            choice(ui, ("Backup to apply", 200.0), &mut plan.backup, backups)
+            choice(ui, "Backup to apply", 200.0, &mut plan.backup, backups)
         });
     });
     if !file.address_note.is_empty() {

@@ -32,7 +32,7 @@ pub fn recipe_form(ui: &mut Ui, recipe: &mut Option<AddressChange>) {
     widgets::form(ui, "recipe", |ui| {
         let mut address = recipe.as_ref().map(|recipe| recipe.register.address.0);
         form_row(ui, "Register", |ui| {
-            widgets::optional(ui, ("Address register", ""), &mut address, widgets::whole);
+            widgets::optional(ui, "Address register", "", &mut address, widgets::whole);
             ui.label(quiet("holding, from 0").small());
         });
         let Some(address) = address.or(recipe.as_ref().map(|it| it.register.address.0)) else {
@@ -42,19 +42,14 @@ pub fn recipe_form(ui: &mut Ui, recipe: &mut Option<AddressChange>) {
         recipe.register.address = Address(address);
         encoding_rows(ui, "Address", &mut recipe.register);
         form_row(ui, "Function", |ui| {
-            choice(ui, ("Write function", 90.0), &mut recipe.function, named(WriteFunction::ALL))
+            choice(ui, "Write function", 90.0, &mut recipe.function, named(WriteFunction::ALL))
         });
         form_row(ui, "", |ui| ui.checkbox(&mut recipe.needs_restart, "Needs a power cycle"));
         form_row(ui, "", |ui| ui.checkbox(&mut recipe.write_only, "Cannot be read back"));
         form_row(ui, "Universal address", |ui| {
             let universal =
                 |text: &str| widgets::whole(text).map(UnitId).filter(|it| !it.is_assignable());
-            widgets::optional(
-                ui,
-                ("Its universal address", "none"),
-                &mut recipe.via_unit,
-                universal,
-            );
+            widgets::optional(ui, "Its universal address", "none", &mut recipe.via_unit, universal);
             ui.label(quiet("0, 248–255").small());
         });
     });
@@ -72,8 +67,8 @@ pub fn recipe_form(ui: &mut Ui, recipe: &mut Option<AddressChange>) {
 fn encoding_rows(ui: &mut Ui, name: &str, register: &mut Register) {
     form_row(ui, "Type", |ui| {
         let types = named(DataType::ALL).filter(|(it, _)| Register::can_be(*it));
-        choice(ui, (&format!("{name} type"), 80.0), &mut register.data_type, types);
-        choice(ui, (&format!("{name} order"), 80.0), &mut register.order, named(ByteOrder::ALL));
+        choice(ui, &format!("{name} type"), 80.0, &mut register.data_type, types);
+        choice(ui, &format!("{name} order"), 80.0, &mut register.order, named(ByteOrder::ALL));
     });
     let bits = |first, count| Some(BitField { first, count });
     let mut parts = vec![(None, "Whole"), (bits(8, 8), "High byte"), (bits(0, 8), "Low byte")];
@@ -81,7 +76,7 @@ fn encoding_rows(ui: &mut Ui, name: &str, register: &mut Register) {
     parts.push((if is_other { register.field } else { bits(0, 4) }, "Other bits"));
     form_row(ui, "Part", |ui| {
         let parts = parts.into_iter().map(|(part, name)| (part, name.to_owned()));
-        choice(ui, (&format!("{name} part"), 110.0), &mut register.field, parts)
+        choice(ui, &format!("{name} part"), 110.0, &mut register.field, parts)
     });
     if let Some(field) = &mut register.field {
         form_row(ui, "Bits", |ui| {
@@ -169,7 +164,7 @@ fn fixed_writes(ui: &mut Ui, when: &str, writes: &mut Vec<FixedWrite>) {
                 );
                 let kinds = [(false, "Value".into()), (true, "Password".into())];
                 let mut is_password = write.password.is_some();
-                if choice(ui, (&format!("{name} kind"), 96.0), &mut is_password, kinds) {
+                if choice(ui, &format!("{name} kind"), 96.0, &mut is_password, kinds) {
                     (write.value, write.password) =
                         if is_password { (None, Some(1)) } else { (Some(0), None) };
                 }
@@ -234,8 +229,8 @@ fn coded(ui: &mut Ui, aspect: Aspect, setting: &mut Option<Coded>) {
             ("Other codes", "If another make differs", &mut coded.other_codes),
         ] {
             form_row(ui, label, |ui| {
-                let field = (&*format!("{label} of the {name}"), hint, 170.0);
-                widgets::parsed_field(ui, field, codes, show_codes, |text| {
+                let name = format!("{label} of the {name}");
+                widgets::parsed_field(ui, &name, hint, 170.0, codes, show_codes, |text| {
                     parse_codes(aspect, text)
                 })
             });

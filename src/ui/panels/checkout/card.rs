@@ -36,9 +36,9 @@ pub fn show(
         Ok(_) if !offer_to_connect(ui, state, out) => {}
         Ok(point) => match &check.test {
             Test::Input { tolerance } => {
-                input(ui, view, key, (&point, live.units_of(&point), *tolerance), out)
+                input(ui, view, key, &point, live.units_of(&point), *tolerance, out)
             }
-            Test::Output { drive } => output(ui, state, (key, check), drive, out),
+            Test::Output { drive } => output(ui, state, key, check, drive, out),
         },
     }
     ui.columns_const(|[left, right]| {
@@ -47,13 +47,12 @@ pub fn show(
         out.on_click(&skip, || CheckoutAction::Judge(key, Verdict::NotApplicable));
     });
     let mut note = check.note.clone();
-    if field(ui, view, (Entry::Note, "Note", "Note (T)"), &mut note, ui.available_width()).changed()
-    {
+    if field(ui, view, Entry::Note, "Note", "Note (T)", &mut note, ui.available_width()).changed() {
         out.push(CheckoutAction::SetNote(key, note));
     }
     view.wants_focus = None;
     ui.add_space(GAP / 2.0);
-    outcome(ui, state, (key, check), out);
+    outcome(ui, state, key, check, out);
     if Tally::of(&unit.checks).open == 0 {
         widgets::message(ui, Tone::Accent, "No check of this unit is open. → goes to the next.");
     } else {
@@ -70,7 +69,9 @@ fn keyed(ui: &mut Ui, label: &str, key: &str) -> Response {
 fn field(
     ui: &mut Ui,
     view: &View,
-    (entry, name, hint): (Entry, &str, &str),
+    entry: Entry,
+    name: &str,
+    hint: &str,
     text: &mut String,
     width: f32,
 ) -> Response {
@@ -86,7 +87,9 @@ fn input(
     ui: &mut Ui,
     view: &mut View,
     key: CheckKey,
-    (point, units, tolerance): (&Point, &str, f64),
+    point: &Point,
+    units: &str,
+    tolerance: f64,
     out: &mut Actions,
 ) {
     let text = if point.is_amount() {
@@ -105,7 +108,9 @@ fn input(
         let field = field(
             ui,
             view,
-            (Entry::Reference, "Reference reading", "Your reading"),
+            Entry::Reference,
+            "Reference reading",
+            "Your reading",
             &mut typed,
             150.0,
         );
@@ -122,7 +127,8 @@ fn input(
 fn output(
     ui: &mut Ui,
     state: &State,
-    (key, check): (CheckKey, &Check),
+    key: CheckKey,
+    check: &Check,
     drive: &str,
     out: &mut Actions,
 ) {
@@ -147,7 +153,7 @@ fn output(
     });
 }
 
-fn outcome(ui: &mut Ui, state: &State, (key, check): (CheckKey, &Check), out: &mut Actions) {
+fn outcome(ui: &mut Ui, state: &State, key: CheckKey, check: &Check, out: &mut Actions) {
     if state.bench.checkout.is_busy(key.0) {
         ui.label(quiet("Asking the unit…"));
     } else if let Some(result) = &check.result {

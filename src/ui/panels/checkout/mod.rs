@@ -113,7 +113,7 @@ pub fn show(
     }
     let key = view.follow(state, unit);
     if is_free {
-        keys(ui, state, view, (key, unit), out);
+        keys(ui, state, view, key, unit, out);
     }
     let key = view.current.unwrap_or(key);
     widgets::side_panel(ui, egui::Panel::right("check"), 300.0, |ui| {
@@ -121,7 +121,7 @@ pub fn show(
     });
     widgets::body(ui, |ui| {
         ui.horizontal(|ui| heading(ui, state, unit, out));
-        table::show(ui, state, view, (unit, live), on_screen);
+        table::show(ui, state, view, unit, live, on_screen);
     });
 }
 
@@ -152,7 +152,8 @@ fn keys(
     ui: &mut Ui,
     state: &State,
     view: &mut View,
-    (key, unit): (CheckKey, &Unit),
+    key: CheckKey,
+    unit: &Unit,
     out: &mut Actions,
 ) {
     if let Some(row) = widgets::row_by_keys(ui, Some(key.1), unit.checks.len()) {

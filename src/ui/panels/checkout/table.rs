@@ -26,7 +26,8 @@ pub fn show(
     ui: &mut Ui,
     state: &State,
     view: &mut View,
-    (unit, live): (&Unit, &Live),
+    unit: &Unit,
+    live: &Live,
     on_screen: &mut OnScreen,
 ) {
     let id = format!("checks {:?}", unit.key);

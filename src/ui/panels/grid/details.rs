@@ -18,7 +18,8 @@ pub fn show(
     ui: &mut Ui,
     state: &State,
     view: &mut View,
-    (unit, live): (&Unit, &Live),
+    unit: &Unit,
+    live: &Live,
     on_screen: &mut Vec<PointIndex>,
     out: &mut Actions,
 ) {
@@ -61,7 +62,7 @@ pub fn show(
     }
     if point.is_unnamed() && !point.table.holds_bits() {
         ui.separator();
-        inspector::show(ui, (unit, live), point, on_screen, out);
+        inspector::show(ui, unit, live, point, on_screen, out);
     }
     ui.separator();
     facts(ui, point, cell);
@@ -168,7 +169,8 @@ fn interval(ui: &mut Ui, unit: &Unit, point: &Point, out: &mut Actions) {
     let options = INTERVALS_MS.into_iter().chain(own).map(|ms| (Some(ms), label(ms)));
     if widgets::choice(
         ui,
-        ("Poll interval", 190.0),
+        "Poll interval",
+        190.0,
         &mut chosen,
         [(None, "Poll as needed".to_owned())].into_iter().chain(options),
     ) {

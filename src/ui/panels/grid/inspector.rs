@@ -30,7 +30,8 @@ fn registers(live: &Live, point: &Point, on_screen: &mut Vec<PointIndex>) -> Vec
 
 pub fn show(
     ui: &mut Ui,
-    (unit, live): (&Unit, &Live),
+    unit: &Unit,
+    live: &Live,
     point: &Point,
     on_screen: &mut Vec<PointIndex>,
     out: &mut Actions,

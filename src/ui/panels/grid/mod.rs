@@ -47,13 +47,13 @@ pub fn show(
     }
     view.rows.update(&view.query, unit, live);
     if has_free_keyboard(ui, state) {
-        keys(ui, state, view, (unit, live), out);
+        keys(ui, state, view, unit, live, out);
     }
     widgets::side_panel(ui, egui::Panel::right("details"), 280.0, |ui| {
-        details::show(ui, state, view, (unit, live), on_screen, out)
+        details::show(ui, state, view, unit, live, on_screen, out)
     });
     widgets::body(ui, |ui| {
-        ui.horizontal(|ui| toolbar(ui, state, view, (unit, live), out));
+        ui.horizontal(|ui| toolbar(ui, state, view, unit, live, out));
         warnings(ui, state, live);
         if live.profile.points().is_empty() {
             widgets::empty(
@@ -76,7 +76,7 @@ pub fn show(
                 |_| {},
             );
         } else {
-            ui.scope(|ui| table::show(ui, state, view, (unit, live), on_screen, out));
+            ui.scope(|ui| table::show(ui, state, view, unit, live, on_screen, out));
         }
     });
 }
@@ -85,7 +85,8 @@ fn toolbar(
     ui: &mut Ui,
     state: &State,
     view: &mut View,
-    (unit, live): (&Unit, &Live),
+    unit: &Unit,
+    live: &Live,
     out: &mut Actions,
 ) {
     let filter = widgets::hinted_field(
@@ -112,7 +113,8 @@ fn toolbar(
     let mut notation = state.project().notation;
     if widgets::choice(
         ui,
-        ("Address notation", 128.0),
+        "Address notation",
+        128.0,
         &mut notation,
         Notation::ALL.iter().map(|&it| (it, it.label().to_owned())),
     ) {
@@ -154,13 +156,7 @@ fn warnings(ui: &mut Ui, state: &State, live: &Live) {
     }
 }
 
-fn keys(
-    ui: &mut Ui,
-    state: &State,
-    view: &mut View,
-    (unit, live): (&Unit, &Live),
-    out: &mut Actions,
-) {
+fn keys(ui: &mut Ui, state: &State, view: &mut View, unit: &Unit, live: &Live, out: &mut Actions) {
     let pressed = |key| widgets::is_pressed(ui, key);
     let selected = view.selected.as_ref().and_then(|name| live.profile.index_of(name));
     let from = view.rows.points().position(|index| Some(index) == selected);

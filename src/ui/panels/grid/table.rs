@@ -25,7 +25,8 @@ pub fn show(
     ui: &mut Ui,
     state: &State,
     view: &mut View,
-    (unit, live): (&Unit, &Live),
+    unit: &Unit,
+    live: &Live,
     on_screen: &mut Vec<PointIndex>,
     out: &mut Actions,
 ) {
@@ -42,7 +43,7 @@ pub fn show(
     builder.header(ROW_HEIGHT, |header| headings(header, view)).body(|body| {
         body.rows(ROW_HEIGHT, view.rows.list.len(), |mut row| {
             match view.rows.list[row.index()].clone() {
-                Row::Group { name, count } => group_row(&mut row, view, unit, (&name, count), out),
+                Row::Group { name, count } => group_row(&mut row, view, unit, &name, count, out),
                 Row::Point(index) => {
                     on_screen.push(index);
                     row.set_selected(selected == Some(index));
@@ -78,7 +79,8 @@ fn group_row(
     row: &mut TableRow<'_, '_>,
     view: &mut View,
     unit: &Unit,
-    (name, count): (&str, usize),
+    name: &str,
+    count: usize,
     out: &mut Actions,
 ) {
     let icon =
@@ -93,7 +95,9 @@ fn group_row(
         ui.add(Label::new(widgets::bold(name)).truncate());
         ui.label(quiet(count.to_string()).small());
     });
-    (0..4).for_each(|_| text_cell(row, ""));
+    for _ in 0..4 {
+        text_cell(row, "");
+    }
     row.col(|ui| {
         if let Some(range) = unit.ranges.iter().find(|range| range.group_name() == name) {
             let remove =
@@ -149,7 +153,7 @@ fn point_row(
     });
     let (value_area, _) = row.col(|ui| {
         widgets::right(ui, |ui| {
-            value::show(ui, (unit.key, point, cell), &mut view.editor, out);
+            value::show(ui, unit.key, point, cell, &mut view.editor, out);
             flash(ui, cell);
         })
     });

@@ -111,14 +111,15 @@ pub fn step_panel(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut
     let markers = markers
         .filter(|(index, it)| *index < MOST_CHOICES || it.time == step.marker.time)
         .map(|(_, it)| (it.time, it.label()));
-    if widgets::choice(ui, ("Marker", ui.available_width()), &mut time, markers) {
+    if widgets::choice(ui, "Marker", ui.available_width(), &mut time, markers) {
         question.marker = Some(time);
         let seen = step.response.map_or(20.0, |it| it.settling_time * 2.5).max(5.0);
         view.paused = Some(time + -seen * 0.3..time + seen);
     }
     if widgets::choice(
         ui,
-        ("Responding signal", ui.available_width()),
+        "Responding signal",
+        ui.available_width(),
         &mut name,
         signals.iter().map(|it| (it.name.clone(), it.name.clone())),
     ) {
@@ -135,15 +136,17 @@ pub fn step_panel(ui: &mut Ui, state: &State, signals: &[Signal<'_>], view: &mut
         .spacing([8.0, 3.0])
         .show(ui, |ui| {
             if before.is_some() {
-                ["", "This", "Before"]
-                    .into_iter()
-                    .for_each(|title| drop(ui.label(quiet(title).small())));
+                for title in ["", "This", "Before"] {
+                    ui.label(quiet(title).small());
+                }
                 ui.end_row();
             }
             for (index, (name, figure)) in response.figures(units).into_iter().enumerate() {
                 ui.label(quiet(name).small());
                 ui.label(figure);
-                before.iter().for_each(|it| drop(ui.label(quiet(&it[index].1).small())));
+                if let Some(before) = &before {
+                    ui.label(quiet(&before[index].1).small());
+                }
                 ui.end_row();
             }
         });
@@ -172,8 +175,8 @@ pub fn cursor_table(
         let figures = figures.map_or([None; 6], |it| {
             [it.change, it.slope, Some(it.min), Some(it.max), Some(it.mean), Some(it.deviation)]
         });
-        figures
-            .into_iter()
-            .for_each(|figure| number_cell(row, figure.map_or("–".into(), approximate)));
+        for figure in figures {
+            number_cell(row, figure.map_or("–".into(), approximate));
+        }
     });
 }

@@ -68,7 +68,7 @@ pub fn show(
                 ui.allocate_space(size);
                 continue;
             }
-            let plot = draw(ui, state, lane, view, (range.clone(), height, has_time_axis));
+            let plot = draw(ui, state, lane, view, range.clone(), height, has_time_axis);
             overlays::draw(ui, state, lane, view, &plot.transform, index == 0);
             if view.tuning.is_open {
                 overlays::model(ui, state, lane, &plot.transform);
@@ -114,7 +114,9 @@ fn draw(
     state: &State,
     lane: &[Member<'_>],
     view: &View,
-    (range, height, has_time_axis): (Range<WallTime>, f32, bool),
+    range: Range<WallTime>,
+    height: f32,
+    has_time_axis: bool,
 ) -> PlotResponse<()> {
     let (palette, first) = (palette(ui), lane[0].1);
     let width = ui.available_width() - AXIS_WIDTH;
@@ -314,7 +316,9 @@ fn title(
                 is_automatic &= !widgets::form_row(ui, label, |ui| {
                     widgets::parsed_field(
                         ui,
-                        (label, "", 90.0),
+                        label,
+                        "",
+                        90.0,
                         end,
                         f64::to_string,
                         widgets::decimal,

@@ -44,12 +44,12 @@ pub fn show(
             ui.allocate_space(size);
             continue;
         }
-        ui.push_id(&signal.name, |ui| ui.horizontal(|ui| row(ui, (index, signal), view, out)));
+        ui.push_id(&signal.name, |ui| ui.horizontal(|ui| row(ui, index, signal, view, out)));
         limit_flag(ui, state, signal);
     }
 }
 
-fn row(ui: &mut Ui, (index, signal): (usize, &Signal<'_>), view: &mut View, out: &mut Actions) {
+fn row(ui: &mut Ui, index: usize, signal: &Signal<'_>, view: &mut View, out: &mut Actions) {
     let unit = signal.key().0;
     let (mark, verb) = if signal.options.hidden { ("○", "Show") } else { ("●", "Hide") };
     let swatch = egui::Button::new(egui::RichText::new(mark).color(palette(ui).series(index)))
@@ -80,7 +80,7 @@ fn row(ui: &mut Ui, (index, signal): (usize, &Signal<'_>), view: &mut View, out:
                 ui.set_width(76.0);
                 match (view.pointer, signal.origin) {
                     (None, Origin::Point(unit, point, cell)) => {
-                        value::show(ui, (unit, point, cell), &mut view.editor, out);
+                        value::show(ui, unit, point, cell, &mut view.editor, out);
                     }
                     (time, _) => {
                         ui.add_space(7.0);
@@ -143,7 +143,7 @@ fn options(ui: &mut Ui, signal: &Signal<'_>, editor: &mut computed::Editor, out:
             [("Upper limit", &mut options.upper_limit), ("Lower limit", &mut options.lower_limit)]
         {
             widgets::form_row(ui, label, |ui| {
-                widgets::optional(ui, (label, "None"), limit, widgets::decimal)
+                widgets::optional(ui, label, "None", limit, widgets::decimal)
             });
         }
     });

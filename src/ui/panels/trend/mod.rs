@@ -254,13 +254,13 @@ fn live_controls(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions)
         _ => (seconds, format!("Last {} h", seconds / 3600)),
     };
     let windows = with_own(&WINDOWS_SECONDS, layout.window_seconds).into_iter().map(window);
-    if widgets::choice(ui, ("Time shown", 112.0), &mut layout.window_seconds, windows) {
+    if widgets::choice(ui, "Time shown", 112.0, &mut layout.window_seconds, windows) {
         view.paused = None;
     }
     let intervals = with_own(&INTERVALS_MS, layout.interval_ms)
         .into_iter()
         .map(|ms| (ms, format!("Every {ms} ms")));
-    widgets::choice(ui, ("Sample interval", 128.0), &mut layout.interval_ms, intervals);
+    widgets::choice(ui, "Sample interval", 128.0, &mut layout.interval_ms, intervals);
     if layout != state.project().trend {
         out.push(TrendAction::SetLayout(layout));
     }

@@ -41,14 +41,15 @@ impl Canvas<'_> {
     }
 
     fn tag(&self, at: Pos2, anchor: Align2, text: &str, colour: Color32) {
-        self.tag_left_of(f32::INFINITY, (at, anchor), text, colour);
+        self.tag_left_of(f32::INFINITY, at, anchor, text, colour);
     }
 
     /// Where the tag begins. `None` if it is left out, since it would reach past `limit`.
     fn tag_left_of(
         &self,
         limit: f32,
-        (at, anchor): (Pos2, Align2),
+        at: Pos2,
+        anchor: Align2,
         text: &str,
         colour: Color32,
     ) -> Option<f32> {
@@ -135,8 +136,8 @@ fn markers(canvas: &Canvas<'_>, state: &State, view: &View, has_labels: bool) {
     let mut free_until = canvas.frame().right();
     for (top, marker, colour) in labels {
         // To the left of its line, where the response to it is not.
-        let place = (top + vec2(-2.0, 3.0), Align2::RIGHT_TOP);
-        if let Some(left) = canvas.tag_left_of(free_until, place, &marker.label(), colour) {
+        let (at, anchor) = (top + vec2(-2.0, 3.0), Align2::RIGHT_TOP);
+        if let Some(left) = canvas.tag_left_of(free_until, at, anchor, &marker.label(), colour) {
             free_until = left;
         }
     }

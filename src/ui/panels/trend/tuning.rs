@@ -51,7 +51,7 @@ pub fn show(
         ui.horizontal(|ui| {
             ui.add_sized([44.0, 20.0], egui::Label::new(quiet(role))).on_hover_text(meaning);
             let options = signals.iter().map(|signal| (signal.id.clone(), signal.name.clone()));
-            has_changed |= widgets::choice(ui, (role, ui.available_width()), id, options);
+            has_changed |= widgets::choice(ui, role, ui.available_width(), id, options);
         });
     }
     if has_changed {
@@ -112,19 +112,17 @@ fn result(
             ui.label(quiet("For a band, and for settings in per cent of span."));
             widgets::form(ui, "spans", |ui| {
                 let usual = if input == "%" { "100" } else { "" };
-                span(ui, ("Controller's output range", usual, input), &mut panel.spans.input);
-                span(ui, ("Measuring range", "", output), &mut panel.spans.output);
+                span(ui, "Controller's output range", usual, input, &mut panel.spans.input);
+                span(ui, "Measuring range", "", output, &mut panel.spans.output);
             });
         });
     });
     ui.label(quiet("Nothing is written: enter the settings yourself.").small());
 }
 
-fn span(ui: &mut Ui, (label, hint, units): (&str, &str, &str), span: &mut Option<f64>) {
+fn span(ui: &mut Ui, label: &str, hint: &str, units: &str, span: &mut Option<f64>) {
     widgets::form_row(ui, label, |ui| {
-        widgets::optional(ui, (label, hint), span, |it| {
-            widgets::decimal(it).filter(|&it| it > 0.0)
-        });
+        widgets::optional(ui, label, hint, span, |it| widgets::decimal(it).filter(|&it| it > 0.0));
         ui.label(units);
     });
 }
