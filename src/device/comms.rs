@@ -12,68 +12,19 @@ use super::{AddressChange, LineChange, Point, PointIndex, Profile, RegisterWrite
 use crate::modbus::Baud;
 
 /// As whole words, or at the end of a compound one.
-const ADDRESS_ENDINGS: [&str; 9] = [
-    "address",
-    "addr",
-    "adresse",
-    "adress",
-    "adres",
-    "osoite",
-    "indirizzo",
-    "direccion",
-    "dirección",
-];
+const ADDRESS_ENDINGS: &str = "address addr adresse adress adres osoite indirizzo direccion \
+    dirección";
 /// One of `OWNERS` and then one of `NUMBERS`, as in "slave id", is an address too.
-const OWNERS: [&str; 10] =
-    ["slave", "server", "modbus", "mb", "unit", "node", "station", "bus", "device", "rtu"];
-const NUMBERS: [&str; 5] = ["id", "no", "nr", "number", "adr"];
+const OWNERS: &str = "slave server modbus mb unit node station bus device rtu";
+const NUMBERS: &str = "id no nr number adr";
 /// At the start of a word, or of two words run together.
-const LINE_STEMS: [&str; 15] = [
-    "baud",
-    "bps",
-    "kbps",
-    "bitrate",
-    "datarate",
-    "parit",
-    "stopbit",
-    "stoppbit",
-    "databit",
-    "datenbit",
-    "subnet",
-    "netmask",
-    "networkmask",
-    "dhcp",
-    "tcpport",
-];
+const LINE_STEMS: &str = "baud bps kbps bitrate datarate parit stopbit stoppbit databit \
+    datenbit subnet netmask networkmask dhcp tcpport";
 /// One of `LINKS` with one of `LINK_SETTINGS`, as in "comm speed", is a line setting too.
-const LINKS: [&str; 13] = [
-    "modbus",
-    "rs",
-    "485",
-    "port",
-    "serial",
-    "uart",
-    "com",
-    "comm",
-    "comms",
-    "communication",
-    "communications",
-    "bus",
-    "transmission",
-];
-const LINK_SETTINGS: [&str; 11] = [
-    "speed",
-    "rate",
-    "format",
-    "framing",
-    "frame",
-    "mode",
-    "protocol",
-    "config",
-    "configuration",
-    "settings",
-    "parameters",
-];
+const LINKS: &str = "modbus rs 485 port serial uart com comm comms communication \
+    communications bus transmission";
+const LINK_SETTINGS: &str = "speed rate format framing frame mode protocol config \
+    configuration settings parameters";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -143,21 +94,22 @@ impl Profile {
 impl Point {
     fn likely_comms_role(&self) -> Option<CommsRole> {
         let words = words_in(&self.name);
-        let has = |list: &[&str]| words.iter().any(|word| list.contains(&word.as_str()));
+        let has =
+            |list: &str| list.split(' ').any(|listed| words.iter().any(|word| word == listed));
         let pairs: Vec<String> = words.windows(2).map(<[String]>::concat).collect();
         let compounds = || words.iter().chain(&pairs);
         let is_numbered = |word: &String| {
-            let mut rests = OWNERS.iter().filter_map(|owner| word.strip_prefix(owner));
-            rests.any(|rest| NUMBERS.contains(&rest))
+            let mut rests = OWNERS.split(' ').filter_map(|owner| word.strip_prefix(owner));
+            rests.any(|rest| NUMBERS.split(' ').any(|number| number == rest))
         };
-        if words.iter().any(|word| ADDRESS_ENDINGS.iter().any(|ending| word.ends_with(ending)))
+        if words.iter().any(|word| ADDRESS_ENDINGS.split(' ').any(|ending| word.ends_with(ending)))
             || compounds().any(is_numbered)
         {
             return Some(CommsRole::Address);
         }
         let is_line_setting = compounds()
-            .any(|word| LINE_STEMS.iter().any(|it| word.starts_with(it)))
-            || (has(&LINKS) && has(&LINK_SETTINGS))
+            .any(|word| LINE_STEMS.split(' ').any(|it| word.starts_with(it)))
+            || (has(LINKS) && has(LINK_SETTINGS))
             || self.has_line_setting_values();
         is_line_setting.then_some(CommsRole::LineSetting)
     }

@@ -411,3 +411,11 @@ fn a_record_has_the_exact_value_where_the_grid_rounds() {
     assert_eq!(room.format(&Value::Number(21.7)), "22");
     assert_eq!([215, 220].map(|word| room.describe(&[word])), ["21.5 °C", "22 °C"]);
 }
+
+#[test]
+fn a_number_that_is_also_the_name_of_another_value_must_be_told_apart() {
+    let stop_bits = point("access = 'rw'\nnames = { 0 = '1', 1 = '2' }");
+    let words = |typed| stop_bits.parse(typed).and_then(|value| stop_bits.encode(&value));
+    assert_eq!(words("1"), Err(ValueError::NameOrNumber("1".into())));
+    assert_eq!(["\"1\"", "+1", "2", "0"].map(words), [0, 1, 1, 0].map(|word| Ok(vec![word])));
+}

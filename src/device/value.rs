@@ -65,6 +65,10 @@ pub enum ValueError {
     AmbiguousComma(String),
     #[error("\"{0}\" is several numbers: give one, without spaces")]
     SeveralNumbers(String),
+    #[error(
+        "{0} is both a value's name and another value: give \"{0}\" in quotes for the name, or +{0} for the number"
+    )]
+    NameOrNumber(String),
     #[error("{value} is outside the allowed range, {allowed}")]
     OutOfRange { value: String, allowed: String },
     #[error("{value} falls between two steps of {step}")]
@@ -308,11 +312,12 @@ impl Point {
             (Ok(Value::Integer(pattern)), ..) if word.starts_with("0x") => {
                 Ok(Value::Integer(self.signed_pattern(pattern)))
             }
-            // A name such as "9600" gives way only to a number that the point takes.
-            (Ok(number), Some((&raw, _)), _)
-                if self.is_enumeration() && self.name_of(&number).is_none() =>
-            {
-                Ok(self.value_of_raw(raw))
+            (Ok(number), Some((&raw, _)), _) => {
+                let (named, plain) = (self.value_of_raw(raw), number.as_f64());
+                if plain != named.as_f64() && self.encode(&number).is_ok() {
+                    return Err(ValueError::NameOrNumber(word));
+                }
+                Ok(named)
             }
             (Err(_), Some((&raw, _)), _) => Ok(self.value_of_raw(raw)),
             (Err(_), _, "on" | "true") if self.width_in_bits() == Some(1) => Ok(Value::Integer(1)),

@@ -79,7 +79,6 @@ impl WritePlan {
             mask: Vec::new(),
             one_at_a_time: false,
             longest_block: 0,
-
             changes_unit_address: false,
             just_read: None,
         };

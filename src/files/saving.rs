@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::text_file::FileError;
 
 const TEMPORARY_PREFIX: &str = ".multidrop-";
-const RANDOM_LETTERS: usize = 6;
+const TEMPORARY_SUFFIX: &str = ".saving";
 /// A virus scanner or an indexer holds a file for a moment after each change.
 const RETRIES: u32 = 20;
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
@@ -27,7 +27,7 @@ pub fn write_atomically(path: &Path, contents: &[u8]) -> Result<(), FileError> {
     // Made by `File`, because a temporary file's own permissions would hide it from colleagues.
     let mut file = tempfile::Builder::new()
         .prefix(TEMPORARY_PREFIX)
-        .rand_bytes(RANDOM_LETTERS)
+        .suffix(TEMPORARY_SUFFIX)
         .make_in(folder_of(path), |name| File::create_new(name))?;
     // Some network drives have no locks, and that is no reason to fail.
     let _ = file.as_file().try_lock();
@@ -60,9 +60,8 @@ pub fn append(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
 /// The temporary files of saves that were killed. One that is being written is locked.
 pub fn remove_leftovers_beside(path: &Path) {
     for entry in folder_of(path).read_dir().into_iter().flatten().flatten() {
-        let name = entry.file_name();
-        let letters = name.to_str().and_then(|name| name.strip_prefix(TEMPORARY_PREFIX));
-        if letters.is_none_or(|letters| letters.len() != RANDOM_LETTERS) {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        if !name.starts_with(TEMPORARY_PREFIX) || !name.ends_with(TEMPORARY_SUFFIX) {
             continue;
         }
         let Ok(metadata) = entry.metadata() else { continue };
@@ -134,7 +133,7 @@ mod tests {
     #[test]
     fn a_save_removes_what_a_killed_one_left_but_not_the_file_of_a_running_one() {
         let folder = tempfile::tempdir().unwrap();
-        let names = [".multidrop-killed", ".multidrop-active", ".multidrop-my notes"];
+        let names = [".multidrop-killed.saving", ".multidrop-active.saving", ".multidrop-backup"];
         let paths = names.map(|name| folder.path().join(name));
         for path in &paths {
             std::fs::write(path, "format = ").unwrap();

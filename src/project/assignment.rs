@@ -80,7 +80,10 @@ enum ListFault {
 impl Assignment {
     /// Plans for this kind of device as it leaves the factory.
     pub fn choose(&mut self, profile: Option<&Profile>) {
-        self.profile = profile.map(|profile| profile.id().clone());
+        let id = profile.map(|profile| profile.id().clone());
+        if self.profile != id {
+            (self.profile, self.recipe, self.line_change) = (id, None, LineChange::default());
+        }
         self.backup = None;
         self.arrives_as = None;
         let Some(profile) = profile else { return };

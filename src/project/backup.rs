@@ -96,6 +96,20 @@ impl Backup {
         }
     }
 
+    /// Earlier formats have rounded texts, which the report would take for other values.
+    pub fn describe_anew(&mut self, profile: &Profile) {
+        for setting in &mut self.settings {
+            let is_its = |point: &&Point| {
+                (point.address, point.span().words()) == (setting.address, setting.words.len())
+                    && (setting.words.len() == 1 || self.order == profile.file().order)
+            };
+            if let Some(point) = profile.point_named(&setting.point).filter(is_its) {
+                setting.shown =
+                    point.clone().with_stored_units(&setting.units).describe(&setting.words);
+            }
+        }
+    }
+
     pub fn words_by_name(&self) -> HashMap<&str, &[u16]> {
         self.settings.iter().map(|it| (it.point.as_str(), &it.words[..])).collect()
     }

@@ -79,7 +79,7 @@ pub struct Changes {
     /// These three are in every record, whole.
     pub file: FileState,
     pub overrides: Vec<Override>,
-    open_entries: Vec<JournalEntry>,
+    pub open_entries: Vec<JournalEntry>,
     /// All else, without its units, if any of it has changed.
     rest: Option<Project>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -239,18 +239,13 @@ pub struct Records<'a> {
 
 impl<'a> Records<'a> {
     pub fn of(mut bytes: &'a [u8]) -> Self {
-        let (mut texts, mut is_damaged) = (Vec::new(), false);
-        while let Some((text, checksum, rest)) = split_record(bytes) {
-            match str::from_utf8(text) {
-                Ok(text) if CRC.checksum(text.as_bytes()) == checksum => texts.push(text),
-                _ => {
-                    is_damaged = !rest.is_empty();
-                    break;
-                }
-            }
+        let mut texts = Vec::new();
+        while let Some((text, rest)) = sound_record(bytes) {
+            texts.push(text);
             bytes = rest;
         }
-        Self { texts, is_damaged }
+        let mut line_ends = (0..bytes.len()).filter(|&at| bytes[at] == b'\n');
+        Self { texts, is_damaged: line_ends.any(|at| sound_record(&bytes[at + 1..]).is_some()) }
     }
 
     pub fn last_changes(&self) -> Result<Changes, FileError> {
@@ -272,10 +267,10 @@ impl<'a> Records<'a> {
     }
 }
 
-/// The text of the first record, its checksum, and what follows it.
-fn split_record(bytes: &[u8]) -> Option<(&[u8], u32, &[u8])> {
+/// The text of the record that `bytes` begin with, and what follows it.
+fn sound_record(bytes: &[u8]) -> Option<(&str, &[u8])> {
     let end_of_line = bytes.iter().position(|&byte| byte == b'\n')?;
     let (length, checksum) = str::from_utf8(&bytes[..end_of_line]).ok()?.split_once(' ')?;
     let (text, rest) = bytes[end_of_line + 1..].split_at_checked(length.parse().ok()?)?;
-    Some((text, checksum.parse().ok()?, rest))
+    (checksum.parse() == Ok(CRC.checksum(text))).then_some((str::from_utf8(text).ok()?, rest))
 }

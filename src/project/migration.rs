@@ -26,8 +26,11 @@ pub fn to_format_3(project: &mut Project, catalog: &Catalog) {
         entry.units = units_in(entry.old.as_deref().unwrap_or_default());
         entry.holds_old_value = entry.held.is_some() && entry.held == entry.old;
     }
-    for backup in &mut project.backups {
-        backup_to_format_2(Arc::make_mut(backup));
+    for backup in project.backups.iter_mut().map(Arc::make_mut) {
+        backup_to_format_2(backup);
+        if let Some(profile) = catalog.get(&backup.profile) {
+            backup.describe_anew(profile);
+        }
     }
     for line in &mut project.lines {
         let simulated = line.is_simulated();

@@ -186,7 +186,9 @@ fn a_project_of_format_3_opens_whole_and_is_refused_when_cut_off_anywhere() {
 
 #[test]
 fn earlier_formats_keep_their_confirmations_units_and_recipes() {
-    let (project, catalog) = open(PROJECT).unwrap();
+    let text = PROJECT.replace("old = \"450\"", "old = \"450 m³/h\"").replace("2000 ms", "2001 ms");
+    let (project, catalog) = open(&text).unwrap();
+    assert_eq!(project.backups[0].settings[0].shown, "2000 ms");
     let (line, unit) = project.units().next().unwrap();
     assert!(!project.lacks_confirmed_map(line, unit, &catalog.resolve("tac6").unwrap()));
     assert_eq!(project.assignment.recipe, None);
@@ -215,4 +217,11 @@ fn a_project_beyond_the_limit_of_other_files_is_saved_and_opened() {
     std::fs::write(&path, project.notes).unwrap();
     let error = Project::open(&path, &Catalog::default()).unwrap_err().to_string();
     assert!(error.ends_with("it is not a project"), "{error}");
+}
+
+#[test]
+fn a_recipe_that_was_entered_for_one_kind_is_not_used_for_the_next() {
+    let mut plan: Assignment = toml::from_str("recipe = { address = 7 }").unwrap();
+    plan.choose(Some(&Catalog::default().resolve("multiload2").unwrap()));
+    assert_eq!(plan.recipe, None);
 }

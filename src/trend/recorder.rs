@@ -1,5 +1,6 @@
 //! Writes a recording on its own thread, so that a slow disk holds up nothing else.
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -15,8 +16,10 @@ use crate::files::text_file::FileError;
 
 /// Several minutes of the fastest polling. A full queue ends the recording, so it has no gaps.
 const QUEUED_ROWS: usize = 65_536;
-/// A file that takes no row for this long does not answer.
+/// A file that does not open, or at the end takes no row, for this long does not answer.
 const ANSWERS_WITHIN: Duration = Duration::from_secs(5);
+/// Nor does one that takes no row for this long meanwhile. A busy disk can pause for seconds.
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 /// Each row reaches the system at once, which survives a kill; this often it reaches the disk.
 const SYNC_EVERY: Duration = Duration::from_millis(800);
 /// No computer dozes off sooner, so a brief recording need not trouble the system.
@@ -44,6 +47,9 @@ struct Flags {
 pub struct Recorder {
     path: PathBuf,
     started: Instant,
+    added: Cell<usize>,
+    /// How many rows the thread had taken when it last got on or had none left, and when that was.
+    progress: Cell<(usize, Instant)>,
     rows: Sender<Row>,
     /// Only to count the rows that are left.
     queue: Receiver<Row>,
@@ -77,7 +83,9 @@ impl Recorder {
         };
         let spawned = std::thread::Builder::new().name("recorder".into()).spawn(record);
         spawned.map_err(|error| RecordError::NotStarted(path.to_owned(), error.into()))?;
-        Ok(Self { path: path.to_owned(), started: Instant::now(), rows, queue, ending, flags })
+        let started = Instant::now();
+        let (added, progress) = (Cell::new(0), Cell::new((0, started)));
+        Ok(Self { path: path.to_owned(), started, added, progress, rows, queue, ending, flags })
     }
 
     pub fn path(&self) -> &Path {
@@ -93,6 +101,7 @@ impl Recorder {
     }
 
     pub fn add(&self, row: Row) {
+        self.added.set(self.added.get() + 1);
         if !self.has_overflowed() && self.rows.try_send(row).is_err() {
             self.flags.has_overflowed.store(true, Ordering::Relaxed);
         }
@@ -104,12 +113,18 @@ impl Recorder {
     }
 
     /// Why recording has stopped.
-    pub fn failure(&self) -> Option<RecordError> {
+    pub fn failure(&self, now: Instant) -> Option<RecordError> {
         if let Ok(Err(error)) = self.ending.try_recv() {
             return Some(error);
         }
-        let never_opened = !self.is_open() && self.started.elapsed() > ANSWERS_WITHIN;
-        (never_opened || self.has_overflowed()).then(|| RecordError::NoAnswer(self.path.clone()))
+        let taken = self.added.get() - self.queue.len();
+        if self.queue.is_empty() || taken > self.progress.get().0 {
+            self.progress.set((taken, now));
+        }
+        let never_opened = !self.is_open() && now - self.started > ANSWERS_WITHIN;
+        let is_stuck = now - self.progress.get().1 > LONGEST_PAUSE;
+        (never_opened || is_stuck || self.has_overflowed())
+            .then(|| RecordError::NoAnswer(self.path.clone()))
     }
 
     /// Waits until every row is written, for as long as the file takes any.

@@ -304,7 +304,9 @@ fn a_full_disk_is_reported_and_adding_goes_on() {
     let recorder = Recorder::start("/dev/full".as_ref(), Vec::new(), on_change).unwrap();
     assert_eq!(woken.iter().count(), 2);
     (0..100_000).for_each(|_| recorder.add(Row::Samples(START, Vec::new())));
-    assert!(recorder.failure().unwrap().to_string().contains("No space left"));
+    assert!(
+        recorder.failure(std::time::Instant::now()).unwrap().to_string().contains("No space left")
+    );
 }
 
 /// A pipe that nobody reads blocks whoever opens it, as a network drive that has gone does.
@@ -315,8 +317,22 @@ fn a_target_that_does_not_answer_holds_nobody_up() {
     let pipe = folder.path().join("run.csv");
     assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
     let recorder = Recorder::start(&pipe, Vec::new(), || {}).unwrap();
-    (0..100_000).for_each(|_| recorder.add(Row::Samples(START, Vec::new())));
-    assert!(recorder.failure().unwrap().to_string().contains("does not answer"));
+    let fails_after = |recorder: &Recorder, seconds| {
+        let later = std::time::Instant::now() + std::time::Duration::from_secs(seconds);
+        recorder.failure(later).is_some_and(|error| error.to_string().contains("does not answer"))
+    };
+    assert!(fails_after(&recorder, 6));
+
+    // Now it opens, but nobody reads it.
+    let _reader = std::fs::File::open(&pipe).unwrap();
+    while !recorder.is_open() {
+        std::thread::yield_now();
+    }
+    assert!(!fails_after(&recorder, 6));
+    for _ in 0..20_000 {
+        recorder.add(Row::Samples(START, Vec::new()));
+    }
+    assert!((1..).any(|minutes| fails_after(&recorder, minutes * 60)));
 }
 
 proptest! {

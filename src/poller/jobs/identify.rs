@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::device::{Profile, ProfileId};
 use crate::link::{Answer, Cause, Failure};
-use crate::modbus::{Address, Reply, Request, Span, Table, UnitId};
+use crate::modbus::{Address, Exception, Reply, Request, Span, Table, UnitId};
 use crate::poller::bus::Bus;
 use crate::poller::site::IdentityState;
 
@@ -62,7 +62,8 @@ pub async fn matches(
         match seen.read(bus, unit, span.aligned(align)).await {
             Ok(()) => {}
             Err(failure)
-                if failure.exception().is_some() && !bus.is_gateway_error(unit, &failure) =>
+                if failure.exception().is_some_and(|code| !code.is_temporary())
+                    && !bus.is_gateway_error(unit, &failure) =>
             {
                 return Ok(false);
             }
@@ -85,7 +86,15 @@ pub enum Kind {
 
 pub async fn kind_of(bus: &Bus, unit: UnitId, profile: &Profile) -> Result<Kind, Failure> {
     let mut seen = Seen::default();
-    let result = matches(bus, unit, profile, &mut seen).await;
+    let mut result = matches(bus, unit, profile, &mut seen).await;
+    // One lost frame must not pass for a unit that is silent on its optional code.
+    if result.is_err()
+        && profile.file().identity.iter().all(|check| check.optional)
+        && !bus.is_absent(unit)
+    {
+        seen = Seen::default();
+        result = matches(bus, unit, profile, &mut seen).await;
+    }
     // A code that is there and differs belongs to another model.
     let lacks_optional_code = profile.file().identity.iter().all(|check| {
         check.optional && seen.word(check.table, check.address).is_none_or(|word| word == 0)
@@ -93,31 +102,25 @@ pub async fn kind_of(bus: &Bus, unit: UnitId, profile: &Profile) -> Result<Kind,
     match result {
         Ok(true) => Ok(Kind::AsProfile),
         Err(failure) if failure.is_link_failure() || !lacks_optional_code => Err(failure),
+        Err(failure) if failure.exception().is_some_and(Exception::is_temporary) => Err(failure),
         _ if lacks_optional_code => Ok(Kind::Unidentified),
         _ => Ok(Kind::Other),
     }
 }
 
-/// Reads the unit's identity anew, and keeps the result for polling.
-pub async fn recheck(bus: &Bus, unit: UnitId) -> Result<Kind, Failure> {
-    let kind = kind_of(bus, unit, &bus.profile(unit)).await?;
+/// Fails if the unit is another device than its profile says. A match is read only once.
+pub async fn require_for_reading(bus: &Bus, unit: UnitId) -> Result<(), Failure> {
+    if bus.with_unit(unit, |it| it.identity == IdentityState::Matches) == Some(true) {
+        return Ok(());
+    }
+    let differs = kind_of(bus, unit, &bus.profile(unit)).await? == Kind::Other;
     if !bus.is_absent(unit) {
-        let differs = kind == Kind::Other;
         bus.set_identity(
             unit,
             if differs { IdentityState::Differs } else { IdentityState::Matches },
         );
     }
-    Ok(kind)
-}
-
-/// Fails if the unit is another device than its profile says. A match is read only once.
-pub async fn require_for_reading(bus: &Bus, unit: UnitId) -> Result<(), Failure> {
-    let is_known = bus.with_unit(unit, |it| it.identity == IdentityState::Matches) == Some(true);
-    if !is_known && recheck(bus, unit).await? == Kind::Other {
-        return Err(Cause::OtherDevice.into());
-    }
-    Ok(())
+    if differs { Err(Cause::OtherDevice.into()) } else { Ok(()) }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

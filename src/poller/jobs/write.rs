@@ -216,7 +216,12 @@ async fn write_to(bus: &Bus, unit: UnitId, mut report: WriteReport) -> WriteRepo
         return WriteReport { outcome: Outcome::Unchanged, held: report.old.clone(), ..report };
     }
 
+    let has_to_wait = bus.awaits_permission();
     wait_for_permission(bus, &report).await;
+    if has_to_wait && plan.needs_old_value() {
+        // The bits beside it, or its scale, may have changed meanwhile.
+        return Box::pin(write_to(bus, unit, report)).await;
+    }
     report.at = bus.now();
     let mut needs_time = false;
     for request in requests {

@@ -139,6 +139,7 @@ fn neither_an_empty_project_nor_a_simulated_one_passes_for_a_site_in_order() {
     assert_eq!(judge(&Project::default()).status(), Status::Open);
     let mut project = site::in_order(1);
     project.lines[0].link = Endpoint::Demo;
+    project.confirmed_maps[0].simulated = true;
     assert_eq!(judge(&project).headline(), "The simulated site is in order.");
     assert!(judge(&project).has_simulated_data);
 }

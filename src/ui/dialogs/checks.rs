@@ -6,7 +6,7 @@ use eframe::egui::{self, Label, Ui};
 
 use super::point_picker::PointPicker;
 use super::{Dialog, Then, accept, footer};
-use crate::device::{PlannedCheck, Test};
+use crate::device::{PlannedCheck, Point, Test};
 use crate::project::{Unit, UnitKey};
 use crate::ui::state::{Actions, State};
 use crate::ui::theme::{Tone, palette};
@@ -48,7 +48,7 @@ impl Dialog {
             alike,
             passed_over: units.len() - chosen.len(),
             chosen,
-            picker: PointPicker::new(state, &[model], |_, point| point.is_readable()),
+            picker: PointPicker::new(state, &[model], Point::is_readable),
             list: state.plant().check_template(model),
         }))
     }

@@ -29,11 +29,7 @@ pub struct PointPicker {
 
 impl PointPicker {
     /// Offers the points and named bits that are `wanted`, each name once.
-    pub fn new(
-        state: &State,
-        units: &[UnitKey],
-        wanted: impl Fn(&Profile, &Point) -> bool,
-    ) -> Self {
+    pub fn new(state: &State, units: &[UnitKey], wanted: impl Fn(&Point) -> bool) -> Self {
         let mut profiles: Vec<&Arc<Profile>> = Vec::new();
         for live in units.iter().filter_map(|&key| state.live(key)) {
             if !profiles.iter().any(|known| Arc::ptr_eq(known, &live.profile)) {
@@ -42,7 +38,7 @@ impl PointPicker {
         }
         let (mut all, mut names) = (Vec::new(), BTreeSet::new());
         for profile in profiles {
-            for point in profile.points().iter().filter(|point| wanted(profile, point)) {
+            for point in profile.points().iter().filter(|point| wanted(point)) {
                 let bits = point.bits.keys().map(|&bit| point.bit(bit).name);
                 for name in [point.name.clone()].into_iter().chain(bits) {
                     if names.insert(name.clone()) {

@@ -4,6 +4,7 @@ use eframe::egui::Ui;
 
 use super::point_picker::PointPicker;
 use super::{Dialog, Then, accept, first_field, footer};
+use crate::device::Point;
 use crate::project::UnitKey;
 use crate::ui::state::{Actions, State};
 use crate::ui::theme::Tone;
@@ -22,13 +23,11 @@ pub struct SetOnAll {
 impl Dialog {
     pub fn add_column(state: &State) -> Self {
         let units: Vec<UnitKey> = state.project().units().map(|(_, unit)| unit.key).collect();
-        Self::AddColumn(PointPicker::new(state, &units, |_, point| point.may_be_polled()))
+        Self::AddColumn(PointPicker::new(state, &units, Point::may_be_polled))
     }
 
     pub fn set_on_all(state: &State, units: &[UnitKey]) -> Self {
-        let picker = PointPicker::new(state, units, |profile, point| {
-            point.is_writable() && !profile.holds_unit_address(point.own_span())
-        });
+        let picker = PointPicker::new(state, units, Point::is_writable);
         Self::SetOnAll(SetOnAll {
             units: units.to_vec(),
             picker,

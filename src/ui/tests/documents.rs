@@ -48,7 +48,7 @@ fn work_and_journal_are_recovered_after_a_crash() {
     window.wait("an autosave with the write", |state| {
         let mut files = std::fs::read_dir(state.places.autosaves()).into_iter().flatten().flatten();
         files.any(|file| {
-            file.path().extension().is_some_and(|it| it == "multidrop")
+            file.path().extension().is_some_and(|it| it == "autosave")
                 && std::fs::read_to_string(file.path()).is_ok_and(|it| it.contains("\"confirmed\""))
         })
     });

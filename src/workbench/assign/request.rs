@@ -201,7 +201,13 @@ impl AssignRequest {
             let filter = plant.project.setting_filter(&self.template, profile);
             let settings = backup.settings_for(&filter)?;
             let (writes, _) = writes_for(line, &self.template, profile, settings);
-            steps.push(PlanStep { line: self.line, unit: None, change: Change::Settings(writes) });
+            if !writes.is_empty() {
+                steps.push(PlanStep {
+                    line: self.line,
+                    unit: None,
+                    change: Change::Settings(writes),
+                });
+            }
             source = ValueSource::of(backup);
             cautions.extend(backup.omissions(&filter));
         }

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::DocumentAction;
+use super::opening::{Opened, Origin};
 use crate::device::Catalog;
 use crate::files::text_file::{self, FileError, PathError, has_extension};
 use crate::link::Time;
@@ -187,8 +188,16 @@ pub fn orphans(folder: &Path) -> Vec<Notification> {
 fn offer_of(copy: PathBuf) -> Option<Notification> {
     let time = copy.metadata().ok()?.modified().ok()?.try_into().unwrap_or_default();
     let (file, overrides) = if has_extension(&copy, EXTENSION) {
-        match Records::of(&std::fs::read(&copy).unwrap_or_default()).last_changes() {
-            Ok(last) => (last.file, last.overrides.iter().map(Override::sentence).collect()),
+        let bytes = std::fs::read(&copy).unwrap_or_default();
+        let records = Records::of(&bytes);
+        match records.last_changes() {
+            Ok(last) => (
+                FileState {
+                    has_unsaved_work: last.file.has_unsaved_work || records.is_damaged,
+                    ..last.file
+                },
+                last.overrides.iter().map(Override::sentence).collect(),
+            ),
             // Recovering it will say what is wrong.
             Err(_) => (FileState { has_unsaved_work: true, ..FileState::default() }, Vec::new()),
         }
@@ -199,25 +208,26 @@ fn offer_of(copy: PathBuf) -> Option<Notification> {
     file.has_unsaved_work.then_some(Notification::Recoverable { copy, origin, time, overrides })
 }
 
-pub struct Recovered {
-    pub project: Project,
-    pub catalog: Catalog,
-    pub file: FileState,
-    pub is_damaged: bool,
-}
-
-pub fn recover(copy: &Path, library: &Catalog) -> Result<Recovered, PathError> {
-    if !has_extension(copy, EXTENSION) {
-        let (project, catalog) = Project::open(copy, library)?;
-        return Ok(Recovered { project, catalog, file: old_file_state(copy), is_damaged: false });
-    }
-    let replay = || -> Result<Recovered, FileError> {
+pub fn recover(copy: &Path, library: &Catalog) -> Result<Opened, PathError> {
+    let read = || -> Result<Opened, FileError> {
         let bytes = std::fs::read(copy)?;
         let records = Records::of(&bytes);
-        let ((project, catalog), file) = (records.project(library)?, records.last_changes()?.file);
-        Ok(Recovered { project, catalog, file, is_damaged: records.is_damaged })
+        let ((project, catalog), last) = (records.project(library)?, records.last_changes()?);
+        let origin = Origin::Recovered {
+            copy: copy.to_owned(),
+            file: last.file,
+            interrupted_writes: last.open_entries.len(),
+            is_damaged: records.is_damaged,
+        };
+        Ok(Opened { project, catalog, origin })
     };
-    replay().map_err(|error| text_file::cannot_open(copy, error))
+    if has_extension(copy, EXTENSION) {
+        return read().map_err(|error| text_file::cannot_open(copy, error));
+    }
+    let (project, catalog) = Project::open(copy, library)?;
+    let (file, copy) = (old_file_state(copy), copy.to_owned());
+    let origin = Origin::Recovered { copy, file, interrupted_writes: 0, is_damaged: false };
+    Ok(Opened { project, catalog, origin })
 }
 
 pub fn remove(copy: &Path) {

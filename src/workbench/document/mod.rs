@@ -255,12 +255,12 @@ impl Document {
                     lines,
                 });
             }
-            Origin::Recovered { copy, file, is_damaged } => {
+            Origin::Recovered { copy, file, interrupted_writes, is_damaged } => {
                 plant.edit();
                 self.stamp.set(Stamp::parse(&file.stamp));
                 self.path = file.path.map(PathBuf::from);
                 supersedes = Some(copy);
-                gate.take_up_interrupted_writes(plant);
+                gate.take_up_interrupted_writes(plant, interrupted_writes);
                 if is_damaged {
                     plant.tell(
                         Tone::Danger,

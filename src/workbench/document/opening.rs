@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::DocumentAction;
-use super::autosave::{self, Recovered};
+use super::autosave;
 use super::stamp::Stamp;
 use crate::device::{Catalog, ProfileId};
 use crate::files::saving::remove_leftovers_beside;
@@ -36,6 +36,8 @@ pub enum Origin {
     Recovered {
         copy: PathBuf,
         file: FileState,
+        /// They come last in the journal.
+        interrupted_writes: usize,
         is_damaged: bool,
     },
 }
@@ -95,12 +97,11 @@ pub fn load(path: PathBuf, library: &Catalog, saves: u64) -> Result<CloseRequest
 }
 
 pub fn recover(copy: PathBuf, library: &Catalog) -> Result<CloseRequest, String> {
-    let Recovered { project, catalog, file, is_damaged } =
-        autosave::recover(&copy, library).map_err(|error| error.to_string())?;
-    if let Some(path) = &file.path {
+    let opened = autosave::recover(&copy, library).map_err(|error| error.to_string())?;
+    if let Origin::Recovered { file: FileState { path: Some(path), .. }, .. } = &opened.origin {
         remove_leftovers_beside(path.as_ref());
     }
-    Ok(CloseRequest::for_project(project, catalog, Origin::Recovered { copy, file, is_damaged }))
+    Ok(CloseRequest::new(Destination::Project(Box::new(opened))))
 }
 
 pub fn as_action(loaded: Result<CloseRequest, String>) -> Action {

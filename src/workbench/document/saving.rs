@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::stamp::Stamp;
 use super::{CloseRequest, Document, DocumentAction};
 use crate::files::text_file::PathError;
-
 use crate::workbench::gate::Gate;
 use crate::workbench::{Notification, Plant, Question, Tone};
 

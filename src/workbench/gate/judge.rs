@@ -7,7 +7,7 @@ use super::plan::{Change, Plan, PlanStep, Purpose, UnconfirmedMap, ValueSource};
 use crate::device::{Addressee, CommsRole, Point, Profile, RegisterWrite};
 use crate::modbus::{Table, UnitId};
 use crate::poller::AssignPlan;
-use crate::project::{ConfirmedMap, Unit};
+use crate::project::{ConfirmedMap, Evidence, Unit};
 use crate::workbench::Plant;
 
 /// Adds the plan's dangers, cautions and unconfirmed register maps, or refuses it.
@@ -131,12 +131,16 @@ fn judge_registers(
             plan.add_caution(caution);
         }
     }
-    for (point, exclusion) in filter.suspects().filter(|(point, _)| is_touched(point)) {
-        if !is_recipe {
+    for (point, exclusion) in filter.suspects().filter(|_| !is_recipe) {
+        let Some(write) = writes.iter().find(|write| write.touches(point)) else { continue };
+        let danger = comms_danger(change.addressee(), write, point, exclusion.role)?;
+        if exclusion.evidence == Evidence::Name {
             plan.add_caution(format!(
                 "{}: {exclusion}, so the unit may stop answering.",
                 point.name
             ));
+        } else {
+            plan.add_danger(danger);
         }
     }
     Ok(())

@@ -20,6 +20,7 @@ pub use plan::{Change, Plan, PlanStep, Purpose, ValueSource};
 use super::plant::{Invalidation, Obstacle};
 use super::{Plant, Question, Tone, WriteAction};
 use crate::device::{Addressee, WritePlan};
+use crate::link::Time;
 use crate::modbus::{Address, UnitId};
 use crate::poller::{AssignPlan, JobEvent, JobId, Values};
 use crate::project::{ConfirmedMap, JournalEntry, UnitKey};
@@ -74,7 +75,6 @@ impl Approval {
 #[derive(Default)]
 pub struct Gate {
     is_unlocked: bool,
-
     last_plan: PlanId,
     asked: BTreeMap<PlanId, Rc<Plan>>,
     /// Not yet handed to their workflows.
@@ -112,8 +112,13 @@ impl Gate {
         *self = Self { last_plan: self.last_plan, ..Self::default() };
     }
 
-    pub(super) fn take_up_interrupted_writes(&mut self, plant: &Plant) {
-        self.unanswered = UnansweredWrites::after_a_crash(&plant.project.journal);
+    pub(super) fn take_up_interrupted_writes(&mut self, plant: &Plant, count: usize) {
+        let journal = &plant.project.journal;
+        for (index, entry) in journal.iter().enumerate().skip(journal.len().saturating_sub(count)) {
+            if let Some((line, _)) = entry.unit_key.and_then(|key| plant.project.unit(key)) {
+                self.unanswered.note_entry(plant, line.key, index, Time::START);
+            }
+        }
     }
 
     /// Asks about the plan, or tells why it cannot be carried out.

@@ -14,13 +14,6 @@ use crate::workbench::{Plant, Tone};
 pub struct UnansweredWrites(BTreeMap<usize, Time>);
 
 impl UnansweredWrites {
-    /// Those that were under way when the program stopped, which come last in the journal.
-    pub fn after_a_crash(journal: &[Arc<JournalEntry>]) -> Self {
-        let latest = journal.iter().enumerate().rev();
-        let open = latest.take_while(|(_, entry)| entry.outcome == Outcome::Unknown);
-        Self(open.map(|(index, _)| (index, Time::START)).collect())
-    }
-
     pub fn forget_unit(&mut self, plant: &Plant, key: UnitKey) {
         self.0.retain(|&index, _| plant.project.journal[index].unit_key != Some(key));
     }

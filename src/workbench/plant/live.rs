@@ -145,7 +145,6 @@ impl Live {
             presence: Presence::Unknown,
             watchdog: None,
             learned: Learned::default(),
-
             snapshot: None,
             last_answer: None,
         }

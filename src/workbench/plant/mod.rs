@@ -190,8 +190,8 @@ impl Plant {
     }
 
     pub fn is_address_register(&self, key: UnitKey, point: &Point) -> bool {
-        self.setting_filter(key)
-            .is_some_and(|it| it.comms.role_of(point) == Some(CommsRole::Address))
+        let exclusion = self.setting_filter(key).and_then(|filter| filter.exclusion(point));
+        exclusion.is_some_and(|exclusion| exclusion.role == CommsRole::Address)
     }
 
     /// Identity points with their values, as last read.

@@ -16,7 +16,6 @@ use super::plant::Invalidation;
 use super::workflow::{JobUpdate, Workflow};
 use super::{Notice, Plant, Question, Tone, counted};
 use crate::device::ProfileId;
-
 use crate::project::{Backup, BackupError, SettingChoice, Unit, UnitKey};
 use compare::SettingsRead;
 
@@ -229,11 +228,12 @@ impl Settings {
         self.reads.iter().any(|read| read.unit == unit)
     }
 
-    fn take_file(&mut self, plant: &mut Plant, backup: Backup) {
+    fn take_file(&mut self, plant: &mut Plant, mut backup: Backup) {
         let profile = match backup.find_profile(&plant.catalog) {
             Ok(profile) => profile,
             Err(error) => return plant.tell(Tone::Danger, error),
         };
+        backup.describe_anew(&profile);
         if plant.catalog.get(profile.id()).is_none() {
             let _ = plant.catalog.insert(profile);
         }

@@ -205,6 +205,7 @@ fn a_write_in_a_project_of_2000_units_and_100_000_entries() {
     let most_bytes = costs.iter().map(|(bytes, _)| bytes).max().unwrap();
     println!("at most {most_bytes} bytes; median {:?}, longest {:?}", costs[10].1, costs[20].1);
     assert_eq!(desk.journal().len(), 100_021);
+    assert!(*most_bytes < 100_000 && costs[20].1 < ms(50));
 }
 
 #[test]
@@ -215,5 +216,20 @@ fn opening_1000_tac6_backups() {
     let (project, _) = Project::open(&path, &Catalog::default()).unwrap();
     let bench = Workbench::for_script(runtime, project);
     println!("{} kB in {:?}", path.metadata().unwrap().len() / 1000, began.elapsed());
-    assert_eq!(bench.plant.project.backups.len(), 1000);
+    assert!(bench.plant.project.backups.len() == 1000 && began.elapsed() < ms(2000));
+}
+
+#[test]
+fn a_log_that_is_damaged_in_the_middle_is_offered_and_says_so() {
+    let mut desk = remio_desk();
+    desk.apply(DocumentAction::Save(desk.home.path().join("job.multidrop"), None));
+    desk.run_for(ms(1100));
+    let saved = log_of(&desk).metadata().unwrap().len() as usize;
+    desk.set(50, "Port 1", "1");
+    desk.run_for(ms(1100));
+    let mut bytes = std::fs::read(log_of(&desk)).unwrap();
+    bytes[saved..][..20].fill(0);
+    std::fs::write(log_of(&desk), bytes).unwrap();
+    desk.kill_and_recover();
+    assert!(desk.has_told("The autosave was damaged"));
 }

@@ -207,3 +207,20 @@ fn a_register_map_is_confirmed_once_for_its_firmware_and_never_by_a_write() {
     desk.ask_to_set(4, "Supply airflow", "450");
     assert!(desk.question().contains("(v2.0.0) is not confirmed"));
 }
+
+#[test]
+fn neither_a_busy_unit_nor_a_lost_reply_decides_which_device_it_is() {
+    let presence_after = |device, id, fault| {
+        let mut desk = Desk::new(vec![device], &[]);
+        let mut once = Some(fault);
+        desk.bus.wire().faults = Some(Box::new(move |_| once.take()));
+        let unit = Unit::new(UnitId(2), id, Some(ProfileId(id.into())));
+        desk.apply(UnitAction::Add(desk.line(), Box::new(unit)));
+        desk.run_for(ms(1800));
+        desk.live(2).presence.clone()
+    };
+    use crate::{poller::Presence, sim::Fault};
+    assert_eq!(presence_after(device("tac6", 2, &[]), "tac6", Fault::Busy), Presence::Online);
+    let other_meter = device("sdm120", 2, &[(0xFC02, 0x70)]);
+    assert_eq!(presence_after(other_meter, "sdm120", Fault::Lost), Presence::OtherDevice);
+}

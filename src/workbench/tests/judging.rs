@@ -168,3 +168,35 @@ fn a_backup_that_names_another_register_or_one_twice_is_refused() {
     assert!(cause(moved).contains("(holding 4) is not a setting"));
     assert!(cause(twice).contains("\"Set point\" twice"));
 }
+
+#[test]
+fn a_register_that_has_turned_out_to_be_the_address_is_never_given_to_several_units() {
+    let mut desk = imported([[0, 10, 0, 0, 0], [0, 11, 0, 0, 0]]);
+    clone_10_to_11(&mut desk);
+    send(&mut desk, 0, "06 0001 0009");
+    assert!(desk.has_told("never broadcast"));
+    let units = vec![desk.key(10), desk.key(11)];
+    desk.apply(SiteAction::SetOnAll { units, point: "P1".into(), typed: "9".into() });
+    desk.finish_jobs();
+    assert!(desk.has_told("Units cannot share an address") && desk.questions.is_empty());
+    desk.ask_to_set(10, "P1", "9");
+    assert!(desk.question().contains("moves to address 9") && desk.writes().is_empty());
+}
+
+#[test]
+fn a_bit_that_changes_while_a_write_waits_for_its_journal_entry_is_kept() {
+    let mut desk = Desk::new(vec![], &[]);
+    let low = "{ name = 'Low', address = 0, access = 'rw', field = { first = 0, count = 4 } }";
+    let profile = add_profile(&mut desk, &format!("[[groups]]\nname = ''\npoints = [{low}]"));
+    desk.bus.wire().units.push(SimUnit::new(profile.clone(), UnitId(5)));
+    let unit = Unit::new(UnitId(5), "Relays", Some(profile.id().clone()));
+    desk.apply(UnitAction::Add(desk.line(), Box::new(unit)));
+    desk.apply(WriteAction::SetUnlocked(true));
+    desk.ask_to_set(5, "Low", "3");
+    for _ in 0..40 {
+        desk.turn();
+    }
+    desk.poke(0, 0, 0x100);
+    desk.finish_jobs();
+    assert_eq!(desk.writes(), [(5, 0, 0x103)]);
+}

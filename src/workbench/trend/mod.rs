@@ -245,7 +245,8 @@ impl Trending {
         if let Some(recording) = &mut self.recording {
             recording.warn_of_sleep(plant);
         }
-        if let Some(failure) = self.recorder().and_then(Recorder::failure) {
+        if let Some(failure) = self.recorder().and_then(|it| it.failure(std::time::Instant::now()))
+        {
             self.recording = None;
             plant.tell(Tone::Danger, failure);
         }

@@ -82,10 +82,10 @@ fn device_form(
         let profiles =
             state.catalog().all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
         let devices = profiles.chain([(None, "Unknown device".to_owned())]);
-        if form_row(ui, "Device", |ui| {
-            choice(ui, "Device to address", 200.0, &mut plan.profile, devices)
-        }) {
-            let profile = plan.profile.as_ref().and_then(|id| state.catalog().get(id));
+        let mut chosen = plan.profile.clone();
+        if form_row(ui, "Device", |ui| choice(ui, "Device to address", 200.0, &mut chosen, devices))
+        {
+            let profile = chosen.as_ref().and_then(|id| state.catalog().get(id));
             plan.choose(profile.map(AsRef::as_ref));
         }
         form_row(ui, "Factory address", |ui| {
