@@ -53,7 +53,7 @@ impl Engine {
             self.spawn(Owner::Write(id), |bus| jobs::run(bus, job));
         }
         let now = self.clock.now();
-        let mut next = if self.queued_writes.is_empty() { Time::NEVER } else { now };
+        let mut next = Time::NEVER;
         if let Some((due, unit)) = self.next_keep_alive() {
             if due <= now {
                 self.start_keep_alive(unit);

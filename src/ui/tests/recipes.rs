@@ -23,14 +23,14 @@ fn the_form_builds_a_mailbox_recipe_and_one_for_switches() {
     let mut window = Window::with_demo(home.path());
     window.0.set_size([1366.0, 3000.0].into());
     window.click("Addresses tab");
-    for control in ["Device to address", "Unknown device", "Cannot be read back"] {
-        window.click(control);
-    }
+    window.click("Device to address");
+    window.click("Unknown device");
+    window.enter("Address register", "0x9C40");
+    window.click("Cannot be read back");
     for section in ["Keep it as a profile", "Line settings", "Unlock, mailbox and commit"] {
         window.click(section);
         window.0.run_steps(20);
     }
-    window.enter("Address register", "0x9C40");
     window.enter("Its universal address", "254");
     add_write(&mut window, "With the address", "0x9C41", "2");
     window.click("A register sets the parity");

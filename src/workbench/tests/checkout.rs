@@ -265,10 +265,9 @@ fn a_kill_as_the_write_goes_out_leaves_the_old_value_to_offer() {
     desk.apply(CheckoutAction::Drive(desk.check(0)));
     desk.agree();
     desk.run_until("write", |desk| !desk.writes().is_empty());
-    let devices = std::mem::take(&mut desk.bus.wire().units);
     desk.kill_and_restart();
     assert!(desk.has_told("TPO 1 duty cycle 1 is overridden to 200. It was 10."));
-    desk.bus.wire().units = devices.into_iter().map(|_| device("remio", 2, &[(11, 200)])).collect();
+    desk.bus.wire().log = Some(Vec::new());
     let copy = desk.recoverable.pop().unwrap();
     desk.apply(DocumentAction::Recover(copy));
     desk.catch_up();

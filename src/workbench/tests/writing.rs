@@ -145,6 +145,7 @@ fn a_write_on_one_line_does_not_hide_an_unanswered_one_at_that_address_on_anothe
     let twin = Unit::new(UnitId(50), "Twin", Some(ProfileId("remio".into())));
     desk.apply(UnitAction::Add(other, Box::new(twin)));
     desk.apply(LinkAction::Connect(other));
+    desk.run_for(ms(2000));
     let mut is_deaf = false;
     desk.bus.wire().faults = Some(Box::new(move |frame| {
         is_deaf |= frame.pdu[0] == 6;
