@@ -35,7 +35,7 @@ use device::{Catalog, Profile};
 use import::{Answers, ImportError, RegisterMap, check::Check, modbusscope};
 use link::{Medium, Sniffer, Time};
 use modbus::{Framing, LineSettings, Request};
-use project::{Assignment, Backup, Project};
+use project::{Backup, Project};
 
 static CATALOG: LazyLock<Catalog> = LazyLock::new(Catalog::default);
 static PARSER: LazyLock<fn(&[u8])> = LazyLock::new(|| match std::env::var("PARSER").as_deref() {
@@ -132,5 +132,5 @@ fn typed(bytes: &[u8]) {
     }
     let _ = modbus::hex::parse(&text);
     let _ = trend::Expression::parse(&text).map(|parsed| parsed.evaluate(&|_| Some(2.0)));
-    let _ = Assignment { uses_list: true, list: text.into(), ..Assignment::default() }.planned();
+    let _ = import::schedule::ScheduleSheet::from_bytes(bytes, &CATALOG);
 }

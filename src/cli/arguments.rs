@@ -6,8 +6,8 @@ use std::time::Duration;
 use clap::{Args, Parser};
 
 use super::{
-    Error, Result, commissioning, files, importing, output, reading, records, scanning, tuning,
-    watching, writing,
+    Error, Result, assigning, commissioning, files, importing, output, reading, records, scanning,
+    tuning, watching, writing,
 };
 use crate::device::{ByteOrder, Catalog, Profile, WriteFunction};
 use crate::link::{EchoSetting, Rts};
@@ -38,7 +38,9 @@ pub enum Subcommand {
     /// Find and identify the Modbus TCP hosts in a range of IP addresses; only reads
     Hosts(scanning::Hosts),
     /// Wait for a unit at its factory address and move it
-    Assign(commissioning::Assign),
+    Assign(assigning::Assign),
+    /// Address and set up the units of a schedule, one by one as they are connected
+    Commission(commissioning::Commission),
     /// Read units over and over, a row for each sample
     Poll(watching::Poll),
     /// Listen to another master without sending

@@ -1,6 +1,7 @@
 //! The command line: arguments and printing over the same workbench that the window uses.
 
 mod arguments;
+mod assigning;
 mod commissioning;
 mod files;
 mod importing;
@@ -64,7 +65,8 @@ pub fn run() -> ExitCode {
         Subcommand::Command(arguments) => writing::command(&arguments),
         Subcommand::Scan(arguments) => scanning::scan(&arguments),
         Subcommand::Hosts(arguments) => scanning::hosts(&arguments),
-        Subcommand::Assign(arguments) => commissioning::assign(&arguments),
+        Subcommand::Assign(arguments) => assigning::assign(&arguments),
+        Subcommand::Commission(arguments) => commissioning::commission(&arguments),
         Subcommand::Poll(arguments) => watching::poll(&arguments),
         Subcommand::Sniff(arguments) => watching::sniff(&arguments),
         Subcommand::Backup(arguments) => records::backup(&arguments),

@@ -158,8 +158,7 @@ pub fn compare(Compare { file, included, common }: &Compare) -> Result {
     session.run(SettingsAction::Compare(vec![unit]), |_| Ok(()))?;
     list_left_out(&session, unit)?;
     let plant = &session.bench.plant;
-    let differing =
-        differences(plant, &plant.project.backups[0], &[unit]).map_err(Error::failed)?;
+    let differing = differences(plant, &plant.project.backups[0], unit).map_err(Error::failed)?;
     let keys = ["point", "address", "saved", "saved_units", "live", "live_units", "units"];
     let mut output = Output::table(common.json, &keys);
     for difference in &differing {
@@ -167,12 +166,12 @@ pub fn compare(Compare { file, included, common }: &Compare) -> Result {
         let value = |words: &[u16]| point.decode(words).value().map(json_of);
         let mut row = json!({
             "point": point.name, "table": point.table, "address": point.address,
-            "saved": value(&difference.wanted), "live": difference.held[0].as_deref().and_then(value),
+            "saved": value(&difference.wanted), "live": difference.held.as_deref().and_then(value),
             "units": point.units,
         });
-        if point.units != difference.held_units[0] {
+        if point.units != difference.held_units {
             row["saved_units"] = std::mem::replace(&mut row["units"], "".into());
-            row["live_units"] = difference.held_units[0].as_str().into();
+            row["live_units"] = difference.held_units.as_str().into();
         }
         output.row(&row)?;
     }

@@ -31,20 +31,27 @@ pub struct Session {
 
 impl Session {
     pub fn open(endpoint: &Endpoint, options: LinkOptions) -> Result<Self> {
+        let session = Self::new(|runtime| Workbench::for_script(runtime, Project::default()));
+        session.connect(endpoint, options)
+    }
+
+    /// On the project's first line, and not connected yet.
+    pub fn new(bench: impl FnOnce(Runtime) -> Workbench) -> Self {
+        let (waker, woken) = bounded(1);
+        let bench = bench(Runtime::new(Clock::Real, move |_| _ = waker.try_send(())));
+        Self { line: bench.plant.project.lines[0].key, bench, agrees: false, woken }
+    }
+
+    pub fn connect(self, endpoint: &Endpoint, options: LinkOptions) -> Result<Self> {
         let connector = endpoint.connector(options, || {
             output::tell("note: this site is simulated");
             demo_site(Clock::Real)
         });
         connector.map_err(Error::bad_arguments)?;
         interrupt::catch();
-        let mut project = Project::default();
-        project.lines[0].link = endpoint.clone();
-        project.lines[0].options = options;
-        let line = project.lines[0].key;
-        let (waker, woken) = bounded(1);
-        let runtime = Runtime::new(Clock::Real, move |_| _ = waker.try_send(()));
-        let mut session =
-            Self { bench: Workbench::for_script(runtime, project), line, agrees: false, woken };
+        let (line, mut session) = (self.line, self);
+        session.bench.apply(LinkAction::SetEndpoint(line, endpoint.clone()));
+        session.bench.apply(LinkAction::SetOptions(line, options));
         session.bench.apply(LinkAction::Connect(line));
         loop {
             session.bench.catch_up();
@@ -96,7 +103,7 @@ impl Session {
         Ok(None)
     }
 
-    fn take_notifications(&mut self) -> Option<Notification> {
+    pub fn take_notifications(&mut self) -> Option<Notification> {
         self.bench.next_notification().or_else(|| {
             self.bench.catch_up();
             self.bench.next_notification()
@@ -168,7 +175,7 @@ impl Session {
     }
 
     /// Running the command is the yes to a plan without dangers.
-    fn answer(&mut self, question: Question) -> Result {
+    pub fn answer(&mut self, question: Question) -> Result {
         let Some(plan) = question.plan else { return Ok(()) };
         for unconfirmed in &plan.unconfirmed_maps {
             let (id, doubt) = (unconfirmed.profile.id(), &unconfirmed.profile.file().unconfirmed);
@@ -179,7 +186,8 @@ impl Session {
         for caution in &plan.cautions {
             output::warn(caution);
         }
-        let is_restore = matches!(plan.source, ValueSource::Settings { .. });
+        let is_restore =
+            matches!(plan.source, ValueSource::Settings { .. } | ValueSource::Listed(_));
         if !self.agrees && (is_restore || !plan.dangers.is_empty()) {
             if is_restore {
                 output::tell(&plan.details(&self.bench.plant).join("\n"));

@@ -17,6 +17,7 @@ mod register_write;
 mod repeats;
 #[cfg(test)]
 mod tests;
+mod time;
 mod units;
 mod value;
 mod write;
@@ -38,6 +39,7 @@ pub use recipe::{
 };
 pub use register_write::RegisterWrite;
 pub use repeats::{Parts, Records};
+pub use time::TimeFormat;
 pub use units::UnitRules;
 pub use value::{Reading, Value, ValueError, parse_number};
 pub use write::{Addressee, WriteFunction, WritePlan, WriteRefusal};

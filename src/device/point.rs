@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{ByteOrder, DataType};
+use super::{ByteOrder, DataType, TimeFormat};
 use crate::modbus::{Address, MAX_READ_REGISTERS, RequestError, Span, Table};
 
 pub const RAW_GROUP_PREFIX: &str = "Raw ";
@@ -102,6 +102,8 @@ pub struct Point {
     pub scale_register: Option<Address>,
     pub offset: Option<f64>,
     pub decimals: Option<u8>,
+    /// Makes it a time or a date.
+    pub time: Option<TimeFormat>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub units: String,
     /// One of the profile's unit rules, or the point whose named value is this one's units.
@@ -319,6 +321,13 @@ impl Point {
                 format!("register {register} is too far away to come in the same read"),
             )?;
         }
+        fail(
+            self.time.is_some()
+                && (self.scale.or(self.offset).is_some()
+                    || self.scale_register.is_some()
+                    || data_type.is_float()),
+            "a time is a whole number without a scale, or text".into(),
+        )?;
         fail(self.decimals > Some(12), "at most 12 decimals can be shown".into())?;
         if let (Some(min), Some(max)) = (self.min, self.max) {
             fail(min > max, format!("min {min} is above max {max}"))?;

@@ -55,6 +55,7 @@ impl Profile {
         // Later formats only add keys, so an older file is whole as it is.
         profile.file = ProfileFile { format: PROFILE_FORMAT, ..file };
         profile.dependents = profile.find_dependents()?;
+        profile.check_clock().map_err(ProfileError::Invalid)?;
         Ok(profile)
     }
 

@@ -12,7 +12,7 @@ use crate::modbus::{
     UnitId,
 };
 
-pub const PROFILE_FORMAT: u32 = 2;
+pub const PROFILE_FORMAT: u32 = 3;
 
 /// The short name by which flags and projects refer to a profile.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -84,6 +84,9 @@ pub struct ProfileFile {
     /// What to know before addressing it, such as that switches set the address.
     #[serde(default, skip_serializing_if = "is_default")]
     pub address_note: String,
+    /// The points that hold its date and time, in address order.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub clock: Vec<String>,
     pub watchdog: Option<Watchdog>,
     pub extended_services: Option<ExtendedServices>,
     pub parts: Option<Parts>,
@@ -145,6 +148,8 @@ pub struct Limits {
     /// Reads start at a multiple of this and cover a multiple of it.
     pub align: u16,
     pub max_clients: Option<u8>,
+    /// The one address at which its own TCP port answers, whatever it has on RS-485.
+    pub only_unit: Option<UnitId>,
 }
 
 impl Default for Limits {
@@ -156,6 +161,7 @@ impl Default for Limits {
             write_registers: MAX_WRITE_REGISTERS,
             align: 1,
             max_clients: None,
+            only_unit: None,
         }
     }
 }

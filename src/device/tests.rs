@@ -248,6 +248,17 @@ fn the_frozen_profile_of_format_2_opens_whole() {
 }
 
 #[test]
+fn the_frozen_profile_of_format_3_opens_whole() {
+    let profile =
+        Profile::from_toml(include_str!("../../tests/samples/profile-format-3.toml")).unwrap();
+    assert_eq!(profile.point_named("Date").unwrap().describe(&[0x0135, 0x2958]), "2026-12-08");
+    assert_eq!(profile.point_named("Heating starts").unwrap().describe(&[390]), "06:30");
+    assert_eq!(profile.clock_span().unwrap().count(), 3);
+    assert_eq!(profile.limits(Transport::Tcp).only_unit.unwrap().0, 255);
+    assert_eq!(Profile::from_toml(&profile.to_toml().unwrap()).unwrap(), profile);
+}
+
+#[test]
 fn tac6_has_every_row_of_its_table_and_reads_only_listed_registers() {
     let tac = built_in("tac6");
     assert_eq!(tac.points().len(), 594);

@@ -82,6 +82,20 @@ impl Profile {
         self.selector_names(point).into_iter().filter_map(|name| self.unit_selector(point, name))
     }
 
+    /// All the units that `point` can be in.
+    pub fn possible_units<'a>(&'a self, point: &'a Point) -> impl Iterator<Item = &'a str> {
+        let source = point.units_from.as_ref();
+        let cases = source.and_then(|source| self.file().unit_rules.get(source));
+        let direct = source.filter(|_| cases.is_none());
+        let namers =
+            cases.into_iter().flatten().filter_map(|case| case.from.as_ref()).chain(direct);
+        let named = namers
+            .filter_map(|name| self.unit_selector(point, name))
+            .flat_map(|it| it.names.values());
+        let fixed = cases.into_iter().flatten().filter_map(|case| case.units.as_ref());
+        named.chain(fixed).chain([&point.units]).map(String::as_str)
+    }
+
     /// What must be read to know the value of `point` with its units.
     pub fn spans_to_show(&self, point: &Point) -> Vec<Span> {
         self.unit_selectors_of(point).chain([point]).map(Point::span).collect()

@@ -77,6 +77,8 @@ pub enum ValueError {
     BadText { value: String, takes: String },
     #[error("{value} cannot be held exactly: the nearest value is {nearest}")]
     TooFine { value: String, nearest: String },
+    #[error("\"{value}\" is not a time or date such as {example}")]
+    NotATime { value: String, example: String },
     #[error("the unit gives no valid scale for it")]
     NoScale,
 }
@@ -243,6 +245,9 @@ impl Point {
 
     /// The number alone, with the point's decimals.
     pub fn format_number(&self, value: &Value) -> String {
+        if let Some(time) = self.show_time(value) {
+            return time;
+        }
         match (value, self.decimals.map(usize::from).or(self.natural_decimals())) {
             (Value::Number(number), Some(decimals)) if number.abs() < 1e15 => {
                 format!("{number:.decimals$}")
@@ -293,6 +298,9 @@ impl Point {
 
     /// Typed input: text for a text point, else a number or one of the point's names.
     pub fn parse(&self, typed: &str) -> Result<Value, ValueError> {
+        if let Some(time) = self.parse_time(typed) {
+            return time;
+        }
         // Not in `encode`: text that a unit has held can always be put back.
         if self.has(Flag::Alphanumeric) && !typed.chars().all(|it| it.is_ascii_alphanumeric()) {
             let takes = "only the letters A to Z and digits".to_owned();
@@ -387,6 +395,7 @@ impl Point {
             return encode(Raw::Text(value.to_string())).ok_or_else(|| self.bad_text(value));
         }
         let number = value.as_f64().ok_or_else(|| ValueError::NotANumber(value.to_string()))?;
+        self.check_time(value, number)?;
         if !self.is_allowed(value, number) {
             return Err(out_of_range(self.allowed()));
         }

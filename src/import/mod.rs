@@ -19,6 +19,7 @@ mod profiles;
 mod programs;
 mod reading;
 mod rows;
+pub mod schedule;
 mod sections;
 mod sheet;
 #[cfg(test)]

@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{
-    AssignEvent, AssignPlan, Cleared, Health, JobError, ScanEvent, ScanPlan, TextReply, WriteReport,
+    AssignEvent, AssignPlan, Cleared, Health, JobError, Occupant, PlannedAddress, ScanEvent,
+    ScanPlan, TextReply, WriteReport,
 };
 use crate::device::{Addressee, Learned, Point, Profile, WriteFunction, WritePlan};
 use crate::link::{Activity, Answer, Failure, LinkError, Time};
@@ -86,6 +87,10 @@ pub enum Job {
     Ask(UnitId, Request),
     Discover(UnitId, Span),
     Scan(ScanPlan),
+    Occupancy {
+        planned: Vec<PlannedAddress>,
+        longest_reply_time: Option<Duration>,
+    },
     /// A text command that the profile lists as a query. It writes only the unit's mailbox.
     TextQuery(UnitId, String),
     Write(Cleared<WritePlan>),
@@ -178,6 +183,7 @@ pub enum JobEvent {
     /// These addresses answer.
     Discovered(Span),
     Scan(ScanEvent),
+    Occupant(UnitId, Occupant),
     Assign(AssignEvent),
     /// Always the last event of a job.
     Ended(Result<(), JobError>),

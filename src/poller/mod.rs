@@ -31,6 +31,7 @@ pub use health::{Health, UnitHealth};
 pub use hosts::{Host, HostRange, HostSearch};
 pub use job_error::{JobError, UnitFailure};
 pub use jobs::assign::{AssignEvent, AssignPlan, AssignProblem, AssignStage, RecipeStep};
+pub use jobs::occupancy::{Occupant, PlannedAddress};
 pub use jobs::scan::{
     Depth, Find, FindStatus, ScanEvent, ScanPlan, ScanSummary, UnitListError, line_sweep,
     parse_units,

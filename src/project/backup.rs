@@ -68,6 +68,15 @@ pub struct Setting {
     pub words: Vec<u16>,
 }
 
+impl Setting {
+    /// In the units that `point` has.
+    pub fn new(point: &Point, words: Vec<u16>) -> Self {
+        let units = point.units_from.as_ref().map(|_| point.units.clone()).unwrap_or_default();
+        let (table, address, shown) = (point.table, point.address, point.describe(&words));
+        Self { point: point.name.clone(), table, address, shown, units, words }
+    }
+}
+
 impl Backup {
     /// The settings that `read` holds. Those that the unit refused are left out.
     pub fn new(filter: &SettingFilter, address: UnitId, unit: &str, read: &[Values]) -> Self {
@@ -75,11 +84,7 @@ impl Backup {
         let setting = |point: &Point| {
             let words = Values::among(read, point)?.to_vec();
             let units = profile.units_of(point, |selector| Values::among(read, selector));
-            let point = point.with_units(units.unwrap_or_default());
-            let shown = point.describe(&words);
-            let Point { name, table, address, units, units_from, .. } = point;
-            let units = units_from.map(|_| units).unwrap_or_default();
-            Some(Setting { point: name, table, address, shown, units, words })
+            Some(Setting::new(&point.with_units(units.unwrap_or_default()), words))
         };
         Self {
             format: BACKUP_FORMAT,

@@ -58,8 +58,11 @@ impl ConfirmedMap {
 pub struct SettingChoice {
     pub profile: ProfileId,
     pub point: String,
-    /// As two units' values showed. `None` if the user has said that it is an ordinary setting.
+    /// As two units' values showed, if they did.
     pub holds: Option<CommsRole>,
+    /// The user has said that it is an ordinary setting.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub is_put_back: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -106,7 +109,10 @@ impl<'a> SettingFilter<'a> {
             return Some(Exclusion { role, evidence: Evidence::Recipe });
         }
         if let Some(choice) = self.choice(point) {
-            return choice.holds.map(|role| Exclusion { role, evidence: Evidence::Values });
+            return choice
+                .holds
+                .filter(|_| !choice.is_put_back)
+                .map(|role| Exclusion { role, evidence: Evidence::Values });
         }
         let role = *self.profile.likely_comms_roles().get(&self.profile.index_of(&point.name)?)?;
         Some(Exclusion { role, evidence: Evidence::Name })
@@ -125,19 +131,22 @@ impl<'a> SettingFilter<'a> {
         candidates.filter_map(|point| Some((point, self.exclusion(point)?))).collect()
     }
 
-    /// The points that no recipe names, but that are taken for an address or a line setting.
+    /// The points that no recipe names, but that are taken for an address or a line setting. What
+    /// values have shown holds even for one that was put back.
     pub fn suspects(&self) -> impl Iterator<Item = (&'a Point, Exclusion)> {
         let by_name =
             self.profile.likely_comms_roles().keys().map(|&it| &self.profile.points()[it]);
-        let by_values = self.choices.iter().filter_map(|it| self.profile.point_named(&it.point));
-        let judged =
-            by_name.chain(by_values).filter_map(|point| Some((point, self.exclusion(point)?)));
-        judged.filter(|(_, exclusion)| exclusion.evidence != Evidence::Recipe)
+        let by_name = by_name.filter_map(|point| Some((point, self.exclusion(point)?)));
+        let by_values = self.choices.iter().filter_map(|choice| {
+            let exclusion = Exclusion { role: choice.holds?, evidence: Evidence::Values };
+            Some((self.profile.point_named(&choice.point)?, exclusion))
+        });
+        by_name.filter(|(_, exclusion)| exclusion.evidence == Evidence::Name).chain(by_values)
     }
 
     /// Those that the user has put back among the settings.
     pub fn put_back(&self) -> impl Iterator<Item = &'a str> {
-        let ordinary = self.choices.iter().filter(|choice| choice.holds.is_none());
+        let ordinary = self.choices.iter().filter(|choice| choice.is_put_back);
         ordinary.map(|choice| choice.point.as_str())
     }
 
@@ -191,7 +200,8 @@ impl Project {
         let own = profile.file().address_change.as_ref().or(unit.recipe.as_ref());
         own.or_else(|| {
             let kind = Some(unit.profile.as_ref()?);
-            let mut alike = self.units().filter(|(_, other)| other.profile.as_ref() == kind);
+            let mut alike =
+                self.units_and_planned().filter(|(_, other)| other.profile.as_ref() == kind);
             let planned = self.assignment.recipe.as_ref();
             let planned = planned.filter(|_| self.assignment.profile.as_ref() == kind);
             planned.or_else(|| alike.find_map(|(_, other)| other.recipe.as_ref()))
@@ -202,6 +212,9 @@ impl Project {
         let mut comms = CommsRegisters::default();
         let recipe = self.recipe_for(unit, profile);
         comms.add(recipe, &profile.file().line_change);
+        if let Some(row) = &unit.row {
+            comms.add(None, &row.line_change);
+        }
         // The plan for unknown devices may well be about this one, so its registers are guarded.
         if self.assignment.profile == unit.profile {
             let planned = self.assignment.recipe.as_ref().filter(|_| recipe.is_none());

@@ -176,9 +176,9 @@ impl Project {
         let shifted = |other: usize| (other != index).then(|| other - usize::from(other > index));
         self.backups.remove(index);
         self.assignment.backup = self.assignment.backup.and_then(shifted);
-        for unit in self.lines.iter_mut().flat_map(|line| &mut line.units) {
+        for unit in self.units_and_planned_mut() {
+            unit.last_seen.comparison.take_if(|_| unit.reference == Some(index));
             unit.reference = unit.reference.and_then(shifted);
-            unit.last_seen.comparison.take_if(|_| unit.reference.is_none());
         }
     }
 
@@ -186,7 +186,7 @@ impl Project {
     pub(super) fn highest_unit_key(&self) -> u32 {
         let journal = self.journal.iter().filter_map(|entry| entry.unit_key);
         let backups = self.backups.iter().filter_map(|backup| backup.unit_key);
-        self.units()
+        self.units_and_planned()
             .map(|(_, unit)| unit.key)
             .chain(journal)
             .chain(backups)
@@ -195,12 +195,18 @@ impl Project {
             .map_or(0, |it| it.0)
     }
 
+    pub(super) fn unused_unit_key(&self) -> Result<UnitKey, PlaceError> {
+        self.highest_unit_key().checked_add(1).map(UnitKey).ok_or(PlaceError::NoKeyLeft)
+    }
+
+    /// A planned unit keeps its key, and is no longer planned.
     pub fn add_unit(&mut self, line: LineKey, unit: Unit) -> Result<UnitKey, PlaceError> {
-        let key = UnitKey(self.highest_unit_key().checked_add(1).ok_or(PlaceError::NoKeyLeft)?);
+        let key = if self.is_planned(unit.key) { unit.key } else { self.unused_unit_key()? };
         let line = self.line_mut(line).ok_or(PlaceError::NoLine)?;
         if let Some(other) = line.unit_at(unit.address) {
             return Err(PlaceError::InUse { address: unit.address, by: other.name.clone() });
         }
+        line.planned.retain(|planned| planned.key != key);
         line.units.push(Unit { key, ..unit });
         line.units.sort_by_key(|unit| unit.address);
         Ok(key)

@@ -7,7 +7,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Check, Comparison};
+use super::{Check, Comparison, ScheduleRow, Setting};
 use crate::device::{
     AddressChange, ByteOrder, Catalog, DataType, Group, Learned, Point, Profile, ProfileError,
     ProfileId, RAW_GROUP_PREFIX, WriteFunction, is_default,
@@ -51,6 +51,9 @@ pub struct Line {
     /// In address order.
     #[serde(default, skip_serializing_if = "is_default")]
     pub units: Vec<Unit>,
+    /// The rows of its schedule that have no device yet.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub planned: Vec<Unit>,
 }
 
 impl Line {
@@ -70,6 +73,8 @@ pub struct Unit {
     pub key: UnitKey,
     pub address: UnitId,
     pub name: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub location: String,
     pub profile: Option<ProfileId>,
     /// Replaces the profile's.
     pub order: Option<ByteOrder>,
@@ -97,6 +102,10 @@ pub struct Unit {
     pub trended: Vec<TrendedPoint>,
     /// The backup that it was last compared with or cloned from, by position in the project.
     pub reference: Option<usize>,
+    /// The settings in which it is meant to differ from its reference.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub design_values: Vec<Setting>,
+    pub row: Option<ScheduleRow>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub checks: Vec<Check>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -202,6 +211,7 @@ impl Unit {
             key: UnitKey::default(),
             address,
             name: name.to_owned(),
+            location: String::new(),
             profile,
             order: None,
             write_function: WriteFunction::Auto,
@@ -215,6 +225,8 @@ impl Unit {
             ranges: Vec::new(),
             trended: Vec::new(),
             reference: None,
+            design_values: Vec::new(),
+            row: None,
             checks: Vec::new(),
             learned: Learned::default(),
             last_seen: LastSeen::default(),

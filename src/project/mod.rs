@@ -15,12 +15,13 @@ mod logo;
 mod migration;
 mod packing;
 mod places;
+mod schedule;
 mod stored;
 #[cfg(test)]
 mod tests;
 
-pub use assignment::{Assignment, ListError, PlannedUnit};
-pub use backup::{Backup, BackupError};
+pub use assignment::Assignment;
+pub use backup::{Backup, BackupError, Setting};
 pub use checkout::{Check, CheckResult, MAX_CHECKS, Override, Tally, Verdict};
 pub use comparison::{Comparison, Deviation};
 pub use computed::{ComputedSignal, MAX_COMPUTED};
@@ -33,3 +34,4 @@ pub use journal::{EntryKind, JournalEntry, local_time, this_second};
 pub use line::{Line, LineKey, RawRange, TrendedPoint, Unit, UnitKey};
 pub use logo::Logo;
 pub use places::Places;
+pub use schedule::{NewDevice, RowState, ScheduleRow};

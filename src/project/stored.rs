@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::{LineKey, MAX_CHECKS, MAX_COMPUTED, MAX_SITE_COLUMNS, Project, UnitKey, packing};
+use super::{
+    LineKey, MAX_CHECKS, MAX_COMPUTED, MAX_SITE_COLUMNS, Project, RowState, UnitKey, packing,
+};
 use crate::device::{Catalog, Profile, ProfileId};
 use crate::files::text_file::{self, FileError, PathError};
 use crate::modbus::UnitId;
@@ -52,12 +54,19 @@ impl Project {
     }
 
     pub(super) fn parse(text: &str) -> Result<Self, FileError> {
-        let mut project: Self = text_file::parse_versioned(text, PROJECT_FORMAT)?;
-        if project.end.take().is_none() && project.format >= 3 {
-            let cause = "it is cut off, since its last line is not [end]. Use an earlier copy, or \
-                add that line to open what is left";
+        let parsed: Result<Self, _> = text_file::parse_versioned(text, PROJECT_FORMAT);
+        let has_end = || text.lines().rev().any(|line| line.trim() == "[end]");
+        let needs_end =
+            || text.trim().is_empty() || text.lines().take(3).any(|it| it == "format = 3");
+        let is_cut_off = match &parsed {
+            Ok(project) => project.end.is_none() && project.format >= 3,
+            Err(_) => needs_end() && !has_end(),
+        };
+        if is_cut_off {
+            let cause = "it is cut off, since its last line is not [end]. Use an earlier copy";
             return Err(FileError::Invalid(cause.into()));
         }
+        let mut project = Self { end: None, ..parsed? };
         packing::unpack(&mut project.backups).map_err(FileError::Invalid)?;
         Ok(project)
     }
@@ -95,7 +104,7 @@ impl Project {
     }
 
     fn rename_profile(&mut self, old: &ProfileId, new: &ProfileId) {
-        let units = self.lines.iter_mut().flat_map(|line| &mut line.units);
+        let units = self.lines.iter_mut().flat_map(|it| it.units.iter_mut().chain(&mut it.planned));
         let uses =
             units.filter_map(|unit| unit.profile.as_mut()).chain(self.assignment.profile.as_mut());
         let uses = uses.chain(self.confirmed_maps.iter_mut().map(|map| &mut map.profile));
@@ -143,12 +152,20 @@ impl Project {
             line.key = LineKey(key);
             line.units.sort_by_key(|unit| unit.address);
             let mut addresses = BTreeSet::new();
-            for unit in &mut line.units {
+            let existing = line.units.iter_mut().map(|unit| (unit, false));
+            for (unit, is_planned) in existing.chain(line.planned.iter_mut().map(|it| (it, true))) {
                 let fail = |cause: String| {
                     let cause = format!("unit \"{}\": {cause}", unit.name);
                     FileError::at_text(text, &format!("name = \"{}\"", unit.name), cause)
                 };
-                if !addresses.insert(unit.address) {
+                let exists =
+                    matches!(unit.row_state(), Some(RowState::Addressed | RowState::Configured));
+                if is_planned && (unit.row.is_none() || !unit.address.is_assignable())
+                    || unit.row.is_some() && exists == is_planned
+                {
+                    return Err(fail("its row of the schedule does not fit it".into()));
+                }
+                if !addresses.insert((unit.address, is_planned)) {
                     return Err(fail(format!(
                         "{} has another unit at address {}",
                         line.name, unit.address
@@ -174,7 +191,7 @@ impl Project {
 
     /// Those that it uses and that are not built in.
     pub(super) fn own_profiles(&self, catalog: &Catalog) -> Vec<Arc<Profile>> {
-        let of_units = self.units().filter_map(|(_, unit)| unit.profile.as_ref());
+        let of_units = self.units_and_planned().filter_map(|(_, unit)| unit.profile.as_ref());
         let of_backups = self.backups.iter().map(|backup| &backup.profile);
         let used: BTreeSet<_> =
             of_units.chain(of_backups).chain(&self.assignment.profile).collect();

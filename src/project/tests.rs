@@ -98,29 +98,6 @@ fn an_own_profile_outlives_a_built_in_one_of_the_same_id() {
     assert!(names.into_iter().any(|profile| profile.name() == "Zone controller"));
 }
 
-fn planned(plan: &Assignment) -> Result<Vec<(u8, String)>, ListError> {
-    Ok(plan.planned()?.into_iter().map(|it| (it.address.0, it.name)).collect())
-}
-
-#[test]
-fn counting_passes_over_the_factory_address() {
-    let (factory_address, first_address) = (UnitId(246), UnitId(245));
-    let plan = Assignment { factory_address, first_address, ..Assignment::default() };
-    assert_eq!(planned(&plan).unwrap(), [(245, "Unit 245".into()), (247, "Unit 247".into())]);
-}
-
-#[test]
-fn a_pasted_list_is_read_and_checked() {
-    let list = |list: &str| {
-        planned(&Assignment { uses_list: true, list: list.into(), ..Assignment::default() })
-    };
-    let expected = [(12, "Oven 3".to_owned()), (14, "Dryer".to_owned())];
-    assert_eq!(list("Oven 3\t12\r\n\r\nDryer\t14\r\n").unwrap(), expected);
-    for bad in ["Oven\t12\nDryer\t12", "Oven\t248", "Oven\t1", "Oven\t0"] {
-        assert!(list(bad).is_err(), "{bad}");
-    }
-}
-
 /// Runs itself in a second process, which saves two projects by turns until it is killed.
 #[test]
 fn a_kill_during_a_save_leaves_the_old_or_the_new_project() {
@@ -166,6 +143,12 @@ fn a_project_of_format_3_opens_whole_and_is_refused_when_cut_off_anywhere() {
     let (line, unit) = project.units().next().unwrap();
     assert!(line.last_link.is_some() && unit.recipe.is_some() && unit.last_seen.is_other_device);
     assert_eq!((project.confirmed_maps.len(), project.setting_choices.len()), (1, 2));
+    let rows = Vec::from_iter(
+        line.rows()
+            .into_iter()
+            .map(|it| (&*it.name, it.row_state().unwrap(), it.design_values.len())),
+    );
+    assert_eq!(rows, [("RIO-1", RowState::Skipped, 0), ("AHU 10", RowState::Addressed, 1)]);
     assert_eq!(
         (&project.journal[0].new_words, &*project.journal[0].units),
         (&Some(vec![750]), "l/s")
@@ -221,7 +204,29 @@ fn a_project_beyond_the_limit_of_other_files_is_saved_and_opened() {
 
 #[test]
 fn a_recipe_that_was_entered_for_one_kind_is_not_used_for_the_next() {
-    let mut plan: Assignment = toml::from_str("recipe = { address = 7 }").unwrap();
-    plan.choose(Some(&Catalog::default().resolve("multiload2").unwrap()));
-    assert_eq!(plan.recipe, None);
+    let mut project = Project::default();
+    project.assignment = toml::from_str("recipe = { address = 7 }").unwrap();
+    let other = Catalog::default().resolve("multiload2").unwrap();
+    assert_eq!(project.new_device(Some(&other)).recipe, None);
+    assert_eq!(project.new_device(None).recipe, project.assignment.recipe);
+}
+
+#[test]
+fn the_list_of_an_earlier_format_becomes_rows_or_is_kept_if_it_has_a_fault() {
+    let open_with = |list: &str| {
+        let plan = format!("uses_list = true\nlist = {list:?}\nskipped = [13]");
+        open(&PROJECT.replace("uses_list = false\nlist = \"\"", &plan)).unwrap().0
+    };
+    let project = open_with("Name;Address\nRenamed since;10\nRoof;13\nCellar;14");
+    let rows = project.lines[0].rows();
+    let states = Vec::from_iter(rows.iter().map(|it| (it.address.0, it.row_state().unwrap())));
+    assert_eq!(
+        states,
+        [(10, RowState::Configured), (13, RowState::Skipped), (14, RowState::Waiting)]
+    );
+    assert_eq!(rows[2].device(), Some(project.assignment.device()));
+    assert_eq!((&*rows[2].name, &*project.assignment.list), ("Cellar", ""));
+
+    let project = open_with("Roof;13\nCellar");
+    assert_eq!((project.lines[0].rows().len(), &*project.assignment.list), (0, "Roof;13\nCellar"));
 }

@@ -36,7 +36,7 @@ pub fn describe(project: &Project, catalog: &Catalog) -> Json {
             "last_time": unit.last_seen.time.filter(|_| unit.last_seen.is_missing).map(minute),
             "reply": health.mean_delay_ms().map(|delay| format!("{delay:.0} ms")),
             "errors": (health.requests > 0).then(|| format!("{} / {}", health.errors(), health.requests)),
-            "alarms": alarms(unit, offers), "settings": settings(project, unit, offers),
+            "alarms": alarms(unit, offers), "settings": settings(unit, offers),
             "checks": checks(unit),
         })
     };
@@ -116,9 +116,9 @@ fn alarms(unit: &Unit, offers: Offers) -> Marked {
     }
 }
 
-fn settings(project: &Project, unit: &Unit, offers: Offers) -> Marked {
-    let Some((_, comparison)) = compared(project, unit) else {
-        let has_settings = offers.settings || unit.reference.is_some();
+fn settings(unit: &Unit, offers: Offers) -> Marked {
+    let Some(comparison) = compared(unit) else {
+        let has_settings = offers.settings || unit.has_intended_settings();
         return if has_settings { ("Not compared".into(), Some(Status::Open)) } else { nothing() };
     };
     let deviations = &comparison.deviations;

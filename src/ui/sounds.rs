@@ -9,21 +9,6 @@ const SAMPLES_PER_SECOND: u32 = 22_050;
 /// A tone that starts or stops at full level clicks.
 const FADE_SAMPLES: f32 = 150.0;
 
-/// Sounds each cue once.
-#[derive(Default)]
-pub struct Chime {
-    last: Option<(Cue, String)>,
-}
-
-impl Chime {
-    /// The cue, if it is new.
-    pub fn follow(&mut self, cue: Option<(Cue, &str)>) -> Option<Cue> {
-        let now = cue.map(|(cue, about)| (cue, about.to_owned()));
-        let before = std::mem::replace(&mut self.last, now);
-        self.last.as_ref().filter(|_| before != self.last).map(|(cue, _)| *cue)
-    }
-}
-
 /// Hertz and milliseconds. They differ in rhythm as well as pitch, for a noisy room.
 fn notes(cue: Cue) -> &'static [(f32, u32)] {
     match cue {
@@ -96,11 +81,7 @@ fn play_to_the_end(wave: &[u8]) -> Option<()> {
 }
 
 #[test]
-fn a_cue_sounds_once_for_each_thing_that_it_is_about() {
-    let mut chime = Chime::default();
-    let (first, second) = (Some((Cue::Done, "Unit 10")), Some((Cue::Done, "Unit 11")));
-    let heard = [first, first, second, None, second].map(|cue| chime.follow(cue).is_some());
-    assert_eq!(heard, [true, false, true, false, true]);
+fn a_wave_file_states_its_lengths() {
     let file = wave(Cue::Failed);
     assert_eq!(file[4..8], (file.len() as u32 - 8).to_le_bytes());
     assert_eq!(file[40..44], (file.len() as u32 - 44).to_le_bytes());

@@ -3,8 +3,8 @@
 use super::{
     AssignAction, CheckAction, CheckoutAction, ConsoleAction, DocumentAction, HostAction,
     ImportAction, LibraryAction, LinkAction, Notice, Plant, PreviewAction, ProfileAction,
-    ReportAction, ScanAction, SettingsAction, SiteAction, TrafficAction, TrendAction, UnitAction,
-    WriteAction,
+    ReportAction, ScanAction, ScheduleAction, SettingsAction, SiteAction, TrafficAction,
+    TrendAction, UnitAction, WriteAction,
 };
 use crate::device::Notation;
 use crate::project::Logo;
@@ -13,7 +13,6 @@ macro_rules! actions {
     ($($variant:ident($action:ty)),+ $(,)?) => {
         pub enum Action {
             $($variant($action),)+
-
         }
 
         $(impl From<$action> for Action {
@@ -39,6 +38,7 @@ actions! {
     Project(ProjectAction),
     Report(ReportAction),
     Scan(ScanAction),
+Schedule(ScheduleAction),
     Settings(SettingsAction),
     Site(SiteAction),
     Tell(Notice),
@@ -75,5 +75,11 @@ impl ProjectAction {
                 }
             }
         }
+    }
+}
+
+impl From<super::RowsChange> for Action {
+    fn from(change: super::RowsChange) -> Self {
+        ScheduleAction::Change(change).into()
     }
 }

@@ -7,6 +7,7 @@ mod action;
 mod assign;
 mod batch;
 mod checkout;
+mod clocks;
 mod console;
 mod document;
 mod fresh;
@@ -19,6 +20,7 @@ mod preview;
 mod report;
 mod runtime;
 mod scan;
+mod schedule;
 mod settings;
 mod site;
 #[cfg(test)]
@@ -30,7 +32,8 @@ mod writing;
 
 pub use action::{Action, ProjectAction};
 pub use assign::{
-    AssignAction, Banner, Cue, MoveResult, baud_rate_preview, has_planned_recipe, planned_move,
+    AssignAction, Banner, Cue, MoveResult, baud_rate_preview, holder_of_factory_address,
+    move_for_row, summary as schedule_summary,
 };
 pub use checkout::{CheckKey, CheckoutAction};
 pub use console::{Answer, ConsoleAction, Message};
@@ -46,7 +49,11 @@ pub use preview::PreviewAction;
 pub use report::ReportAction;
 pub use runtime::{Background, Runtime};
 pub use scan::{ScanAction, ScanRequest};
-pub use settings::{Reference, Scope, SettingsAction, differences};
+pub use schedule::{
+    Counting, Judged, NO_PROFILE, RowsChange, ScheduleAction, ScheduleDraft, device_text,
+    likeliest_device,
+};
+pub use settings::{Difference, RecordCopy, Reference, Scope, SettingsAction, differences};
 pub use site::{SiteAction, TypicalValue};
 pub use traffic::{TrafficAction, TrafficEntry};
 pub use trend::{
@@ -82,6 +89,7 @@ pub struct Workbench {
     pub gate: Gate,
     writing: writing::Writing,
     batches: batch::Batches,
+    clocks: clocks::Clocks,
     pub assign: assign::Assigning,
     pub checkout: checkout::Checkout,
     pub console: console::Console,
@@ -117,6 +125,17 @@ impl Workbench {
         Self::new(Face::Script, document, plant)
     }
 
+    /// For a script that works on a project: each write is in the file at `path` before it goes out.
+    pub fn for_project_file(
+        runtime: Runtime,
+        project: Project,
+        catalog: Catalog,
+        path: &std::path::Path,
+    ) -> Self {
+        let document = Document::kept_in(path, catalog.clone());
+        Self::new(Face::Script, document, Plant::new(runtime, project, catalog, Polling::Nothing))
+    }
+
     fn new(face: Face, document: Document, plant: Plant) -> Self {
         Self {
             face,
@@ -125,6 +144,7 @@ impl Workbench {
             gate: Gate::default(),
             writing: Default::default(),
             batches: Default::default(),
+            clocks: Default::default(),
             assign: Default::default(),
             checkout: Default::default(),
             console: Default::default(),
@@ -157,6 +177,11 @@ impl Workbench {
             Action::Project(action) => action.apply(plant),
             Action::Report(action) => self.report.apply(action, plant),
             Action::Scan(action) => self.scan.apply(action, plant, self.assign.is_running()),
+            Action::Schedule(action) => {
+                if let Some(change) = action.apply(plant) {
+                    self.assign.change_rows(change, plant, gate, &self.scan);
+                }
+            }
             Action::Settings(action) => self.settings.apply(action, plant, gate),
             Action::Site(action) => self.site.apply(action, plant, gate),
             Action::Traffic(action) => self.traffic.apply(action, plant),
@@ -259,6 +284,7 @@ impl Workbench {
             gate,
             writing,
             batches,
+            clocks,
             assign,
             checkout,
             console,
@@ -274,8 +300,8 @@ impl Workbench {
         } = self;
         tell(&mut AssigningWithScan { assign, scan }, plant, gate);
         let others: [&mut dyn Workflow; _] = [
-            trend, writing, settings, batches, checkout, site, console, hosts, maps, preview,
-            report, scan, traffic,
+            trend, writing, settings, batches, clocks, checkout, site, console, hosts, maps,
+            preview, report, scan, traffic,
         ];
         for workflow in others {
             tell(workflow, plant, gate);
@@ -293,7 +319,8 @@ impl Workbench {
         while let Some(approval) = self.gate.next_approval() {
             self.begin(approval);
         }
-        let Self { document, plant, gate, .. } = self;
+        let Self { document, plant, gate, assign, .. } = self;
+        assign.advance(plant, gate);
         document.autosave_if_due(plant, gate);
         gate.follow_journal(plant, document.safe_revision(), document.autosave_failure());
     }
@@ -306,11 +333,16 @@ impl Workbench {
             Purpose::Batch => self.batches.begin(plant, gate, approval),
             Purpose::Override(_) => self.checkout.begin(plant, gate, approval),
             Purpose::Console => self.console.begin(plant, gate, approval),
-            Purpose::Restore(backup) => self.settings.begin(plant, approval, &backup),
-            Purpose::BaudRate => self.assign.begin_baud_rate(plant, gate, &self.scan, approval),
-            Purpose::Assign(request) => {
-                self.assign.begin(plant, gate, &self.scan, approval, request);
+            Purpose::Restore(backup) | Purpose::CopyRecords(backup) => {
+                self.settings.begin(plant, approval, &backup)
             }
+            Purpose::Clocks => self.clocks.begin(plant, gate, approval),
+            Purpose::Schedule(..) if !self.assign.may_begin(plant, &self.scan, true) => {}
+            Purpose::Schedule(line, _) => self.assign.begin_run(plant, line, Some(approval)),
+            Purpose::BaudRate | Purpose::Assign(_)
+                if !self.assign.may_begin(plant, &self.scan, false) => {}
+            Purpose::BaudRate => self.assign.begin_baud_rate(plant, gate, approval),
+            Purpose::Assign(request) => self.assign.begin(plant, gate, approval, request),
         }
     }
 

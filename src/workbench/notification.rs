@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use super::{Action, CloseRequest, Plan};
+use super::{Action, CloseRequest, Plan, ScheduleDraft};
 use crate::poller::Event;
 use crate::project::{LineKey, UnitKey};
 
@@ -49,6 +49,7 @@ pub enum Notification {
     MaySaveReport,
     /// A register map is read, and waits in `maps.draft`.
     MapOpened,
+    ScheduleOpened(Box<ScheduleDraft>),
     CheckStarted,
     LineAdded(LineKey),
     LinkOpened(LineKey),

@@ -8,7 +8,7 @@ use super::workflow::{JobUpdate, Workflow};
 use super::{Notification, Plant};
 use crate::modbus::{LineSettings, UnitId};
 use crate::poller::{
-    Depth, Find, FindStatus, Job, JobEvent, JobId, ScanEvent, ScanPlan, ScanSummary,
+    AssignPlan, Depth, Find, FindStatus, Job, JobEvent, JobId, ScanEvent, ScanPlan, ScanSummary,
 };
 use crate::project::{LineKey, Unit};
 
@@ -79,10 +79,15 @@ impl Scanning {
         self.line == Some(line) && self.finds.iter().any(is_there)
     }
 
-    /// The unit that answered there has been moved.
-    pub(super) fn vacate(&mut self, line: LineKey, address: UnitId) {
-        if self.line == Some(line) {
-            self.finds.retain(|find| find.unit != address);
+    /// The unit that answered at `from` has been moved.
+    pub(super) fn follow_unit(&mut self, line: LineKey, plan: &AssignPlan, to: UnitId) {
+        let is_its = |find: &&mut Find| {
+            find.unit == plan.from && plan.line.is_none_or(|moved| find.line == Some(moved.from))
+        };
+        if let Some(find) = self.finds.iter_mut().find(is_its).filter(|_| self.line == Some(line)) {
+            (find.unit, find.status) = (to, FindStatus::Found);
+            find.line = plan.line.map(|moved| moved.to).or(find.line);
+            self.finds.sort_by_key(|find| find.unit);
         }
     }
 

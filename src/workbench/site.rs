@@ -22,6 +22,7 @@ pub enum SiteAction {
         point: String,
         typed: String,
     },
+    SetClocks(Vec<UnitKey>),
     Cancel,
 }
 
@@ -62,6 +63,7 @@ impl Site {
                 self.preparing = Some(Preparing::start(plant, &units, point, typed));
                 self.propose_when_read(plant, gate);
             }
+            SiteAction::SetClocks(units) => super::clocks::propose(plant, gate, &units),
             SiteAction::Cancel => self.cancel(plant),
         }
     }

@@ -4,6 +4,7 @@ pub mod assign;
 mod collision_check;
 mod discover;
 pub mod identify;
+pub mod occupancy;
 mod queue;
 mod raw;
 mod read;
@@ -33,6 +34,9 @@ async fn dispatch(bus: &Bus, job: Job) -> Result<(), JobError> {
         Job::Ask(unit, request) => raw::ask(bus, unit, request).await,
         Job::Discover(unit, range) => discover::run(bus, unit, range).await,
         Job::Scan(plan) => scan::run(bus, &plan).await.map_err(JobError::Scan),
+        Job::Occupancy { planned, longest_reply_time } => {
+            occupancy::run(bus, &planned, longest_reply_time).await
+        }
         Job::TextQuery(unit, text) => text_command::query(bus, unit, &text).await,
         Job::Write(cleared) => {
             let (bus, plan) = writing(bus, cleared);

@@ -16,7 +16,7 @@ use crate::poller::{JobError, JobEvent};
 const SHOWS_WITHIN: Duration = Duration::from_millis(1500);
 /// For a unit that has said that it needs time.
 const SHOWS_AFTER_ACKNOWLEDGE_WITHIN: Duration = Duration::from_secs(5);
-const PERMISSION_PAUSE: Duration = Duration::from_millis(2);
+pub const PERMISSION_PAUSE: Duration = Duration::from_millis(2);
 const READ_BACK_PAUSE: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

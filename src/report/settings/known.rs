@@ -59,9 +59,10 @@ pub fn of<'a>(project: &'a Project, unit: &'a Unit, left_out: &HashSet<&str>) ->
         }
     }
     // A comparison follows every write, and also sees what was changed at the unit's own panel.
-    if let Some((reference, comparison)) = compared(project, unit) {
+    if let Some(comparison) = compared(unit) {
+        let reference = project.reference_of(unit).into_iter().flat_map(|it| &it.settings);
         let mut held: HashMap<&str, Option<&String>> =
-            reference.settings.iter().map(|it| (&*it.point, Some(&it.shown))).collect();
+            reference.chain(&unit.design_values).map(|it| (&*it.point, Some(&it.shown))).collect();
         held.extend(comparison.deviations.iter().map(|it| (&*it.point, it.held.as_ref())));
         for row in rows.iter_mut().filter(|row| !left_out.contains(row.point)) {
             if let Some(Some(value)) = held.get(row.point) {

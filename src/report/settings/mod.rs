@@ -12,7 +12,7 @@ use serde_json::{Value as Json, json};
 use super::units::device_name;
 use super::wording::{Placed, addresses, grouped, minute, title, units_at};
 use crate::device::Catalog;
-use crate::project::{Backup, Comparison, Project, Unit};
+use crate::project::{Backup, Comparison, Project, Setting, Unit};
 use known::Known;
 
 /// A setting in which this many units are on their own, and a third of them, gets a column.
@@ -20,9 +20,9 @@ const FEWEST_FOR_A_COLUMN: usize = 4;
 /// What fits across a page.
 const MOST_COLUMNS: usize = 10;
 
-/// A comparison says nothing without the backup that it was made with.
-pub fn compared<'a>(project: &'a Project, unit: &'a Unit) -> Option<(&'a Backup, &'a Comparison)> {
-    project.reference_of(unit).zip(unit.last_seen.comparison.as_ref())
+/// A comparison says nothing without the settings that it was made with.
+pub fn compared(unit: &Unit) -> Option<&Comparison> {
+    unit.last_seen.comparison.as_ref().filter(|_| unit.has_intended_settings())
 }
 
 struct Member<'a> {
@@ -57,7 +57,8 @@ pub fn describe(project: &Project, catalog: &Catalog) -> Vec<Json> {
     let mut described = Vec::new();
     for (_, units) in grouped(project.units(), |(_, unit)| (&unit.profile, unit.reference)) {
         let family = Family::new(project, catalog, &units);
-        if family.reference.is_some() || family.members.iter().any(|it| !it.known.is_empty()) {
+        let has_intended = units.iter().any(|(_, unit)| unit.has_intended_settings());
+        if has_intended || family.members.iter().any(|it| !it.known.is_empty()) {
             described.push(family.describe(catalog));
         }
     }
@@ -99,9 +100,10 @@ impl<'a> Family<'a> {
         let left_out: HashSet<&str> = left_out.map(|(point, _)| point.name.as_str()).collect();
         let member = |&(line, unit): &Placed<'a>| {
             let own = project.backups.iter().filter(|it| it.unit_key == Some(unit.key));
-            let read = match reference {
-                Some(_) => unit.last_seen.comparison.as_ref().map(|it| it.time),
-                None => own.map(|backup| backup.time).max(),
+            let read = if unit.has_intended_settings() {
+                compared(unit).map(|it| it.time)
+            } else {
+                own.map(|backup| backup.time).max()
             };
             Member { placed: (line, unit), known: known::of(project, unit, &left_out), read }
         };
@@ -203,11 +205,22 @@ impl<'a> Family<'a> {
             changed.map(|it| it.found.unwrap_or("not read"))
         };
         let mut departures = Vec::new();
-        if let Some((_, comparison)) = compared(self.project, member.placed.1) {
+        let unit = member.placed.1;
+        if let Some(comparison) = compared(unit) {
             for deviation in &comparison.deviations {
                 let (point, left) = (&*deviation.point, deviation.held.as_deref());
                 let wanted = Some(&*deviation.wanted);
                 departures.push(Departure { point, left, found: found(point), wanted });
+            }
+            for Setting { point, shown, .. } in &unit.design_values {
+                if comparison.deviations.iter().all(|deviation| deviation.point != *point) {
+                    departures.push(Departure {
+                        point,
+                        left: Some(shown),
+                        found: found(point),
+                        wanted: None,
+                    });
+                }
             }
         } else if member.read.is_some() {
             for &(point, usual) in common {

@@ -1,5 +1,5 @@
 use super::site::{self, FIRST, unit};
-use crate::device::{Catalog, ProfileId};
+use crate::device::Catalog;
 use crate::modbus::{Address, Span, Table, UnitId};
 use crate::poller::Endpoint;
 use crate::project::{Deviation, Override, Project, Unit, Verdict};
@@ -120,17 +120,12 @@ fn an_override_counts_even_when_its_unit_is_gone() {
 #[test]
 fn a_listed_unit_that_never_got_its_address_is_missing() {
     let mut project = site::in_order(3);
-    project.assignment.profile = Some(ProfileId("tac6".into()));
-    project.assignment.list = "AHU 1;10\nRenamed since;11\nAHU 3;99\nRoof;13".into();
-    assert_eq!(said(&project), [""; 0], "a list that is not in use plans nothing");
-    project.assignment.uses_list = true;
-    let other = project.add_line(Endpoint::default());
-    let stranger =
-        Unit { address: UnitId(13), name: "Cellar".into(), ..project.lines[0].units[0].clone() };
-    project.add_unit(other, stranger).unwrap();
+    let roof = Unit::planned(UnitId(13), "Roof", crate::project::NewDevice::of(None));
+    project.add_planned(project.lines[0].key, roof, 0).unwrap();
     assert_eq!(said(&project), ["Roof (13): Missing: planned, but never given its address."]);
-    assert_eq!(judge(&project).summary(Topic::Units).text, "4 of 5 found, 1 missing");
-    project.assignment.list += "\nNo address";
+    assert_eq!(judge(&project).summary(Topic::Units).text, "3 of 4 found, 1 missing");
+    project.lines[0].planned.clear();
+    project.assignment.uses_list = true;
     assert_eq!(judge(&project).status(), Status::Open);
 }
 

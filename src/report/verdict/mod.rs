@@ -1,6 +1,5 @@
 //! Whether the site is in order, and what stands in the way. What was never read is never fine.
 
-mod plan;
 mod summary;
 
 use std::collections::BTreeMap;
@@ -12,7 +11,7 @@ pub use summary::Topic;
 
 use super::wording::{counted, title};
 use crate::device::{Catalog, Flag, Profile};
-use crate::project::{Line, ListError, Override, Project, Tally, Unit, UnitKey, Verdict};
+use crate::project::{Line, Override, Project, Tally, Unit, UnitKey, Verdict};
 
 /// From best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -31,7 +30,7 @@ pub enum Concern {
     NotAnswering,
     OtherDevice,
     NeverRead,
-    UnreadablePlan(ListError),
+    UnreadablePlan,
     /// With their points.
     ChecksFailed(Vec<String>),
     ChecksOpen(usize),
@@ -71,7 +70,7 @@ impl Concern {
             | Self::NotAnswering
             | Self::OtherDevice
             | Self::NeverRead
-            | Self::UnreadablePlan(_) => Topic::Units,
+            | Self::UnreadablePlan => Topic::Units,
             Self::ChecksFailed(_)
             | Self::ChecksOpen(_)
             | Self::ChecksSimulated(_)
@@ -93,7 +92,9 @@ impl fmt::Display for Concern {
             Self::NotAnswering => write!(f, "Missing: it did not answer when last asked."),
             Self::OtherDevice => write!(f, "Missing: another device answered at its address."),
             Self::NeverRead => write!(f, "Never read."),
-            Self::UnreadablePlan(error) => write!(f, "The list of units cannot be read. {error}"),
+            Self::UnreadablePlan => {
+                write!(f, "The list of units cannot be read. Open it under Addresses.")
+            }
             Self::ChecksFailed(points) => write!(f, "Failed its check of {}.", points.join("; ")),
             Self::ChecksOpen(count) => write!(f, "{} open.", counted(*count, "check")),
             Self::ChecksSimulated(count) => {
@@ -198,7 +199,7 @@ impl SiteVerdict {
             concerns.extend(verdict.judge_alarms(unit, offers));
             let own = project.overrides.iter().filter(|it| it.unit_key == Some(unit.key));
             concerns.extend(own.map(overridden));
-            concerns.extend(verdict.judge_settings(project, unit, offers));
+            concerns.extend(verdict.judge_settings(unit, offers));
             let profile = unit.profile.as_ref().and_then(|id| catalog.get(id));
             match profile.filter(|profile| profile.file().confirm_before_write) {
                 Some(profile) if project.lacks_confirmed_map(line, unit, profile) => {
@@ -214,16 +215,11 @@ impl SiteVerdict {
                 verdict.note(orphan.unit_title(), None, vec![overridden(orphan)]);
             }
         }
-        match plan::never_addressed(project) {
-            Ok(planned) => {
-                for unit in planned {
-                    let title = Unit::new(unit.address, &unit.name, None).title();
-                    verdict.note(title, None, vec![Concern::NeverAddressed]);
-                }
-            }
-            Err(error) => {
-                verdict.note("Address plan".into(), None, vec![Concern::UnreadablePlan(error)]);
-            }
+        for (_, unit) in project.planned_units() {
+            verdict.note(unit.title(), None, vec![Concern::NeverAddressed]);
+        }
+        if project.assignment.uses_list {
+            verdict.note("Address plan".into(), None, vec![Concern::UnreadablePlan]);
         }
         verdict.findings.sort_by_key(|finding| std::cmp::Reverse(finding.status()));
         verdict
@@ -266,9 +262,9 @@ impl SiteVerdict {
         }
     }
 
-    fn judge_settings(&mut self, project: &Project, unit: &Unit, offers: Offers) -> Vec<Concern> {
-        let Some((_, comparison)) = super::settings::compared(project, unit) else {
-            let has_settings = offers.settings || unit.reference.is_some();
+    fn judge_settings(&mut self, unit: &Unit, offers: Offers) -> Vec<Concern> {
+        let Some(comparison) = super::settings::compared(unit) else {
+            let has_settings = offers.settings || unit.has_intended_settings();
             return Vec::from_iter(has_settings.then_some(Concern::NotCompared));
         };
         let unread = comparison.deviations.iter().filter(|it| it.held.is_none()).count();

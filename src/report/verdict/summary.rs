@@ -95,7 +95,7 @@ impl SiteVerdict {
         let missing =
             self.count(&Concern::NotAnswering) + self.count(&Concern::OtherDevice) + planned;
         let unread = self.count(&Concern::NeverRead);
-        let (plans, _) = self.total(|it| matches!(it, Concern::UnreadablePlan(_)).into());
+        let (plans, _) = self.total(|it| (*it == Concern::UnreadablePlan).into());
         phrases([
             (all, format!("{} of {all} found, {missing} missing", self.sound.found)),
             (unread, format!("{unread} not read")),

@@ -9,6 +9,7 @@ mod point_form;
 mod point_picker;
 mod profile_editor;
 mod profiles;
+mod schedule;
 mod site;
 mod unit;
 
@@ -59,6 +60,7 @@ pub enum Dialog {
     Profiles,
     EditProfile(Box<profile_editor::Editor>),
     Import(import::View),
+    Schedule(Box<schedule::Editor>),
     /// With the place in the ranking that is shown.
     Check(usize),
     Palette(help::Search),
@@ -129,6 +131,7 @@ impl Dialog {
     fn width(&self) -> f32 {
         match self {
             Self::Import(_) | Self::EditProfile(_) => 1120.0,
+            Self::Schedule(_) => 1280.0,
             Self::Check(_) => 1040.0,
             Self::Checks(_) => 940.0,
             Self::Unit(Some(_), ..) | Self::Overrides => 860.0,
@@ -187,6 +190,7 @@ impl Dialog {
             Self::Profiles => profiles::list(ui, state, out),
             Self::EditProfile(editor) => editor.show(ui, state, out),
             Self::Import(draft) => draft.show(ui, state, out),
+            Self::Schedule(editor) => editor.show(ui, state, out),
             Self::Check(chosen) => check::show(ui, state, chosen, out),
             Self::Palette(search) => search.show(ui, state, out),
             Self::Shortcuts => help::shortcuts(ui),
@@ -201,13 +205,15 @@ pub fn show(context: &egui::Context, state: &mut State, out: &mut Actions) {
     let id = egui::Id::unique(("dialog", std::mem::discriminant(&dialog)));
     let had_popup = egui::Popup::is_any_open(context);
     let frame = egui::Frame::window(&context.global_style()).inner_margin(20);
-    let modal = egui::Modal::new(id).frame(frame).show(context, |ui| {
+    // Below every drop-down, whatever order egui remembers from an earlier opening.
+    let area = egui::Modal::default_area(id).order(egui::Order::Middle);
+    let modal = egui::Modal::new(id).area(area).frame(frame).show(context, |ui| {
         ui.set_width(dialog.width().min(context.content_rect().width() - 80.0));
         ui.set_max_height(context.content_rect().height() - 80.0);
         dialog.contents(ui, state, out)
     });
     // A click beside a dialog does not close it, and Escape spares a long draft.
-    let is_draft = matches!(dialog, Dialog::EditProfile(_));
+    let is_draft = matches!(dialog, Dialog::EditProfile(_) | Dialog::Schedule(_));
     let escapes = !had_popup
         && !is_draft
         && context.input_mut(|input| input.consume_key(egui::Modifiers::NONE, egui::Key::Escape));

@@ -61,6 +61,7 @@ fn finish(ui: &mut Ui, label: &str, result: Result<Action, String>, out: &mut Ac
 fn form(ui: &mut Ui, state: &State, draft: &mut Unit, unset: &str) {
     widgets::form(ui, "unit", |ui| {
         form_row(ui, "Name", |ui| first_field(ui, "Unit name", &mut draft.name, 280.0));
+        form_row(ui, "Location", |ui| widgets::field(ui, "Location", &mut draft.location, 280.0));
         form_row(ui, "Address", |ui| {
             widgets::number(ui, "Unit address", &mut draft.address.0, 0..=255);
             ui.label(quiet("Where it is polled; nothing is written").small());

@@ -3,6 +3,7 @@
 mod addresses;
 mod checkout;
 mod console;
+mod differences;
 mod grid;
 mod hosts;
 mod journal;

@@ -1,6 +1,8 @@
 //! What a profile has beyond a list of registers: tables of records such as a weekly schedule,
 //! parts that may not be fitted, and points that are read on request.
 
+use std::collections::BTreeSet;
+
 use eframe::egui::{self, Button, Label, Ui, vec2};
 
 use super::value::{self, Editor};
@@ -9,7 +11,7 @@ use crate::project::{Unit, UnitKey};
 use crate::ui::state::{Actions, State};
 use crate::ui::theme::CONTROL_HEIGHT;
 use crate::ui::widgets::{self, Icon, quiet};
-use crate::workbench::{Live, UnitAction};
+use crate::workbench::{Live, RecordCopy, SettingsAction, UnitAction};
 
 const ROW_NAME_WIDTH: f32 = 84.0;
 const MOST_READ_BUTTONS: usize = 4;
@@ -22,6 +24,8 @@ pub struct View {
     row: usize,
     column: usize,
     editor: Editor,
+    /// The rows that a copy goes to.
+    copy_to: BTreeSet<usize>,
 }
 
 /// Returns whether it has taken the place of the grid.
@@ -41,6 +45,7 @@ pub fn show(
         return false;
     };
     widgets::side_panel(ui, egui::Panel::right("record"), 280.0, |ui| {
+        ui.horizontal(|ui| copy_buttons(ui, state, records, view, unit.key, out));
         fields(ui, records, view, unit, live, on_screen, out);
     });
     widgets::body(ui, |ui| {
@@ -150,6 +155,58 @@ fn summary(
         }
     }
     job
+}
+
+fn copy_buttons(
+    ui: &mut Ui,
+    state: &State,
+    records: &Records,
+    view: &mut View,
+    unit: UnitKey,
+    out: &mut Actions,
+) {
+    if let Some(fraction) = state.bench.settings.progress() {
+        out.on_click(&widgets::button(ui, Icon::Square, "Cancel"), || SettingsAction::Cancel);
+        return widgets::progress(ui, "Copy progress", fraction, 140.0);
+    }
+    let Some((row, column)) = records.rows.get(view.row).zip(records.columns.get(view.column))
+    else {
+        return;
+    };
+    egui::Popup::menu(&widgets::button(ui, Icon::Copy, "Copy to…"))
+        .close_behavior(egui::PopupCloseBehavior::CloseOnClickOutside)
+        .show(|ui| {
+            ui.spacing_mut().item_spacing.y = 2.0;
+            view.copy_to.remove(&view.row);
+            for (index, name) in records.rows.iter().enumerate().filter(|(it, _)| *it != view.row) {
+                if ui.checkbox(&mut view.copy_to.contains(&index), name).changed()
+                    && !view.copy_to.remove(&index)
+                {
+                    view.copy_to.insert(index);
+                }
+            }
+            let rows: Vec<&String> =
+                view.copy_to.iter().filter_map(|&it| records.rows.get(it)).collect();
+            let mut copy = |ui: &mut Ui, label: String, pairs: Vec<_>| {
+                if ui.add_enabled(!pairs.is_empty(), Button::new(label)).clicked() {
+                    out.push(SettingsAction::CopyRecords(RecordCopy { unit, pairs }));
+                    ui.close();
+                }
+            };
+            let down = |columns: &[String]| {
+                let pair = |to: &String, column: &String| {
+                    ((row.clone(), column.clone()), (to.clone(), column.clone()))
+                };
+                rows.iter().flat_map(|to| columns.iter().map(move |it| pair(to, it))).collect()
+            };
+            copy(ui, format!("Copy all of {row} to these"), down(&records.columns));
+            copy(ui, format!("Copy only {column} to these"), down(std::slice::from_ref(column)));
+            ui.separator();
+            for other in records.columns.iter().filter(|other| *other != column) {
+                let pair = ((row.clone(), column.clone()), (row.clone(), other.clone()));
+                copy(ui, format!("Copy {column} to {row}, {other}"), vec![pair]);
+            }
+        });
 }
 
 fn fields(

@@ -2,16 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use eframe::egui::{self, Label, Ui};
+use eframe::egui::{self, Ui};
 
-use super::offer_to_connect;
-use crate::project::{Backup, Evidence, Unit, UnitKey, local_time};
-use crate::trend::WallTime;
-
+use super::{differences, offer_to_connect};
+use crate::project::{Evidence, Unit, UnitKey, local_time};
 use crate::ui::state::{Actions, FileAction, FileKind, FileUse, PathRequest, State};
 use crate::ui::theme::{Tone, palette};
-use crate::ui::widgets::{self, Icon, REST, counted, number_cell, quiet, text_cell};
-use crate::workbench::{Reference, Scope, SettingsAction, differences};
+use crate::ui::widgets::{self, Icon, counted, quiet};
+use crate::workbench::{Reference, Scope, SettingsAction};
 
 #[derive(Default)]
 pub struct View {
@@ -149,10 +147,16 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
         .filter(|it| Reference::Unit(it.key).settings(state.plant()).is_some())
         .collect();
     let wanted = reference.settings(state.plant()).filter(|_| !read.is_empty());
-    ui.horizontal(|ui| controls(ui, state, reference, &chosen, &read, out));
+    let columns = wanted.map(|wanted| differences::columns(state, wanted, &read));
+    let differing = columns.iter().flatten().flatten().filter(|it| !it.differences.is_empty());
+    let differing = differing.map(|column| column.unit.key).collect();
+    ui.horizontal(|ui| controls(ui, state, &chosen, differing, out));
     results(ui, state, reference, &chosen);
-    match wanted {
-        Some(wanted) => difference_table(ui, state, wanted, &read, chosen.len() - read.len()),
+    match wanted.zip(columns) {
+        Some((wanted, Ok(columns))) => {
+            differences::show(ui, state, wanted, &columns, chosen.len() - read.len(), out)
+        }
+        Some((_, Err(error))) => widgets::callout(ui, Tone::Danger, &error.to_string()),
         None if state.bench.settings.progress().is_none() => {
             widgets::empty(
                 ui,
@@ -169,35 +173,39 @@ fn comparison(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
 /// The address and line settings of the unit's kind, which are never backed up or written.
 fn left_out(ui: &mut Ui, state: &State, unit: UnitKey, out: &mut Actions) {
     let Some(filter) = state.plant().setting_filter(unit) else { return };
-    let (certain, guessed): (Vec<_>, Vec<_>) =
-        filter.left_out().into_iter().partition(|(_, why)| why.evidence == Evidence::Recipe);
-    if !certain.is_empty() {
-        let names: Vec<&str> = certain.iter().map(|(point, _)| point.name.as_str()).collect();
-        ui.label(quiet(format!("Never copied: {}.", names.join(", "))));
+    let mut listed = filter.left_out();
+    let names: Vec<_> = listed
+        .extract_if(.., |(_, why)| why.evidence == Evidence::Recipe)
+        .map(|(point, why)| format!("{}, since {why}", point.name))
+        .collect();
+    if !names.is_empty() {
+        ui.label(quiet(format!("Never copied: {}.", names.join("; "))));
     }
-    let mut row = |ui: &mut Ui, point: &str, text: String, is_setting: bool| {
-        ui.horizontal(|ui| {
-            ui.label(quiet(text));
-            let verb = if is_setting { "Put back" } else { "Leave out" };
-            let button = ui.small_button(verb).accessible_name(format!("{verb} {point}"));
-            out.on_click(&button, || SettingsAction::PutBack {
-                unit,
-                point: point.into(),
-                is_setting,
-            });
-        });
-    };
-    if guessed.is_empty() && filter.put_back().next().is_none() {
+    let left_out = listed.iter().map(|(point, why)| (point.name.as_str(), Some(why)));
+    let mut rows: Vec<_> = left_out.chain(filter.put_back().map(|point| (point, None))).collect();
+    if rows.is_empty() {
         return;
     }
+    rows.sort_by_key(|(point, _)| filter.profile.index_of(point));
     let list = egui::ScrollArea::vertical().id_salt("left out").max_height(100.0);
     list.min_scrolled_height(0.0).show(ui, |ui| {
         ui.spacing_mut().item_spacing.y = 0.0;
-        for (point, why) in guessed {
-            row(ui, &point.name, format!("{} is left out: {why}.", point.name), true);
-        }
-        for point in filter.put_back() {
-            row(ui, point, format!("{point} was put back, and is copied like any setting."), false);
+        for (point, why) in rows {
+            let (verb, text) = match why {
+                Some(why) => ("Include", format!("{point} is left out: {why}.")),
+                None => {
+                    ("Leave out", format!("{point} is included, and is copied like any setting."))
+                }
+            };
+            ui.horizontal(|ui| {
+                let button = ui.small_button(verb).accessible_name(format!("{verb} {point}"));
+                out.on_click(&button, || SettingsAction::PutBack {
+                    unit,
+                    point: point.into(),
+                    is_setting: why.is_some(),
+                });
+                ui.label(quiet(text));
+            });
         }
     });
 }
@@ -209,9 +217,8 @@ fn keys(units: &[&Unit]) -> Vec<UnitKey> {
 fn controls(
     ui: &mut Ui,
     state: &State,
-    reference: Reference,
     chosen: &[&Unit],
-    read: &[&Unit],
+    targets: Vec<UnitKey>,
     out: &mut Actions,
 ) {
     if let Some(fraction) = state.bench.settings.progress() {
@@ -220,12 +227,6 @@ fn controls(
     if !offer_to_connect(ui, state, out) {
         return;
     }
-    let differs = |unit: &&&Unit| {
-        let found =
-            reference.settings(state.plant()).map(|it| differences(state.plant(), it, &[unit.key]));
-        matches!(found, Some(Ok(found)) if !found.is_empty())
-    };
-    let targets: Vec<UnitKey> = read.iter().filter(differs).map(|unit| unit.key).collect();
     let add = if targets.is_empty() { widgets::primary } else { widgets::button };
     out.on_click(&add(ui, Icon::RefreshCw, "Read and compare"), || {
         SettingsAction::Compare(keys(chosen))
@@ -292,79 +293,6 @@ fn result_of(state: &State, unit: &Unit) -> Option<(Tone, String)> {
         Err(error) if written.is_empty() => (Tone::Danger, format!("{title}: {error}")),
         Err(error) => (Tone::Danger, format!("{title}: {error} Written: {}.", written.join(", "))),
     })
-}
-
-fn difference_table(ui: &mut Ui, state: &State, wanted: &Backup, units: &[&Unit], unread: usize) {
-    let not_read = format!("{unread} of the {} chosen units not read yet.", units.len() + unread);
-    let times = units.iter().filter_map(|unit| Some(state.live(unit.key)?.settings()?.time));
-    let read_at =
-        times.min().map(|time| WallTime::from(time).format("%H:%M:%S")).unwrap_or_default();
-    let rows = match differences(state.plant(), wanted, &keys(units)) {
-        Ok(rows) if rows.is_empty() && unread > 0 => {
-            return widgets::empty(
-                ui,
-                Icon::GitCompareArrows,
-                "Not compared yet",
-                &not_read,
-                |_| {},
-            );
-        }
-        Ok(rows) if rows.is_empty() => {
-            let text = format!(
-                "{} read at {}: all {} are the same.",
-                counted(units.len(), "unit"),
-                read_at,
-                counted(wanted.settings.len(), "setting")
-            );
-            return widgets::empty(ui, Icon::CircleCheck, "No differences", &text, |_| {});
-        }
-        Ok(rows) => rows,
-        Err(error) => return widgets::callout(ui, Tone::Danger, &error.to_string()),
-    };
-    widgets::section(
-        ui,
-        &format!(
-            "{} of {} differed at {read_at}",
-            rows.len(),
-            counted(wanted.settings.len(), "setting")
-        ),
-    );
-    if unread > 0 {
-        widgets::message(ui, Tone::Warning, &not_read);
-    }
-    let titles: Vec<String> = units.iter().map(|unit| format!("{} ", unit.title())).collect();
-    let is_wide = 400.0 + 128.0 * units.len() as f32 > ui.available_width();
-    let fixed = [("Setting", if is_wide { 240.0 } else { REST }), ("Reference ", 120.0)];
-    let headings: Vec<_> =
-        fixed.into_iter().chain(titles.iter().map(|title| (title.as_str(), 120.0))).collect();
-    let table = |ui: &mut Ui| {
-        widgets::table(
-            ui,
-            &format!("differences {}", units.len()),
-            &headings,
-            rows.len(),
-            |index, row| {
-                let difference = &rows[index];
-                text_cell(row, &difference.point.name);
-                number_cell(row, difference.point.describe(&difference.wanted));
-                for (column, held) in difference.held.iter().enumerate() {
-                    row.col(|ui| {
-                        let text = match held {
-                            None => widgets::toned(ui, Tone::Danger, "refused"),
-                            Some(_) if !difference.differs_in(column) => quiet("same"),
-                            Some(words) => {
-                                let point =
-                                    difference.point.with_units(&difference.held_units[column]);
-                                widgets::bold(point.describe(words)).color(palette(ui).warning)
-                            }
-                        };
-                        widgets::right(ui, |ui| ui.add(Label::new(text).truncate()));
-                    });
-                }
-            },
-        );
-    };
-    if is_wide { egui::ScrollArea::horizontal().show(ui, table).inner } else { table(ui) }
 }
 
 pub fn show_progress(ui: &mut Ui, state: &State, fraction: f32, out: &mut Actions) {

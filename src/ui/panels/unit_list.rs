@@ -10,7 +10,7 @@ use crate::ui::state::{Actions, State, Tab, WindowAction};
 use crate::ui::theme::{self, RADIUS, Tone, palette};
 use crate::ui::widgets::{self, Icon, glyph};
 use crate::workbench::{
-    CheckAction, LinkAction, Live, MoveResult, SettingsAction, Subject, UnitAction,
+    AssignAction, CheckAction, LinkAction, Live, MoveResult, SettingsAction, Subject, UnitAction,
 };
 
 const ROW_HEIGHT: f32 = 40.0;
@@ -18,6 +18,7 @@ const ROW_HEIGHT: f32 = 40.0;
 enum Row<'a> {
     Line(&'a Line),
     Unit(&'a Line, &'a Unit),
+    Planned(&'a Line, &'a Unit),
     Add(&'a Line),
 }
 
@@ -26,6 +27,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
     for line in &state.project().lines {
         rows.push(Row::Line(line));
         rows.extend(line.units.iter().map(|unit| Row::Unit(line, unit)));
+        rows.extend(line.planned.iter().map(|unit| Row::Planned(line, unit)));
         rows.push(Row::Add(line));
     }
     ui.spacing_mut().item_spacing.y = 0.0;
@@ -39,6 +41,7 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             match *row {
                 Row::Line(line) => line_row(ui, state, line, out),
                 Row::Unit(line, unit) => unit_row(ui, state, line, unit, out),
+                Row::Planned(line, unit) => planned_row(ui, state, line, unit, out),
                 Row::Add(line) => {
                     let size = vec2(ui.available_width(), ROW_HEIGHT);
                     ui.allocate_ui_with_layout(
@@ -191,6 +194,26 @@ fn line_row(ui: &mut Ui, state: &State, line: &Line, out: &mut Actions) {
     out.on_click(&response, || WindowAction::SelectLine(line.key));
 }
 
+fn planned_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Actions) {
+    let (tone, icon, word) = super::addresses::row_status(state, line, unit);
+    let open = |out: &mut Actions| {
+        out.push(WindowAction::SelectLine(line.key));
+        out.push(WindowAction::Show(Tab::Addresses));
+    };
+    let menu = |ui: &mut Ui, out: &mut Actions| {
+        if ui.button("Address it next").clicked() {
+            open(out);
+            out.push(AssignAction::Choose(unit.key));
+        }
+    };
+    let word = if tone == Tone::Neutral { "Planned" } else { word };
+    let detail = format!("{} · {word} · {}", unit.address, unit.location);
+    let texts = [&unit.name, detail.trim_end_matches([' ', '·'])];
+    if two_lines(ui, false, tone, icon, texts, menu, out).clicked() {
+        open(out);
+    }
+}
+
 fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Actions) {
     let Some(live) = state.live(unit.key) else { return };
     let (tone, icon, word) = match state.bench.assign.baud_rate.results.get(&unit.key) {
@@ -220,6 +243,9 @@ fn unit_row(ui: &mut Ui, state: &State, line: &Line, unit: &Unit, out: &mut Acti
         detail += " · Override";
     } else if state.tab == Tab::Checkout && !unit.checks.is_empty() {
         detail += &format!(" · {} of {}", Tally::of(&unit.checks).done(), unit.checks.len());
+    }
+    if !unit.location.is_empty() {
+        detail += &format!(" · {}", unit.location);
     }
     let response = two_lines(ui, is_selected, tone, icon, [&unit.name, &detail], menu, out);
     out.on_click(&response, || WindowAction::SelectUnit(unit.key));

@@ -9,8 +9,8 @@ use crate::ui::dialogs::Dialog;
 use crate::workbench::{
     self, AssignAction, CheckAction, CheckoutAction, ConsoleAction, DocumentAction, HostAction,
     ImportAction, LibraryAction, LinkAction, Notice, PreviewAction, ProfileAction, ProjectAction,
-    ReportAction, ScanAction, SettingsAction, SiteAction, Tone, TrafficAction, TrendAction,
-    UnitAction, WriteAction,
+    ReportAction, RowsChange, ScanAction, ScheduleAction, SettingsAction, SiteAction, Tone,
+    TrafficAction, TrendAction, UnitAction, WriteAction,
 };
 
 pub enum Action {
@@ -51,7 +51,7 @@ becomes!(File: FileAction);
 becomes!(Bench: workbench::Action, AssignAction, ConsoleAction, DocumentAction, HostAction, LinkAction, Notice,
     PreviewAction, ProfileAction, ProjectAction, ReportAction, ScanAction, SettingsAction, TrafficAction,
     TrendAction, UnitAction, WriteAction, CheckAction, ImportAction, LibraryAction,
-    CheckoutAction, SiteAction);
+    CheckoutAction, SiteAction, ScheduleAction, RowsChange);
 
 impl From<Dialog> for Action {
     fn from(dialog: Dialog) -> Self {

@@ -10,7 +10,7 @@ use crate::project::PROJECT_EXTENSION;
 use crate::ui::dialogs::Dialog;
 use crate::workbench::{
     CloseRequest, DocumentAction, ImportAction, LibraryAction, Notice, ReportAction,
-    SettingsAction, TrendAction,
+    ScheduleAction, SettingsAction, TrendAction,
 };
 
 /// Nobody cancels this quickly: an answer this early means that no dialog could be shown.
@@ -28,6 +28,8 @@ impl FileKind {
     pub const ANY_PROJECT: Self =
         Self { name: "Project", extensions: &[PROJECT_EXTENSION, modbusscope::EXTENSION] };
     pub const MAP: Self = Self { name: "Register map", extensions: library::EXTENSIONS };
+    pub const SCHEDULE: Self =
+        Self { name: "Schedule", extensions: &["xlsx", "xls", "ods", "csv", "tsv", "txt"] };
     pub const PROFILE: Self = Self { name: "Profile", extensions: &["csv", "toml"] };
     pub const BACKUP: Self = Self { name: "Backup", extensions: &["backup"] };
     pub const CSV: Self = Self { name: "CSV", extensions: &["csv", "txt"] };
@@ -43,6 +45,7 @@ pub type Writer = Box<dyn FnOnce(&Path) -> Result<(), PathError> + Send>;
 pub enum FileUse {
     OpenProject,
     ImportMap,
+    OpenSchedule,
     /// A folder.
     Library,
     OpenRecording,
@@ -182,6 +185,7 @@ impl State {
         match request.purpose {
             FileUse::OpenProject => self.apply(DocumentAction::Open(path)),
             FileUse::ImportMap => self.apply(ImportAction::Open(path)),
+            FileUse::OpenSchedule => self.apply(ScheduleAction::Open(path, self.line().key)),
             FileUse::Library => {
                 self.preferences.library = Some(path.clone());
                 self.apply(LibraryAction::Open(path));

@@ -11,7 +11,7 @@ use crate::files::text_file::{self, PathError, has_extension};
 use crate::project::Project;
 use crate::report;
 use crate::workbench::{
-    CloseRequest, DocumentAction, ImportAction, Notice, SettingsAction, Tone, TrendAction,
+    CloseRequest, DocumentAction, Notice, ScheduleAction, SettingsAction, Tone, TrendAction,
 };
 
 pub enum FileAction {
@@ -99,7 +99,7 @@ impl State {
         } else if is_one_of(FileKind::BACKUP) {
             self.apply(SettingsAction::Load(path));
         } else if is_one_of(FileKind::MAP) && !start.contains("\nsite = ") {
-            self.apply(ImportAction::Open(path));
+            self.apply(ScheduleAction::OpenTable(path, self.line().key));
         } else {
             self.apply(DocumentAction::Open(path));
         }

@@ -76,7 +76,7 @@ pub struct State {
     /// The user has answered every question about quitting.
     pub may_close: bool,
     is_choosing_file: bool,
-    chime: sounds::Chime,
+
     background: Background<Action>,
     _port_watcher: ports::Watcher,
     context: egui::Context,
@@ -100,7 +100,7 @@ impl State {
             generation: 0,
             may_close: false,
             is_choosing_file: false,
-            chime: sounds::Chime::default(),
+
             _port_watcher: ports::Watcher::start(background.messenger()),
             background,
             context: context.clone(),
@@ -123,7 +123,7 @@ impl State {
         if self.tab == Tab::Report {
             self.bench.refresh_verdict();
         }
-        if let Some(cue) = self.chime.follow(self.bench.assign.cue())
+        if let Some(cue) = self.bench.assign.take_cue()
             && !self.preferences.is_muted
             && !cfg!(test)
         {

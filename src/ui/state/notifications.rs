@@ -7,7 +7,7 @@ use eframe::egui;
 use super::{State, Tab};
 use crate::project::LineKey;
 use crate::ui::dialogs::Dialog;
-use crate::workbench::{ImportAction, Notice, Notification, Tone};
+use crate::workbench::{ImportAction, Notice, Notification, Tone, device_text, likeliest_device};
 
 const MOST_RECENT: usize = 8;
 
@@ -45,6 +45,15 @@ impl State {
             }
             Notification::MaySaveReport => self.save_report(),
             Notification::MapOpened => self.show_import(),
+            Notification::ScheduleOpened(mut draft) => {
+                if draft.device.is_empty()
+                    && let Some(profile) = likeliest_device(&self.bench)
+                {
+                    draft.device = device_text(self.plant(), Some(profile.id()));
+                }
+                self.tab = Tab::Addresses;
+                self.dialogs.push(Dialog::schedule(*draft));
+            }
             Notification::CheckStarted => {
                 self.dialogs.retain(|dialog| !matches!(dialog, Dialog::Check(_)));
                 self.dialogs.push(Dialog::Check(0));
@@ -69,7 +78,12 @@ impl State {
         self.dialogs.retain(Dialog::outlives_project);
         let first = self.project().units().next().map(|(line, _)| line.key);
         self.select_line(first.unwrap_or(self.project().lines[0].key));
-        self.tab = if first.is_some() { Tab::Registers } else { Tab::Welcome };
+        let has_planned = self.project().planned_units().next().is_some();
+        self.tab = match (has_planned, first) {
+            (true, _) => Tab::Addresses,
+            (false, Some(_)) => Tab::Registers,
+            (false, None) => Tab::Welcome,
+        };
         if self.bench.document.path.is_none() {
             self.suggest_port();
         }

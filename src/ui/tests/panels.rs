@@ -113,14 +113,16 @@ fn new_units_get_their_addresses_hands_free() {
     let home = home();
     let mut window = Window::with_demo(home.path());
     window.click("Addresses tab");
-    window.click("Device to address");
+    window.click("Device to count up");
     let remio = window.state().catalog().resolve("remio").unwrap();
     window.click(remio.name());
+    window.enter("Number of units", "3");
+    window.click("Add rows");
     window.click("Hands-free: go on without a click");
     window.click("Start");
     window.agree();
     for address in [10, 11] {
-        window.click("Plug in a simulated new unit");
+        window.click("Plug in a simulated unit");
         window.wait("the new unit", |it| unit_at(it, address).is_some());
     }
     window.click("Stop");
@@ -129,6 +131,33 @@ fn new_units_get_their_addresses_hands_free() {
     window.click("Undo the last");
     window.agree();
     window.wait("the unit to leave", |it| unit_at(it, 11).is_none());
+}
+
+#[test]
+fn a_pasted_schedule_is_corrected_in_its_table_and_a_row_is_chosen_by_name() {
+    let home = home();
+    let mut window = Window::with_demo(home.path());
+    let rows = "Tag\tAddress\tFlow\tRoom\nAHU-1\t2O\t125\tHall\nAHU-2\t21\t750\tRoof\nTotal\t\t875";
+    window.apply(crate::workbench::ScheduleAction::Paste(rows.into(), window.state().line().key));
+    window.see("\"2O\" is not an address");
+    window.enter("Row 2, column 2", "20");
+    window.click("Device of other rows");
+    window.click("Swegon TAC6");
+    window.click("Use of column 3");
+    window.enter("Find a setting", "speed II");
+    window.click("Airflow at speed II");
+    window.click("Use 2 rows");
+    window.see("20 · Next · Hall");
+    window.enter("Find the next row", "u-2");
+    window.press(Modifiers::NONE, Key::Enter);
+    window.see("Next: AHU-2");
+    window.click("Start");
+    window.agree();
+    window.click("Plug in a simulated unit");
+    window.see("AHU-2 (21), Configured");
+    let unit = &window.state().line().rows()[1].clone();
+    assert_eq!(unit.last_seen.comparison.as_ref().unwrap().deviations, []);
+    assert!(window.state().project().journal.iter().any(|entry| entry.new.starts_with("750")));
 }
 
 #[test]

@@ -23,8 +23,9 @@ fn the_form_builds_a_mailbox_recipe_and_one_for_switches() {
     let mut window = Window::with_demo(home.path());
     window.0.set_size([1366.0, 3000.0].into());
     window.click("Addresses tab");
-    window.click("Device to address");
-    window.click("Unknown device");
+    window.click("Device to count up");
+    window.click("No profile");
+    window.click("Add rows");
     window.enter("Address register", "0x9C40");
     window.click("Cannot be read back");
     for section in ["Keep it as a profile", "Line settings", "Unlock, mailbox and commit"] {
@@ -41,7 +42,7 @@ fn the_form_builds_a_mailbox_recipe_and_one_for_switches() {
     window.enter("Codes of the parity", "None=0, EVEN=1, auto=7");
     add_write(&mut window, "With the parity", "0x9C41", "3");
     add_write(&mut window, "After a line change", "138", "5");
-    let plan = window.state().project().assignment.clone();
+    let row = window.state().line().planned[0].clone();
     let expected = Profile::from_toml(
         "format = 2\nid = 'a'\nname = 'A'
         [address_change]
@@ -62,7 +63,7 @@ fn the_form_builds_a_mailbox_recipe_and_one_for_switches() {
     assert_eq!(file.address_change, expected.address_change);
     assert_eq!(file.line_change, expected.line_change);
 
-    window.apply(crate::workbench::AssignAction::SetPlan(Box::new(plan)));
+    window.apply(crate::workbench::RowsChange::SetDevice(row.key, Box::new(row.device().unwrap())));
     window.click("Switches set the address");
     let file = saved(&mut window, "Actuator");
     assert_eq!((file.address_change, file.line_change), (None, expected.line_change));

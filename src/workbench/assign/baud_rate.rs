@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::Assigning;
-use super::request::{NotStarted, WAIT_FOR_KNOWN_UNIT};
+use super::request::WAIT_FOR_KNOWN_UNIT;
 use crate::device::{LineMove, Password, RecipeError};
 use crate::modbus::LineSettings;
 use crate::poller::{
@@ -13,7 +13,7 @@ use crate::poller::{
 };
 use crate::project::{LineKey, UnitKey};
 use crate::workbench::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
-use crate::workbench::scan::Scanning;
+
 use crate::workbench::{Plant, Tone, counted};
 
 #[derive(Debug, thiserror::Error)]
@@ -111,10 +111,6 @@ pub fn baud_rate_preview(
     preview
 }
 
-fn title_of(plant: &Plant, key: UnitKey) -> String {
-    plant.project.unit(key).map(|(_, unit)| unit.title()).unwrap_or_default()
-}
-
 impl Assigning {
     pub(super) fn propose_baud_rate(
         &mut self,
@@ -130,10 +126,9 @@ impl Assigning {
         let mut steps = Vec::new();
         for (key, verdict) in baud_rate_preview(plant, line, to, &self.password) {
             match (verdict, plant.project.unit(key)) {
-                (Ok(mut plan), Some((_, unit))) => {
+                (Ok(mut plan), Some(_)) => {
                     plan.is_kind_confirmed = self.baud_rate.unidentified.contains(&key);
-                    let names = [(unit.address, unit.name.clone())].into();
-                    let change = Change::Address(Box::new(plan), names);
+                    let change = Change::Address(Box::new(plan));
                     steps.push(PlanStep { line, unit: Some(key), change });
                 }
                 (Err(why), Some((_, unit))) => {
@@ -156,14 +151,10 @@ impl Assigning {
         &mut self,
         plant: &mut Plant,
         gate: &mut Gate,
-        scan: &Scanning,
         approval: Approval,
     ) {
-        if scan.is_running() || self.is_running() {
-            return self.refuse(plant, &NotStarted::Busy);
-        }
         let steps = &approval.plan().steps;
-        let Some(PlanStep { change: Change::Address(first, _), .. }) = steps.first() else {
+        let Some(PlanStep { change: Change::Address(first), .. }) = steps.first() else {
             return;
         };
         if self.baud_rate.line != first.line {
@@ -181,9 +172,9 @@ impl Assigning {
         mut waiting: VecDeque<UnitKey>,
     ) {
         let Some(unit) = waiting.pop_front() else { return self.sum_up(&approval) };
-        match gate.send_step_of(plant, &approval, unit) {
+        match gate.send_address(plant, &approval, unit) {
             Ok(job) => {
-                self.show(Tone::Accent, format!("Moving {}", title_of(plant, unit)), "");
+                self.show(Tone::Accent, format!("Moving {}", plant.title_of(unit)), "");
                 self.baud_rate.run = Some(Run { approval, unit, job, waiting });
             }
             Err(_) => self.sum_up(&approval),
@@ -217,7 +208,7 @@ impl Assigning {
         };
         let result = match event {
             JobEvent::Assign(AssignEvent::Stage(AssignStage::NeedsPowerCycle, _)) => {
-                let headline = format!("Switch {} off and on", title_of(plant, unit));
+                let headline = format!("Switch {} off and on", plant.title_of(unit));
                 return self.show(Tone::Warning, headline, "It moves when it restarts.");
             }
             JobEvent::Ended(result) => result,

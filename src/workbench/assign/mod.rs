@@ -1,50 +1,65 @@
-//! Addressing new units one after another and setting them up, and moving a single one.
+//! Addressing new units from the schedule and setting them up, and moving a single unit.
 
 mod baud_rate;
+mod checking;
+mod configuring;
 mod progress;
 mod request;
+mod run;
+mod schedule_plan;
 mod simulated;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
+use std::time::Duration;
 
 pub use baud_rate::{MoveResult, baud_rate_preview};
-pub use request::{AssignRequest, has_planned_recipe, planned_move};
+pub use request::{AssignRequest, holder_of_factory_address, move_for_row};
+pub use run::summary;
 
 use super::gate::{Approval, Gate};
 use super::plant::Invalidation;
 use super::scan::Scanning;
-use super::settings::Restore;
 use super::workflow::{JobUpdate, Workflow};
-use super::{Plant, Tone};
+use super::{Plant, RowsChange, Tone};
 use crate::device::{AddressChange, Password};
+use crate::link::Time;
 use crate::modbus::{LineSettings, UnitId};
-use crate::poller::{AssignPlan, Command, JobId};
-use crate::project::{Assignment, LineKey, ListError, PlannedUnit, Unit, UnitKey};
-use crate::sim::{Arrival, SimUnit};
+use crate::poller::AssignPlan;
+use crate::project::{LineKey, RowState, Unit, UnitKey};
+use crate::sim::Arrival;
+use checking::AddressCheck;
+use progress::Addressing;
 use request::{NotStarted, Operation};
+use run::Run;
 
 pub enum AssignAction {
-    SetPlan(Box<Assignment>),
+    SetOptions {
+        hands_free: bool,
+        bench_mode: bool,
+        sets_clocks: bool,
+    },
     SetPassword(Password),
-    /// Addresses new units as the project's plan says.
+    /// Goes on with the line's schedule from wherever its rows are.
     Start(LineKey),
+    /// Makes a row the next. A unit that is being written to is finished first.
+    Choose(UnitKey),
+    SetSkipped(UnitKey, bool),
+    /// Asks every address of the line's schedule.
+    CheckSite(LineKey),
     /// With a recipe for a unit whose profile has none.
     Move(UnitKey, UnitId, Option<Box<AddressChange>>),
     Undo(UnitKey),
-    /// For a caller that has no use for the project's plan.
+    /// For a new unit without a row.
     Request {
         line: LineKey,
         plan: Box<AssignPlan>,
         template: Box<Unit>,
     },
     Stop,
-    /// Leaves the next planned address out. A unit that is being moved is not affected.
-    Skip(LineKey),
     /// Moves each unit of the line that can be moved to these settings.
     ChangeBaudRate(LineKey, LineSettings),
     PlugSimulatedUnit,
-    /// Plans for one of the demo's new units, and plugs it in.
     TrySimulated(Arrival),
     RestartSimulatedUnits,
 }
@@ -58,6 +73,7 @@ pub struct Banner {
     pub next: String,
 }
 
+/// What the banner means to someone who cannot see it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cue {
     Done,
@@ -65,117 +81,78 @@ pub enum Cue {
     Failed,
 }
 
-/// A confirmed request.
-struct Run {
-    approval: Approval,
-    request: Rc<AssignRequest>,
-}
-
-#[derive(Default)]
-enum State {
-    #[default]
-    Idle,
-    Addressing {
-        run: Run,
-        job: JobId,
-        then: Then,
-    },
-    Configuring {
-        run: Run,
-        restore: Box<Restore>,
-    },
-    /// Between two units. The next needs a click, but no second yes.
-    Paused(Run),
-}
-
-/// What follows the job that is addressing a unit.
-#[derive(Clone, Copy, PartialEq)]
-enum Then {
-    Stop,
-    Pause,
-    GoOn,
-    /// Go on, unless the address had gone out by then.
-    Skip,
-    Configure(UnitKey),
-    /// Ask whether the unit is of the planned kind, since it does not say.
-    AskKind,
-}
-
 #[derive(Default)]
 pub struct Assigning {
-    state: State,
+    addressing: Option<Addressing>,
+    check: Option<AddressCheck>,
+    run: Option<Run>,
+    /// The row that the user wants next.
+    chosen: Option<UnitKey>,
     pub baud_rate: baud_rate::BaudRateChange,
     pub banner: Option<Banner>,
+    cue: Option<Cue>,
+    /// What is wrong at the factory address, while a run waits for it to be put right.
+    pub slip: Option<String>,
+    /// The last unit's headline, which stays up while the next is awaited.
+    last_result: Option<String>,
     /// Not part of the project, so never saved.
     pub password: Password,
+    /// A longer wait for slow units than the usual one.
+    pub longest_reply_time: Option<Duration>,
+    /// When each address was shown to be free.
+    proved: BTreeMap<(LineKey, UnitId), Time>,
     /// Addresses that answered although the project has no unit there.
     taken: BTreeSet<(LineKey, UnitId)>,
     pub conflicts: BTreeSet<(LineKey, UnitId)>,
-    /// The units addressed so far, for undo.
+    /// The rows addressed so far, for undo.
     pub done: Vec<UnitKey>,
-    /// The last unit's result, which stays up while the next is awaited.
-    last_result: Option<Banner>,
 }
 
 impl Assigning {
     pub fn is_running(&self) -> bool {
-        self.running().is_some() || self.baud_rate.is_running()
+        self.is_addressing() || self.being_configured().next().is_some()
     }
 
-    /// What the banner means to someone who cannot see it. A unit is not done before its settings.
-    pub fn cue(&self) -> Option<(Cue, &str)> {
-        let banner = self.banner.as_ref()?;
-        let cue = match (banner.tone, &self.state) {
-            (_, State::Addressing { then: Then::Configure(_), .. }) => return None,
-            (Tone::Good, _) => Cue::Done,
-            (Tone::Warning, _) => Cue::NeedsAttention,
-            (Tone::Danger, _) => Cue::Failed,
-            (Tone::Neutral | Tone::Accent, _) => return None,
-        };
-        Some((cue, &banner.headline))
+    /// Whether it has more to do than the settings of units that have their addresses.
+    pub fn is_addressing(&self) -> bool {
+        self.addressing.is_some()
+            || self.check.is_some()
+            || self.baud_rate.is_running()
+            || self.run.as_ref().is_some_and(|run| run.goes_on)
     }
 
-    pub fn can_skip(&self) -> bool {
-        !self.baud_rate.is_running()
-            && self.running().is_none_or(|run| run.request.operation == Operation::New)
+    /// The units that must stay connected, in the order in which they will be done.
+    pub fn being_configured(&self) -> impl Iterator<Item = UnitKey> {
+        self.run.iter().flat_map(|run| run.queue.units())
     }
 
-    fn running(&self) -> Option<&Run> {
-        match &self.state {
-            State::Addressing { run, .. } | State::Configuring { run, .. } => Some(run),
-            State::Idle | State::Paused(_) => None,
+    /// The row whose unit is awaited or being moved.
+    pub fn being_addressed(&self) -> Option<UnitKey> {
+        match self.addressing.as_ref()?.request.operation {
+            Operation::Row(key) => Some(key),
+            _ => None,
         }
+    }
+
+    /// Whether it waits for nobody: it is proving addresses, or writing settings.
+    pub fn is_at_work(&self, plant: &Plant) -> bool {
+        let is_sound =
+            |key| plant.project.unit(key).is_some_and(|(line, it)| line.problem_of(it).is_none());
+        self.check.as_ref().is_some_and(|check| !check.is_repeated)
+            || self.being_configured().any(is_sound)
+    }
+
+    pub fn check_progress(&self) -> Option<f32> {
+        self.check.as_ref().filter(|check| !check.is_repeated).map(|check| check.fraction)
+    }
+
+    pub fn take_cue(&mut self) -> Option<Cue> {
+        self.cue.take()
     }
 
     /// Whether a scan or an assignment heard someone there.
     pub fn is_taken(&self, plant: &Plant, scan: &Scanning, line: LineKey, address: UnitId) -> bool {
         self.taken.contains(&(line, address)) || scan.has_heard(plant, line, address)
-    }
-
-    /// The part of the project's plan that is still to do on the line.
-    pub fn pending(
-        &self,
-        plant: &Plant,
-        scan: &Scanning,
-        line: LineKey,
-    ) -> Result<Vec<PlannedUnit>, ListError> {
-        let assignment = &plant.project.assignment;
-        let mut planned = assignment.planned()?;
-        planned.retain(|unit| self.is_open(plant, scan, line, unit.address, assignment.uses_list));
-        Ok(planned)
-    }
-
-    fn is_open(
-        &self,
-        plant: &Plant,
-        scan: &Scanning,
-        line: LineKey,
-        address: UnitId,
-        is_listed: bool,
-    ) -> bool {
-        plant.unit_at(line, address).is_none()
-            && !plant.project.assignment.skipped.contains(&address)
-            && (is_listed || !self.is_taken(plant, scan, line, address))
     }
 
     pub(super) fn apply(
@@ -185,43 +162,128 @@ impl Assigning {
         gate: &mut Gate,
         scan: &Scanning,
     ) {
-        let request = match action {
-            AssignAction::Start(line) => match self.pending(plant, scan, line) {
-                Ok(pending) => AssignRequest::for_new_units(plant, line, pending),
-                Err(error) => Err(error.into()),
-            },
-            AssignAction::Move(key, to, recipe) => AssignRequest::for_known_unit(
-                plant,
-                Operation::Move(key),
-                key,
-                to,
-                recipe.as_deref(),
-            ),
+        if let Err(problem) = self.try_to_apply(action, plant, gate, scan) {
+            self.refuse(plant, &problem);
+        }
+    }
+
+    fn try_to_apply(
+        &mut self,
+        action: AssignAction,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        scan: &Scanning,
+    ) -> Result<(), NotStarted> {
+        match action {
+            AssignAction::Start(_) if scan.is_running() => return Err(NotStarted::Busy),
+            AssignAction::Start(line) => self.start(plant, gate, line)?,
+            AssignAction::CheckSite(_)
+            | AssignAction::Move(..)
+            | AssignAction::Undo(_)
+            | AssignAction::Request { .. }
+                if scan.is_running() || self.is_running() =>
+            {
+                return Err(NotStarted::Busy);
+            }
+            AssignAction::CheckSite(line) => {
+                let rows = plant.project.line(line).ok_or(NotStarted::Removed)?.rows();
+                let rows = rows.iter().map(|unit| unit.key).collect();
+                self.start_check(plant, line, rows, checking::Reason::OfSite);
+                if self.check.is_some() {
+                    self.show(
+                        Tone::Accent,
+                        "Checking the site",
+                        "It asks only the planned addresses.",
+                    );
+                }
+            }
+            AssignAction::Move(key, to, recipe) => {
+                self.propose(
+                    plant,
+                    gate,
+                    AssignRequest::to_move(plant, key, to, recipe.as_deref())?,
+                )?;
+            }
             AssignAction::Undo(key) => {
-                let factory = plant.project.assignment.factory_address;
-                AssignRequest::for_known_unit(plant, Operation::Undo(key), key, factory, None)
+                self.propose(plant, gate, AssignRequest::to_undo(plant, key)?)?
             }
             AssignAction::Request { line, plan, template } => {
-                Ok(AssignRequest::new(Operation::New, line, *plan, *template))
+                self.propose(
+                    plant,
+                    gate,
+                    AssignRequest::new(Operation::New, line, *plan, *template),
+                )?;
             }
-            AssignAction::SetPlan(assignment) => return plant.edit().assignment = *assignment,
-            AssignAction::SetPassword(password) => return self.password = password,
-            AssignAction::Stop => return self.stop(plant, gate),
-            AssignAction::Skip(line) => return self.skip(plant, gate, scan, line),
-            AssignAction::ChangeBaudRate(line, to) => {
-                return self.propose_baud_rate(plant, gate, line, to);
+            AssignAction::Choose(key) if plant.project.is_planned(key) => {
+                self.chosen = Some(key);
+                self.set_skipped(plant, key, false);
+                self.leave_row_unless(plant, gate, |row| row == key);
             }
-            AssignAction::PlugSimulatedUnit => return simulated::plug(plant),
-            AssignAction::TrySimulated(arrival) => return simulated::plan_and_plug(plant, arrival),
+            AssignAction::Choose(_) => {}
+            AssignAction::SetSkipped(key, is_skipped) => {
+                self.set_skipped(plant, key, is_skipped);
+                self.leave_row_unless(plant, gate, |row| row != key || !is_skipped);
+            }
+            AssignAction::SetOptions { hands_free, bench_mode, sets_clocks } => {
+                if sets_clocks != plant.project.assignment.sets_clocks {
+                    self.end_run(plant, gate)?;
+                }
+                let options = &mut plant.edit().assignment;
+                (options.hands_free, options.bench_mode, options.sets_clocks) =
+                    (hands_free, bench_mode, sets_clocks);
+            }
+            AssignAction::SetPassword(password) => {
+                self.end_run(plant, gate)?;
+                self.password = password;
+            }
+            AssignAction::Stop => self.stop(plant, gate),
+            AssignAction::ChangeBaudRate(line, to) => self.propose_baud_rate(plant, gate, line, to),
+            AssignAction::PlugSimulatedUnit => self.plug_simulated_unit(plant),
+            AssignAction::TrySimulated(arrival) => {
+                self.end_run(plant, gate)?;
+                self.try_simulated_unit(plant, arrival);
+            }
             AssignAction::RestartSimulatedUnits => {
                 if let Some(demo) = &plant.links.demo {
-                    demo.wire().units.iter_mut().for_each(SimUnit::restart);
+                    for unit in &mut demo.wire().units {
+                        unit.restart();
+                    }
                 }
-                return;
             }
-        };
-        if let Err(problem) = request.and_then(|request| self.propose(plant, gate, scan, request)) {
-            self.refuse(plant, &problem);
+        }
+        Ok(())
+    }
+
+    pub(super) fn change_rows(
+        &mut self,
+        change: RowsChange,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        scan: &Scanning,
+    ) {
+        match self.end_run(plant, gate) {
+            Ok(()) => change
+                .apply(plant, |plant, line, address| self.is_taken(plant, scan, line, address)),
+            Err(problem) => plant.refuse(problem),
+        }
+    }
+
+    /// What was agreed to no longer holds for rows or options that change.
+    fn end_run(&mut self, plant: &mut Plant, gate: &mut Gate) -> Result<(), NotStarted> {
+        if self.is_running() {
+            return Err(NotStarted::Busy);
+        }
+        gate.revoke_schedule_plans(plant);
+        (self.run, self.banner, self.last_result) = (None, None, None);
+        Ok(())
+    }
+
+    /// A row whose address may have gone out keeps that state, lest the address be given twice.
+    fn set_skipped(&mut self, plant: &mut Plant, key: UnitKey, is_skipped: bool) {
+        match plant.project.unit_or_planned(key).and_then(|(_, unit)| unit.row_state()) {
+            Some(RowState::Waiting) if is_skipped => plant.set_row_state(key, RowState::Skipped),
+            Some(RowState::Skipped) if !is_skipped => plant.set_row_state(key, RowState::Waiting),
+            _ => {}
         }
     }
 
@@ -236,134 +298,91 @@ impl Assigning {
         &mut self,
         plant: &mut Plant,
         gate: &mut Gate,
-        scan: &Scanning,
         mut request: AssignRequest,
     ) -> Result<(), NotStarted> {
         request.plan.password = self.password.clone();
-        if scan.is_running() || self.is_running() {
-            return Err(NotStarted::Busy);
-        }
-        self.last_result = None;
-        match std::mem::take(&mut self.state) {
-            _ if request.plan.targets.is_empty() => self.show(Tone::Good, "All units are done", ""),
-            State::Paused(run) if run.approval.stands() && request.is_within(&run.request) => {
-                self.address_next(plant, gate, scan, run);
-            }
-            _ => {
-                let plan = request.draw_up(plant)?;
-                gate.propose(plant, plan);
-            }
-        }
+        let plan = request.draw_up(plant)?;
+        gate.propose(plant, plan);
         Ok(())
+    }
+
+    /// Whether a plan that has just been confirmed can begin. If not, it says so.
+    pub(super) fn may_begin(&mut self, plant: &mut Plant, scan: &Scanning, is_run: bool) -> bool {
+        let is_busy =
+            scan.is_running() || if is_run { self.is_addressing() } else { self.is_running() };
+        if is_busy {
+            self.refuse(plant, &NotStarted::Busy);
+        }
+        !is_busy
     }
 
     pub(super) fn begin(
         &mut self,
         plant: &mut Plant,
         gate: &mut Gate,
-        scan: &Scanning,
         approval: Approval,
         request: Rc<AssignRequest>,
     ) {
-        if scan.is_running() || self.is_running() {
-            return self.refuse(plant, &NotStarted::Busy);
-        }
-        self.last_result = None;
-        self.address_next(plant, gate, scan, Run { approval, request });
-    }
-
-    fn open_targets(&self, plant: &Plant, scan: &Scanning, request: &AssignRequest) -> Vec<UnitId> {
-        let mut targets = request.plan.targets.clone();
-        if request.operation == Operation::New {
-            targets.retain(|&it| self.is_open(plant, scan, request.line, it, request.is_listed));
-        }
-        targets
-    }
-
-    fn address_next(&mut self, plant: &mut Plant, gate: &mut Gate, scan: &Scanning, run: Run) {
-        self.state = State::Idle;
-        let request = &run.request;
-        let mut targets = self.open_targets(plant, scan, request);
-        if targets.is_empty() {
-            let last = self.last_result.take().map(|last| format!("{}.", last.headline));
-            return self.show(Tone::Good, "All units are done", last.unwrap_or_default());
-        }
-        if request.is_listed {
-            targets.truncate(1);
-        }
-        if request.operation == Operation::New {
-            match plant.project.line(request.line).and_then(|it| it.unit_at(request.plan.from)) {
-                Some(unit) if request.plan.line.is_none() => {
-                    return self.refuse(plant, &NotStarted::FactoryAddressInUse(unit.title()));
-                }
-                Some(_) => {}
-                None => {
-                    let setup = request.template.setup(request.plan.profile.clone());
-                    plant.links.send(request.line, Command::SetUp(setup));
-                }
-            }
-        }
-        match gate.send_address(plant, &run.approval, &targets) {
-            Ok(job) => self.state = State::Addressing { run, job, then: Then::Pause },
-            Err(refusal) => self.show(Tone::Warning, "Stopped", refusal.to_string()),
-        }
+        (self.last_result, self.slip) = (None, None);
+        request.describe_to_poller(plant);
+        let sent = gate.send_all(plant, approval.clone());
+        self.addressing = sent.first().map(|(job, _)| Addressing::new(*job, approval, request));
     }
 
     fn stop(&mut self, plant: &mut Plant, gate: &mut Gate) {
         self.baud_rate.stop(plant, gate);
-        match &self.state {
-            State::Addressing { run, .. } | State::Configuring { run, .. } | State::Paused(run) => {
-                gate.withdraw(plant, &run.approval);
-            }
-            State::Idle => {}
+        self.pause();
+        if let Some(check) = &self.check {
+            plant.links.cancel(check.job);
         }
+        if let Some(addressing) = &self.addressing {
+            gate.withdraw(plant, &addressing.approval);
+        }
+        gate.revoke_schedule_plans(plant);
+        if let Some(run) = &mut self.run {
+            run.queue.cancel(plant, gate);
+        }
+        self.last_result = None;
     }
 
-    fn skip(&mut self, plant: &mut Plant, gate: &mut Gate, scan: &Scanning, line: LineKey) {
-        if !self.can_skip() || self.running().is_some_and(|run| run.request.line != line) {
-            return;
-        }
-        let pending = self.pending(plant, scan, line).unwrap_or_default();
-        plant.edit().assignment.skipped.extend(pending.first().map(|unit| unit.address));
-        match &mut self.state {
-            State::Addressing { job, then: then @ Then::Pause, .. } => {
-                *then = Then::Skip;
-                self.last_result = None;
-                gate.cancel(plant, *job);
-            }
-            State::Addressing { .. } | State::Configuring { .. } => {}
-            State::Idle | State::Paused(_) => self.banner = None,
-        }
-    }
-
-    fn invalidate(&mut self, plant: &mut Plant, gate: &mut Gate, invalidation: Invalidation) {
+    fn invalidate(&mut self, invalidation: Invalidation) {
         match invalidation {
-            Invalidation::DeviceForgotten(key) | Invalidation::UnitRemoved(key) => {
-                self.done.retain(|&unit| unit != key);
-                if let State::Configuring { restore, .. } = &self.state
-                    && restore.unit == key
-                {
-                    self.stop(plant, gate);
-                }
-            }
+            Invalidation::UnitRemoved(key) => self.done.retain(|&unit| unit != key),
             Invalidation::Relinked { line, .. } => {
                 self.taken.retain(|(on, _)| *on != line);
                 self.conflicts.retain(|(on, _)| *on != line);
+                self.proved.retain(|(on, _), _| *on != line);
+                self.done.clear();
                 self.banner = None;
                 if !self.baud_rate.is_running() {
                     self.baud_rate = baud_rate::BaudRateChange::default();
                 }
             }
-            Invalidation::UnitMoved(_) | Invalidation::LinkDown(_) => {}
+            Invalidation::LinkDown(line) => self.proved.retain(|(on, _), _| *on != line),
+            Invalidation::DeviceForgotten(_) | Invalidation::UnitMoved(_) => {}
         }
     }
 
+    fn sound(&mut self, tone: Tone) {
+        self.cue = match tone {
+            Tone::Good => Some(Cue::Done),
+            Tone::Warning => Some(Cue::NeedsAttention),
+            Tone::Danger => Some(Cue::Failed),
+            Tone::Neutral | Tone::Accent => self.cue,
+        };
+    }
+
+    /// A new headline sounds.
     fn show(&mut self, tone: Tone, headline: impl Into<String>, next: impl Into<String>) {
-        self.banner = Some(Banner { tone, headline: headline.into(), next: next.into() });
+        let banner = Banner { tone, headline: headline.into(), next: next.into() };
+        if self.banner.as_ref().is_none_or(|shown| shown.headline != banner.headline) {
+            self.sound(tone);
+        }
+        self.banner = Some(banner);
     }
 }
 
-/// An assignment goes by what a scan has heard, and tells it of units that have moved.
+/// An assignment tells a scan of units that have moved.
 pub struct AssigningWithScan<'a> {
     pub assign: &'a mut Assigning,
     pub scan: &'a mut Scanning,
@@ -371,11 +390,15 @@ pub struct AssigningWithScan<'a> {
 
 impl Workflow for AssigningWithScan<'_> {
     fn take_event(&mut self, plant: &mut Plant, gate: &mut Gate, update: JobUpdate) {
-        self.assign.take_event(plant, gate, self.scan, update.job, update.event);
+        let (assign, JobUpdate { job, event, .. }) = (&mut *self.assign, update);
+        assign.take_baud_rate_event(plant, gate, job, event);
+        assign.take_check_event(plant, job, event);
+        assign.take_addressing_event(plant, gate, self.scan, job, event);
+        assign.take_configuring_event(plant, gate, job, event);
     }
 
-    fn invalidate(&mut self, plant: &mut Plant, gate: &mut Gate, invalidation: Invalidation) {
-        self.assign.invalidate(plant, gate, invalidation);
+    fn invalidate(&mut self, _: &mut Plant, _: &mut Gate, invalidation: Invalidation) {
+        self.assign.invalidate(invalidation);
     }
 
     fn reset(&mut self, _: &mut Plant) {

@@ -1,246 +1,281 @@
-//! Follows a running assignment from state to state, and says on the banner where it is.
+//! Follows the addressing of one unit, and says on the banner where it is.
 
-use super::{AssignRequest, Assigning, Operation, Run, State, Then};
+use std::rc::Rc;
+
+use super::schedule_plan::Rows;
+use super::{AssignRequest, Assigning, Operation};
 use crate::modbus::UnitId;
-use crate::poller::{AssignEvent, AssignProblem, AssignStage, JobError, JobEvent, JobId};
-use crate::project::{Unit, UnitKey};
-use crate::workbench::gate::Gate;
+use crate::poller::{
+    AssignEvent, AssignProblem, AssignStage, Command, JobError, JobEvent, JobId, Outcome,
+};
+use crate::project::{LineKey, RowState, Unit, UnitKey};
+use crate::workbench::gate::{Approval, Gate};
 use crate::workbench::scan::Scanning;
-use crate::workbench::settings::Restore;
 use crate::workbench::{Plant, Tone};
 
+pub struct Addressing {
+    pub job: JobId,
+    pub approval: Approval,
+    pub request: Rc<AssignRequest>,
+    /// Its first write is about to go out, or has.
+    pub is_writing: bool,
+    /// The user has turned to another row.
+    pub is_left: bool,
+}
+
+impl Addressing {
+    pub fn new(job: JobId, approval: Approval, request: Rc<AssignRequest>) -> Self {
+        Self { job, approval, request, is_writing: false, is_left: false }
+    }
+}
+
+impl AssignRequest {
+    /// A unit that is not in the project needs its profile's pauses and exceptions too.
+    pub(super) fn describe_to_poller(&self, plant: &mut Plant) {
+        if plant.unit_at(self.line, self.plan.from).is_none() {
+            let unit = Unit { address: self.plan.from, ..self.template.clone() };
+            plant.links.send(self.line, Command::SetUp(unit.setup(self.plan.profile.clone())));
+        }
+    }
+}
+
+fn headline_of(problem: &AssignProblem) -> &'static str {
+    match problem {
+        AssignProblem::Several(_) => "More than one new unit",
+        AssignProblem::WrongKind(..) | AssignProblem::NotItsAddress { .. } => {
+            "Not the expected unit"
+        }
+        AssignProblem::Halted(_) => "Stopped half-way",
+        AssignProblem::InUse(_) => "That address is taken",
+        AssignProblem::NoUnit(_) => "No unit answered",
+        _ if problem.was_written() => "Check this unit",
+        _ => "Nothing was changed",
+    }
+}
+
 impl Assigning {
-    pub(super) fn take_event(
+    pub(super) fn take_addressing_event(
         &mut self,
         plant: &mut Plant,
         gate: &mut Gate,
         scan: &mut Scanning,
-        from_job: JobId,
+        job: JobId,
         event: &JobEvent,
     ) {
-        self.take_baud_rate_event(plant, gate, from_job, event);
-        match std::mem::take(&mut self.state) {
-            State::Addressing { run, job, mut then } if job == from_job => {
-                match event {
-                    JobEvent::Assign(event) => {
-                        then = self.take_assign_event(plant, scan, &run, event, then);
-                    }
-                    JobEvent::Ended(result) => {
-                        if let Err(error) = result {
-                            then = self.failed(&run, error, then);
-                        }
-                        return self.carry_on(plant, gate, scan, run, then);
-                    }
-                    _ => {}
+        let Some(addressing) = self.addressing.as_mut().filter(|it| it.job == job) else { return };
+        let request = addressing.request.clone();
+        match event {
+            JobEvent::Assign(AssignEvent::Stage(AssignStage::Writing, to))
+                if !addressing.is_left =>
+            {
+                addressing.is_writing = true;
+                if let Operation::Row(key) = request.operation {
+                    plant.set_row_state(key, RowState::Addressing);
+                    self.proved.remove(&(request.line, *to));
                 }
-                self.state = State::Addressing { run, job, then };
+                self.slip = None;
+                self.show_stage(&request, AssignStage::Writing, *to);
             }
-            State::Configuring { run, mut restore } => {
-                restore.take_event(plant, gate, from_job, event);
-                self.configuring(plant, gate, scan, run, restore);
+            JobEvent::Assign(AssignEvent::Stage(stage, to)) => {
+                self.show_stage(&request, *stage, *to)
             }
-            other => self.state = other,
+            JobEvent::Assign(AssignEvent::Absent { other }) => self.show_absence(&request, *other),
+            JobEvent::Assign(AssignEvent::Taken(address)) => {
+                _ = self.taken.insert((request.line, *address))
+            }
+            JobEvent::Assign(AssignEvent::Verified(to)) => {
+                scan.follow_unit(request.line, &request.plan, *to);
+                self.unit_moved(plant, &request, *to);
+            }
+            JobEvent::Ended(result) => {
+                let Some(addressing) = self.addressing.take() else { return };
+                // What the user has said of one unit does not hold for the next.
+                let is_for_one_try = request.plan.is_universal() || request.plan.is_kind_confirmed;
+                if let Err(error) = result {
+                    self.failed(plant, gate, &addressing, error);
+                    if is_for_one_try {
+                        gate.withdraw(plant, &addressing.approval);
+                    }
+                }
+                // A unit that has been moved still answers at a universal address.
+                if request.plan.is_universal() || is_for_one_try && result.is_err() {
+                    self.pause();
+                }
+            }
+            _ => {}
         }
     }
 
-    fn take_assign_event(
-        &mut self,
-        plant: &mut Plant,
-        scan: &mut Scanning,
-        run: &Run,
-        event: &AssignEvent,
-        then: Then,
-    ) -> Then {
-        let request = &run.request;
-        match event {
-            AssignEvent::Stage(stage, to) => self.show_stage(request, *stage, *to),
-            AssignEvent::Taken(address) => {
-                self.taken.insert((request.line, *address));
-            }
-            AssignEvent::Verified(to) => {
-                scan.vacate(request.line, request.plan.from);
-                return self.unit_moved(plant, run, *to);
-            }
-            AssignEvent::Step { .. } | AssignEvent::Failed(_) => {}
+    /// The last unit's result stays up while the next is awaited.
+    pub(super) fn show_waiting(&mut self, name: &str, how: String) {
+        match self.last_result.clone() {
+            Some(last) => self.show(Tone::Good, last, format!("Now connect {name}. {how}")),
+            None => self.show(Tone::Accent, format!("Connect {name}"), how),
         }
-        then
     }
 
     fn show_stage(&mut self, request: &AssignRequest, stage: AssignStage, to: UnitId) {
         let (name, from) = (request.name_for(to), request.plan.from);
-        match (stage, self.last_result.clone()) {
-            (AssignStage::Waiting, Some(last)) if last.tone == Tone::Good => {
-                self.show(last.tone, last.headline, format!("Now connect {name}"));
-            }
-            (AssignStage::Waiting, _) => {
+        match stage {
+            // A slip stays up until it is seen to be put right.
+            AssignStage::Waiting | AssignStage::Checking if self.slip.is_some() => {}
+            AssignStage::Waiting => {
                 self.conflicts.remove(&(request.line, from));
-                self.last_result = None;
-                let line = request.plan.line.map(|line| format!(", {}", line.from));
-                let line = line.unwrap_or_default();
-                let next = format!("Waiting for it at address {from}{line}. It will become {to}.");
-                self.show(Tone::Accent, format!("Connect {name}"), next);
+                let line =
+                    request.plan.line.map(|line| format!(", {}", line.from)).unwrap_or_default();
+                self.show_waiting(
+                    &name,
+                    format!("It is awaited at address {from}{line}, and becomes {to}."),
+                );
             }
-            // A problem stays up while it is being checked again.
-            (AssignStage::Checking, Some(last)) if last.tone != Tone::Good => {}
-            (AssignStage::NeedsPowerCycle, _) => {
+            AssignStage::NeedsPowerCycle => {
                 let next = format!("It takes address {to} when it restarts.");
                 self.show(Tone::Warning, format!("Switch {name} off and on"), next);
             }
-            _ => self.show(
-                Tone::Accent,
-                format!("Giving {name} address {to}"),
-                "Leave it connected.",
-            ),
+            _ => {
+                self.last_result = None;
+                self.show(
+                    Tone::Accent,
+                    format!("Giving {name} address {to}"),
+                    "Leave it connected.",
+                );
+            }
         }
     }
 
-    fn unit_moved(&mut self, plant: &mut Plant, run: &Run, to: UnitId) -> Then {
-        let request = &run.request;
-        let (from, name) = (request.plan.from, request.name_for(to));
-        self.taken.remove(&(request.line, from));
-        let is_new = request.operation == Operation::New;
-        let next = if is_new { "Connect the next unit, then choose Next unit." } else { "" };
-        self.show(Tone::Good, format!("{name} is now at {to}"), next);
-        self.last_result.clone_from(&self.banner);
+    fn show_absence(&mut self, request: &AssignRequest, other: Option<UnitId>) {
+        let (name, kind) = (&request.template.name, request.plan.profile.name());
+        self.slip = other.map(|address| {
+            format!("The new unit at address {address} is not a {kind}, as {name} is. Choose its row, or disconnect it.")
+        });
+        match self.slip.clone() {
+            Some(slip) => self.show(Tone::Danger, "Not the expected unit", slip),
+            None => self.show_stage(request, AssignStage::Waiting, request.template.address),
+        }
+    }
+
+    pub(super) fn show_done(&mut self, headline: String) {
+        let is_paused = self.run.as_ref().is_some_and(|run| !run.goes_on);
+        let next = if is_paused { "Choose the next row, then Next unit." } else { "" };
+        self.last_result = Some(headline.clone());
+        self.show(Tone::Good, headline, next);
+    }
+
+    fn unit_moved(&mut self, plant: &mut Plant, request: &AssignRequest, to: UnitId) {
+        let (line, from, name) = (request.line, request.plan.from, request.name_for(to));
+        self.taken.remove(&(line, from));
+        self.conflicts.remove(&(line, from));
+        self.proved.remove(&(line, to));
         // A unit that was pointed at another device meanwhile is not the one that has moved.
-        let is_still_there = |key| plant.unit_at(request.line, from) == Some(key);
+        let is_still_there = |key| plant.unit_at(line, from) == Some(key);
         match request.operation {
+            Operation::Row(key) => return self.row_addressed(plant, line, key),
             Operation::Move(key) if is_still_there(key) => {
                 plant.follow_device(key, to, request.template.recipe.clone())
             }
             Operation::Undo(key) if is_still_there(key) => plant.remove_unit(key),
             Operation::Move(_) | Operation::Undo(_) => {}
-            Operation::New => match self.add_new_unit(plant, run, to, name) {
-                Some(key) if request.backup.is_some() => return Then::Configure(key),
-                Some(_) if request.hands_free => return Then::GoOn,
-                _ => return Then::Pause,
-            },
+            Operation::New => {
+                _ = plant.add_unit(
+                    line,
+                    Unit { address: to, name: name.clone(), ..request.template.clone() },
+                )
+            }
         }
-        Then::Stop
+        let name = plant
+            .unit_at(line, to)
+            .and_then(|key| plant.project.unit(key))
+            .map_or(name, |(_, it)| it.name.clone());
+        self.show(Tone::Good, format!("{name} is now at {to}"), "");
     }
 
-    fn add_new_unit(
-        &mut self,
-        plant: &mut Plant,
-        run: &Run,
-        address: UnitId,
-        name: String,
-    ) -> Option<UnitKey> {
-        let unit = Unit { address, name, ..run.request.template.clone() };
-        let key = plant.add_unit(run.request.line, unit)?;
-        if let Some(entry) = plant.edit().journal.last_mut() {
-            std::sync::Arc::make_mut(entry).unit_key = Some(key);
-        }
+    pub(super) fn row_addressed(&mut self, plant: &mut Plant, line: LineKey, key: UnitKey) {
+        plant.add_planned_unit(line, key);
+        // It may still need its clock set.
+        plant.set_row_state(key, RowState::Addressed);
         self.done.push(key);
-        Some(key)
+        self.chosen.take_if(|chosen| *chosen == key);
+        let (Some(run), Some((_, unit))) = (&mut self.run, plant.project.unit(key)) else { return };
+        run.queue.add(key);
+        run.goes_on &= plant.project.assignment.hands_free;
+        if plant.project.assignment.bench_mode {
+            self.show(Tone::Accent, format!("Setting up {}", unit.name), "Leave it connected.");
+        } else {
+            self.show_done(format!("{} is now at {}", unit.name, unit.address));
+        }
     }
 
-    fn failed(&mut self, run: &Run, error: &JobError, then: Then) -> Then {
-        let request = &run.request;
+    fn failed(
+        &mut self,
+        plant: &mut Plant,
+        gate: &mut Gate,
+        addressing: &Addressing,
+        error: &JobError,
+    ) {
+        let request = &addressing.request;
+        let row = match request.operation {
+            Operation::Row(key) => Some(key),
+            _ => None,
+        };
         let problem = match error {
-            JobError::Assign(problem) if problem.was_written() => problem,
-            _ if then == Then::Skip => return Then::GoOn,
-            JobError::Assign(problem) if run.approval.stands() => problem,
-            JobError::PollerDied => {
-                self.show(Tone::Danger, "Check this unit", "Its address may have gone out.");
-                return Then::Stop;
+            JobError::Assign(problem) => problem.clone(),
+            _ if addressing.is_writing => AssignProblem::Unverified(request.template.address),
+            error => AssignProblem::NotWritten(error.to_string()),
+        };
+        let has_kept_address = matches!(problem.outcome(), Outcome::NotSent | Outcome::Refused);
+        if let (Some(key), true) = (row, addressing.is_writing && has_kept_address) {
+            plant.set_row_state(key, RowState::Waiting);
+        }
+        if !problem.was_written() && (addressing.is_left || !addressing.approval.stands()) {
+            if !addressing.approval.stands() {
+                self.pause();
+                (self.banner, self.slip) = (None, None);
             }
+            return;
+        }
+        if let AssignProblem::Several(address) = problem {
+            self.conflicts.insert((request.line, address));
+        }
+        let text = problem.to_string();
+        match (&problem, row) {
+            (AssignProblem::Unidentified(..), _) => {
+                self.pause();
+                self.show(Tone::Warning, "Is it the right device?", text);
+                return self.ask_about_kind(plant, gate, request);
+            }
+            (AssignProblem::InUse(_) | AssignProblem::OwnTcpPort(_), Some(key)) => {
+                self.stop_at(plant, key, &text)
+            }
+            (_, Some(key)) if problem.was_written() => self.stop_at(plant, key, &text),
+            // Nothing was written, and both hands may be needed to put it right: the run looks again.
+            (_, Some(_)) => self.slip = Some(text.clone()),
+            (_, None) => {}
+        }
+        self.last_result = None;
+        self.show(Tone::Danger, headline_of(&problem), text);
+    }
+
+    fn stop_at(&mut self, plant: &mut Plant, key: UnitKey, problem: &str) {
+        plant.set_row_problem(key, problem);
+        if let Some((line, unit)) = plant.project.unit_or_planned(key) {
+            self.proved.remove(&(line.key, unit.address));
+        }
+        (self.chosen, self.slip) = (Some(key), None);
+        self.pause();
+    }
+
+    fn ask_about_kind(&mut self, plant: &mut Plant, gate: &mut Gate, request: &AssignRequest) {
+        let plan = match (request.operation, plant.project.line(request.line)) {
+            (Operation::Row(key), Some(line)) => self.draw_up(plant, line, Rows::Unidentified(key)),
             _ => {
-                self.banner = None;
-                return Then::Stop;
-            }
-        };
-        let headline = match problem {
-            AssignProblem::Several(address) => {
-                self.conflicts.insert((request.line, *address));
-                "More than one new unit"
-            }
-            AssignProblem::WrongKind(..) | AssignProblem::NotItsAddress { .. } => {
-                "Not the expected unit"
-            }
-            AssignProblem::Unidentified(..) => {
-                self.show(Tone::Warning, "Is it the right device?", problem.to_string());
-                return Then::AskKind;
-            }
-            AssignProblem::Halted(_) => "Stopped half-way",
-            AssignProblem::InUse(_) => "That address is taken",
-            AssignProblem::NoUnit(_) => "No unit answered",
-            _ if problem.was_written() => "Check this unit",
-            _ => "Nothing was changed",
-        };
-        self.show(Tone::Danger, headline, problem.to_string());
-        self.last_result.clone_from(&self.banner);
-        // Unplugging the offender is all that it takes, and both hands may be needed for that.
-        let mends_at_the_cabinet =
-            matches!(problem, AssignProblem::Several(_) | AssignProblem::WrongKind(..));
-        if request.hands_free && mends_at_the_cabinet { Then::GoOn } else { Then::Stop }
-    }
-
-    fn carry_on(
-        &mut self,
-        plant: &mut Plant,
-        gate: &mut Gate,
-        scan: &Scanning,
-        run: Run,
-        then: Then,
-    ) {
-        match (then, run.request.backup.clone()) {
-            (Then::Stop, _) => {}
-            (Then::AskKind, _) => {
-                let mut request = AssignRequest { hands_free: false, ..(*run.request).clone() };
+                let mut request = request.clone();
                 request.plan.is_kind_confirmed = true;
-                if let Err(problem) = self.propose(plant, gate, scan, request) {
-                    self.refuse(plant, &problem);
-                }
+                request.draw_up(plant)
             }
-            (Then::Configure(_), _) if !run.approval.stands() => {
-                self.settings_failed("It was stopped before any was written.");
-            }
-            (Then::Configure(key), Some(backup)) => {
-                let name = plant.project.unit(key).map(|(_, unit)| unit.name.clone());
-                let headline = format!("Setting up {}", name.unwrap_or_default());
-                self.show(Tone::Accent, headline, "Leave it connected.");
-                let restore = Box::new(Restore::start(plant, run.approval.clone(), backup, key));
-                self.configuring(plant, gate, scan, run, restore);
-            }
-            (Then::GoOn, _) if run.approval.stands() => self.address_next(plant, gate, scan, run),
-            _ => self.pause(plant, scan, run),
+        };
+        match plan {
+            Ok(plan) => gate.propose(plant, plan),
+            Err(problem) => self.refuse(plant, &problem),
         }
-    }
-
-    fn configuring(
-        &mut self,
-        plant: &mut Plant,
-        gate: &mut Gate,
-        scan: &Scanning,
-        run: Run,
-        restore: Box<Restore>,
-    ) {
-        match restore.result() {
-            None => self.state = State::Configuring { run, restore },
-            Some(Err(error)) => self.settings_failed(&error.to_string()),
-            Some(Ok(())) => {
-                if let Some(last) = &mut self.last_result {
-                    last.headline += ", and set up";
-                }
-                self.banner.clone_from(&self.last_result);
-                let then = if run.request.hands_free { Then::GoOn } else { Then::Pause };
-                self.carry_on(plant, gate, scan, run, then);
-            }
-        }
-    }
-
-    fn settings_failed(&mut self, why: &str) {
-        let done = self.last_result.take().unwrap_or_default().headline;
-        self.show(Tone::Danger, "Its settings are not complete", format!("{done}. {why}"));
-    }
-
-    fn pause(&mut self, plant: &Plant, scan: &Scanning, run: Run) {
-        if self.open_targets(plant, scan, &run.request).is_empty()
-            && let Some(banner) = self.banner.as_mut().filter(|banner| banner.tone == Tone::Good)
-        {
-            banner.next = "All units are done.".into();
-        }
-        self.state = State::Paused(run);
     }
 }

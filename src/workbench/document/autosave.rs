@@ -11,6 +11,7 @@ use std::time::Duration;
 use super::DocumentAction;
 use super::opening::{Opened, Origin};
 use crate::device::Catalog;
+use crate::files::saving;
 use crate::files::text_file::{self, FileError, PathError, has_extension};
 use crate::link::Time;
 use crate::project::log::{FileState, Log, Records, Snapshot};
@@ -46,12 +47,19 @@ struct Writer {
     lock: Option<File>,
     log: Option<Log>,
     is_closed: bool,
+    /// The path is that of the project itself, which is saved whole.
+    is_project_file: bool,
 }
 
 impl Writer {
     fn write(&mut self, snapshot: Snapshot, begins_anew: bool) -> Result<(), FileError> {
         if self.is_closed {
             return Ok(());
+        }
+        if self.is_project_file {
+            let Snapshot { mut project, catalog, open_entries, .. } = snapshot;
+            project.journal.extend(open_entries.into_iter().map(Arc::new));
+            return saving::write_atomically(&self.path, project.into_toml(&catalog)?.as_bytes());
         }
         self.log = Some(match self.log.take().filter(|_| !begins_anew) {
             Some(log) => log.append(snapshot)?,
@@ -84,8 +92,16 @@ impl Autosave {
     pub fn new(folder: &Path) -> Self {
         let (now, random) = (jiff::Timestamp::now().as_second(), fastrand::u32(..));
         let path = folder.join(format!("{now}-{random:08x}.{EXTENSION}"));
+        Self::with(Writer { path, ..Writer::default() })
+    }
+
+    pub fn to_project_file(path: &Path) -> Self {
+        Self::with(Writer { path: path.to_owned(), is_project_file: true, ..Writer::default() })
+    }
+
+    fn with(writer: Writer) -> Self {
         Self {
-            writer: Arc::new(Mutex::new(Writer { path, ..Writer::default() })),
+            writer: Arc::new(Mutex::new(writer)),
             begun: None,
             is_writing: false,
             not_before: Time::START,
@@ -154,6 +170,7 @@ impl Autosave {
         let mut writer = locked(&self.writer);
         match unsaved {
             Some(snapshot) => _ = writer.write(snapshot, self.is_outdated),
+            None if writer.is_project_file => {}
             None => {
                 writer.lock = None;
                 for path in self.supersedes.iter().chain([&writer.path]) {

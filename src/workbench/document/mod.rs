@@ -78,6 +78,10 @@ impl Document {
         }
     }
 
+    pub(super) fn kept_in(path: &Path, library: Catalog) -> Self {
+        Self { autosave: Some(Autosave::to_project_file(path)), ..Self::new(library, None) }
+    }
+
     pub fn name(&self, plant: &Plant) -> String {
         match (self.path.as_deref().and_then(Path::file_stem), plant.project.site.trim()) {
             (Some(stem), _) => stem.to_string_lossy().into_owned(),

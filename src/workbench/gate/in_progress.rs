@@ -8,8 +8,8 @@ use crate::device::RegisterWrite;
 use crate::link::Permission;
 use crate::modbus::{UnitId, hex};
 use crate::poller::{
-    AssignEvent, AssignPlan, Job, JobError, JobEvent, JobId, Outcome, RecipeStep, WriteKey,
-    WriteReport,
+    AssignEvent, AssignPlan, AssignStage, Job, JobError, JobEvent, JobId, Outcome, RecipeStep,
+    WriteKey, WriteReport,
 };
 use crate::project::{EntryKind, JournalEntry, Line};
 use crate::workbench::Plant;
@@ -22,12 +22,12 @@ pub struct WriteInProgress {
     /// Those without an outcome yet, in the order of sending.
     pub entries: VecDeque<JournalEntry>,
     /// The first revision of the project that has the entries as they are. `None` while a single
-    /// write reads its old value, which its entry must have for an undo after a crash.
+    /// write reads its old value, which an undo needs, and while an assignment waits for its unit.
     pub revision: Option<u64>,
     permission: Permission,
     is_started: bool,
-    /// The address that an assignment is about to give.
-    target: Option<UnitId>,
+    /// An assignment has found its unit, and is checking it.
+    is_checking: bool,
 }
 
 fn entries_for(line: &Line, change: &Change) -> VecDeque<JournalEntry> {
@@ -51,7 +51,7 @@ fn entries_for(line: &Line, change: &Change) -> VecDeque<JournalEntry> {
         Change::Text(unit, text) => {
             JournalEntry::begin(EntryKind::Console, line, *unit, "Text command", text)
         }
-        Change::Address(plan, _) => return recipe_entries(line, plan),
+        Change::Address(plan) => return recipe_entries(line, plan),
     };
     [entry].into()
 }
@@ -106,19 +106,18 @@ impl WriteInProgress {
             revision: Some(plant.revision()),
             permission: Permission::default(),
             is_started: false,
-            target: None,
+            is_checking: false,
         };
-        match &write.step.change {
-            Change::Write(_) => {
-                write.revision = None;
-                write.start(plant);
-            }
-            Change::Address(plan, _) if !plan.targets.is_empty() => {
-                write.set_target(plant, plan.targets[0])
-            }
-            _ => {}
+        if matches!(write.step.change, Change::Write(_) | Change::Address(_)) {
+            write.revision = None;
+            write.start(plant);
         }
         write
+    }
+
+    /// Whether its job will soon have something to journal, and wait for that.
+    pub fn is_about_to_wait(&self) -> bool {
+        self.revision.is_none() && (self.is_checking || !self.step.change.is_address())
     }
 
     /// The revision that must be on disk before it may go out.
@@ -140,7 +139,7 @@ impl WriteInProgress {
             Change::Settings(writes) => Job::Restore(key.clear(writes, permission)),
             Change::Raw(to, request) => Job::Raw(key.clear((to, request), permission)),
             Change::Text(unit, text) => Job::TextCommand(key.clear((unit, text), permission)),
-            Change::Address(plan, _) => Job::Assign(key.clear(plan, permission)),
+            Change::Address(plan) => Job::Assign(key.clear(plan, permission)),
         };
         plant.links.start(self.job, job);
         self.is_started = true;
@@ -161,19 +160,15 @@ impl WriteInProgress {
         self.revision = Some(plant.revision());
     }
 
-    /// An assignment passes over addresses that are taken, and its entry follows.
-    fn set_target(&mut self, plant: &mut Plant, to: UnitId) {
-        let (Change::Address(_, names), Some(entry)) = (&self.step.change, self.entries.back_mut())
-        else {
-            return;
-        };
-        if entry.kind == EntryKind::Address && self.target.replace(to) != Some(to) {
-            entry.new = to.to_string();
-            let name = names.get(&to).cloned().unwrap_or_else(|| format!("Unit {to}"));
-            for entry in &mut self.entries {
-                entry.unit.clone_from(&name);
+    /// An assignment passes over addresses that are taken, and its entries follow.
+    fn set_target(&mut self, plant: &Plant, to: UnitId) {
+        let unit = self.step.unit.and_then(|key| plant.project.unit_or_planned(key));
+        let name = unit.map_or_else(|| format!("Unit {to}"), |(_, unit)| unit.name.clone());
+        for entry in &mut self.entries {
+            entry.unit.clone_from(&name);
+            if entry.kind == EntryKind::Address {
+                entry.new = to.to_string();
             }
-            self.note_edit(plant);
         }
     }
 
@@ -197,7 +192,15 @@ impl WriteInProgress {
                 if reply.succeeded { Outcome::Accepted } else { Outcome::Refused },
                 format!("Status {}: {}", reply.status, reply.meaning),
             ),
-            JobEvent::Assign(AssignEvent::Stage(_, to)) => return self.set_target(plant, *to),
+            JobEvent::Assign(AssignEvent::Stage(stage, to)) => {
+                self.set_target(plant, *to);
+                self.is_checking = *stage == AssignStage::Checking;
+                if *stage == AssignStage::Writing {
+                    self.note_edit(plant);
+                }
+                return;
+            }
+            JobEvent::Assign(AssignEvent::Absent { .. }) => return self.is_checking = false,
             JobEvent::Assign(AssignEvent::Step { span, outcome, detail }) => {
                 let place = self.entries.iter().position(|entry| entry.span == Some(*span));
                 let Some(entry) = place.and_then(|at| self.entries.remove(at)) else { return };
@@ -209,12 +212,12 @@ impl WriteInProgress {
                 let has_unsent_steps = self.entries.len() > 1;
                 self.drop_unsent_steps();
                 self.set_target(plant, *to);
-                self.approval.0.given.borrow_mut().insert(*to);
+
                 let (outcome, detail) = match &self.step.change {
-                    Change::Address(plan, _) if plan.keeps_address() && has_unsent_steps => {
+                    Change::Address(plan) if plan.keeps_address() && has_unsent_steps => {
                         (Outcome::Unchanged, "Found at the new settings already.")
                     }
-                    Change::Address(plan, _) if plan.keeps_address() => {
+                    Change::Address(plan) if plan.keeps_address() => {
                         (Outcome::Confirmed, "Verified at the new settings.")
                     }
                     _ => (Outcome::Confirmed, "Verified at the new address."),
@@ -236,6 +239,8 @@ impl WriteInProgress {
             Some(error) => (error.outcome(), error.to_string()),
             None => (Outcome::NotSent, String::new()),
         };
+        let is_unsent_address = self.revision.is_none() && self.step.change.is_address();
+        let outcome = if is_unsent_address { Outcome::NotSent } else { outcome };
         // The journal is no place for each setting not reached, nor for each wait for a new unit.
         let is_of_note = outcome != Outcome::NotSent
             || !matches!(self.step.change, Change::Settings(_) | Change::Address(..));
@@ -254,7 +259,9 @@ impl WriteInProgress {
         let Some(mut entry) = self.entries.pop_front().map(finish) else { return };
         // The unit may have been pointed at another device while this was on the wire.
         let address_of = |key| plant.project.unit(key).map(|(_, unit)| unit.address);
-        entry.unit_key = entry.unit_key.filter(|&key| address_of(key) == Some(entry.address));
+        entry.unit_key = entry
+            .unit_key
+            .filter(|&key| address_of(key) == Some(entry.address) || plant.project.is_planned(key));
         if entry.changed_something() {
             reference::follow_write(plant, self.step.line, entry.address, report);
         }

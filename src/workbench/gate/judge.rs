@@ -48,7 +48,7 @@ fn judge_kind_of_change(plan: &mut Plan, change: &Change) {
             let function = request.function();
             plan.add_caution(format!("What this {function} changes in the unit is not known."));
         }
-        Change::Address(assignment, _) => judge_assignment(plan, assignment),
+        Change::Address(assignment) => judge_assignment(plan, assignment),
         Change::Raw(..) | Change::Write(_) | Change::Settings(_) => {}
     }
 }
@@ -76,7 +76,11 @@ fn reached_by(step: &PlanStep, plan: &Plan, plant: &Plant) -> Vec<(Unit, Arc<Pro
         let units = plant.project.line(step.line).into_iter().flat_map(|line| &line.units);
         return units.filter_map(|unit| known(unit.key)).chain([unknown]).collect();
     }
-    match (step.unit.and_then(known), &plan.purpose) {
+    let planned = |key| {
+        let (_, unit) = plant.project.unit_or_planned(key)?;
+        Some((unit.clone(), plant.profile_of(unit)))
+    };
+    match (step.unit.and_then(|key| known(key).or_else(|| planned(key))), &plan.purpose) {
         (Some(known), _) => vec![known],
         (None, Purpose::Assign(request)) => {
             vec![(request.template.clone(), request.plan.profile.clone())]

@@ -11,18 +11,19 @@ mod judge;
 mod plan;
 mod unanswered;
 
-use std::cell::{Cell, RefCell};
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::cell::Cell;
+use std::collections::{BTreeMap, VecDeque};
 use std::rc::{Rc, Weak};
 
 pub use plan::{Change, Plan, PlanStep, Purpose, ValueSource};
 
+use super::clocks::clock_step;
 use super::plant::{Invalidation, Obstacle};
 use super::{Plant, Question, Tone, WriteAction};
-use crate::device::{Addressee, WritePlan};
+use crate::device::WritePlan;
 use crate::link::Time;
-use crate::modbus::{Address, UnitId};
-use crate::poller::{AssignPlan, JobEvent, JobId, Values};
+use crate::modbus::Address;
+use crate::poller::{JobEvent, JobId, Values};
 use crate::project::{ConfirmedMap, JournalEntry, UnitKey};
 use in_progress::WriteInProgress;
 use unanswered::UnansweredWrites;
@@ -58,13 +59,15 @@ pub struct Approval(Rc<Grant>);
 struct Grant {
     plan: Rc<Plan>,
     is_revoked: Cell<bool>,
-    /// The addresses that this plan has given, and so the new units that it may set up.
-    given: RefCell<BTreeSet<UnitId>>,
 }
 
 impl Approval {
     pub fn plan(&self) -> &Plan {
         &self.0.plan
+    }
+
+    pub fn step_for(&self, key: UnitKey, is_meant: fn(&Change) -> bool) -> Option<&PlanStep> {
+        self.plan().steps.iter().find(|step| step.unit == Some(key) && is_meant(&step.change))
     }
 
     pub fn stands(&self) -> bool {
@@ -176,7 +179,7 @@ impl Gate {
 
     fn approve(&mut self, plan: Rc<Plan>) {
         self.known_unconfirmed.extend(plan.unconfirmed_maps.iter().map(|it| it.map.clone()));
-        let grant = Rc::new(Grant { plan, is_revoked: false.into(), given: RefCell::default() });
+        let grant = Rc::new(Grant { plan, is_revoked: false.into() });
         self.grants.retain(|grant| grant.strong_count() > 0);
         self.grants.push(Rc::downgrade(&grant));
         self.approved.push_back(Approval(grant));
@@ -210,14 +213,7 @@ impl Gate {
         key: UnitKey,
         is_wanted: impl Fn(&WritePlan) -> bool,
     ) -> Result<Option<JobId>, Refusal> {
-        let (line, unit) = plant.project.unit(key).ok_or(Refusal::Outdated)?;
-        let is_new = approval.0.given.borrow().contains(&unit.address);
-        let is_for_unit = |step: &&PlanStep| {
-            matches!(step.change, Change::Settings(_))
-                && step.line == line.key
-                && step.unit.map_or(is_new, |planned| planned == key)
-        };
-        let step = approval.plan().steps.iter().find(is_for_unit).ok_or(Refusal::NotConfirmed)?;
+        let step = approval.step_for(key, Change::is_settings).ok_or(Refusal::NotConfirmed)?;
         let mut writes: Vec<_> =
             step.change.writes().iter().filter(|it| is_wanted(it)).cloned().collect();
         // Putting an override back would undo the setting.
@@ -226,11 +222,6 @@ impl Gate {
         if writes.is_empty() {
             return Ok(None);
         }
-        if step.unit.is_none() {
-            for write in &mut writes {
-                write.addressee = Addressee::Unit(unit.address);
-            }
-        }
         if let Some(live) = plant.live(key) {
             live.annotate(&mut writes);
         }
@@ -238,35 +229,32 @@ impl Gate {
         self.send(plant, approval, step).map(Some)
     }
 
-    /// Gives one unit the first free address among those of the confirmed ones that are wanted.
+    /// Sends the confirmed change of this unit's address or line settings.
     pub(super) fn send_address(
-        &mut self,
-        plant: &mut Plant,
-        approval: &Approval,
-        wanted: &[UnitId],
-    ) -> Result<JobId, Refusal> {
-        for step in &approval.plan().steps {
-            let Change::Address(confirmed, names) = &step.change else { continue };
-            let mut targets = confirmed.targets.clone();
-            targets.retain(|target| wanted.contains(target));
-            let change = Change::Address(
-                Box::new(AssignPlan { targets, ..*confirmed.clone() }),
-                names.clone(),
-            );
-            return self.send(plant, approval, PlanStep { change, ..*step });
-        }
-        Err(Refusal::NotConfirmed)
-    }
-
-    /// Sends the confirmed step that is for this unit.
-    pub(super) fn send_step_of(
         &mut self,
         plant: &mut Plant,
         approval: &Approval,
         key: UnitKey,
     ) -> Result<JobId, Refusal> {
-        let step = approval.plan().steps.iter().find(|step| step.unit == Some(key));
-        self.send(plant, approval, step.ok_or(Refusal::NotConfirmed)?.clone())
+        let step = approval.step_for(key, Change::is_address).ok_or(Refusal::NotConfirmed)?;
+        self.send(plant, approval, step.clone())
+    }
+
+    /// Sends the confirmed write to this unit's clock, with the time that it is by now.
+    pub(super) fn send_clock(
+        &mut self,
+        plant: &mut Plant,
+        approval: &Approval,
+        key: UnitKey,
+    ) -> Result<JobId, Refusal> {
+        let (line, unit, live) = plant.unit(key).ok_or(Refusal::Outdated)?;
+        let now = clock_step(plant, line, unit, &live.profile).ok_or(Refusal::Outdated)?;
+        let place =
+            |step: &PlanStep| step.change.writes().first().map(|it| (it.addressee, it.span));
+        if approval.step_for(key, Change::is_single_write).and_then(place) != place(&now) {
+            return Err(Refusal::NotConfirmed);
+        }
+        self.send(plant, approval, now)
     }
 
     fn send(
@@ -313,24 +301,32 @@ impl Gate {
         if self.journal_failure.as_deref() != failure {
             self.journal_failure = failure.map(str::to_owned);
         }
-        let mut has_held_back = false;
+        let mut held_back = Vec::new();
         for write in &mut self.in_progress {
             let may_skip = failure.is_some() && write.approval.plan().may_skip_journal;
             match write.awaited_revision() {
                 Some(revision) if revision <= safe_revision || may_skip => write.permit(plant),
                 Some(_) if failure.is_some() => {
                     write.approval.0.is_revoked.set(true);
-                    has_held_back = true;
+                    held_back.push(write.approval.0.plan.clone());
                 }
-                None if write.revision.is_none() => plant.runtime.wake_within(WAKE_FOR_OLD_VALUE),
+                None if write.is_about_to_wait() => plant.runtime.wake_within(WAKE_FOR_OLD_VALUE),
                 _ => {}
             }
         }
-        if has_held_back {
+        if !held_back.is_empty() {
             self.cancel_revoked_writes(plant);
-            plant.refuse(
-                "Held back, since the journal cannot be stored. Ask again to write without it.",
-            );
+        }
+        held_back.dedup_by(|one, other| Rc::ptr_eq(one, other));
+        for plan in held_back {
+            // Part of any other plan may have gone out.
+            if matches!(plan.purpose, Purpose::Set) {
+                self.propose(plant, Plan::clone(&plan));
+            } else {
+                plant.refuse(
+                    "Held back, since the journal cannot be stored. Ask again to write without it.",
+                );
+            }
         }
     }
 
@@ -360,17 +356,21 @@ impl Gate {
         }
     }
 
-    /// Voids every plan with such a step, whether it is asked about, approved or under way.
-    fn revoke_plans(&mut self, plant: &mut Plant, is_meant: impl Fn(&PlanStep) -> bool) {
-        self.asked.retain(|_, plan| !plan.steps.iter().any(&is_meant));
+    pub(super) fn revoke_schedule_plans(&mut self, plant: &mut Plant) {
+        self.revoke(plant, |plan| matches!(plan.purpose, Purpose::Schedule(..)));
+    }
+
+    fn revoke_plans(&mut self, plant: &mut Plant, has_step: impl Fn(&PlanStep) -> bool) {
+        self.revoke(plant, |plan| plan.steps.iter().any(&has_step));
+    }
+
+    /// Voids every such plan, whether it is asked about, approved or under way.
+    fn revoke(&mut self, plant: &mut Plant, is_meant: impl Fn(&Plan) -> bool) {
+        self.asked.retain(|_, plan| !is_meant(plan));
         for grant in self.grants.iter().filter_map(Weak::upgrade) {
-            if grant.plan.steps.iter().any(&is_meant) {
+            if is_meant(&grant.plan) {
                 grant.is_revoked.set(true);
             }
-        }
-        // The settings of a new unit are in a plan whose steps name no unit.
-        for write in self.in_progress.iter().filter(|write| is_meant(&write.step)) {
-            write.cancel(plant);
         }
         self.cancel_revoked_writes(plant);
     }

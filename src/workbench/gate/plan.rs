@@ -1,6 +1,5 @@
 //! A plan: these units, these points, these values, these dangers, from this source.
 
-use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -10,6 +9,7 @@ use crate::poller::AssignPlan;
 use crate::project::{Backup, ConfirmedMap, LineKey, Override, UnitKey};
 use crate::workbench::{AssignRequest, Plant};
 
+#[derive(Clone)]
 pub struct Plan {
     /// As a question: `Write 450 to Supply airflow on AHU north (2)?`
     pub title: String,
@@ -34,7 +34,12 @@ pub enum Purpose {
     Override(Rc<Override>),
     Console,
     Restore(Arc<Backup>),
+    /// With the settings of the records that are copied to.
+    CopyRecords(Arc<Backup>),
+    Clocks,
     Assign(Rc<AssignRequest>),
+    /// With a line of text for each row, and its design values.
+    Schedule(LineKey, Vec<String>),
     BaudRate,
 }
 
@@ -56,7 +61,7 @@ pub enum ValueSource {
 #[derive(Clone)]
 pub struct PlanStep {
     pub line: LineKey,
-    /// Whose profile describes the change. `None` for a device that is not in the project.
+    /// Whose profile describes the change, be it only planned. `None` for a device that is not in the project.
     pub unit: Option<UnitKey>,
     pub change: Change,
 }
@@ -65,15 +70,15 @@ pub struct PlanStep {
 pub enum Change {
     /// Goes ahead of polling.
     Write(WritePlan),
-    /// To one unit, in order. Without a unit, to each that the same plan has given an address.
+    /// To one unit, in order.
     Settings(Vec<WritePlan>),
     Raw(Addressee, Request),
     Text(UnitId, String),
-    /// With the name of the unit that each target is for.
-    Address(Box<AssignPlan>, BTreeMap<UnitId, String>),
+    Address(Box<AssignPlan>),
 }
 
 /// A profile that has not been compared with the maker's register map of some firmware.
+#[derive(Clone)]
 pub struct UnconfirmedMap {
     pub map: ConfirmedMap,
     pub profile: Arc<Profile>,
@@ -82,10 +87,9 @@ pub struct UnconfirmedMap {
 impl UnconfirmedMap {
     pub(super) fn paragraph(&self) -> String {
         format!(
-            "The register map of {} is not confirmed. {} Writing does not confirm it: that is done \
-             in the unit's details.",
-            self.map.title(&self.profile),
-            self.profile.file().unconfirmed
+            "The register map of {} is not confirmed, so a write may go to another setting than \
+             it names. The unit's details say why, and confirm it.",
+            self.map.title(&self.profile)
         )
     }
 }
@@ -129,7 +133,7 @@ impl Plan {
         self.source == ValueSource::Typed
             && match &step.change {
                 Change::Write(_) => true,
-                Change::Address(plan, _) => {
+                Change::Address(plan) => {
                     step.unit.is_some()
                         && !plan.keeps_address()
                         && plan.steps().is_ok_and(|steps| steps.len() == 1)
@@ -156,20 +160,38 @@ impl Plan {
             ValueSource::Listed(changes) => paragraphs.push(changes.join("\n")),
             ValueSource::Typed | ValueSource::Console | ValueSource::Undo => {}
         }
-        if let Purpose::Override(_) = self.purpose {
-            paragraphs.push("It stays overridden until you put it back.".into());
+        match &self.purpose {
+            Purpose::Override(_) => {
+                paragraphs.push("It stays overridden until you put it back.".into())
+            }
+            Purpose::Schedule(_, rows) => paragraphs.push(rows.join("\n")),
+            _ => {}
         }
-        paragraphs.extend(self.steps.iter().filter_map(|step| step.details(plant)));
-        paragraphs.extend(self.settings_paragraphs(plant));
+        paragraphs.extend(self.step_paragraphs(plant));
+        paragraphs.retain(|paragraph| !paragraph.is_empty());
         paragraphs
     }
 
     /// Units with the same changes share a paragraph, so that the one that differs stands out.
-    fn settings_paragraphs(&self, plant: &Plant) -> Vec<String> {
+    fn step_paragraphs(&self, plant: &Plant) -> Vec<String> {
         let mut groups: Vec<(Vec<String>, String)> = Vec::new();
+        let lists_design_values = !matches!(self.purpose, Purpose::Schedule(..));
         for step in &self.steps {
-            let Change::Settings(writes) = &step.change else { continue };
-            let (title, changes) = (title_of(plant, step.unit), step.list_settings(plant, writes));
+            let changes = match &step.change {
+                Change::Raw(_, request) => {
+                    let bytes = hex::spaced(&request.pdu());
+                    return vec![format!(
+                        "{bytes} is sent as typed, without range checks or a read back."
+                    )];
+                }
+                Change::Address(plan) => list_recipe(plan),
+                Change::Settings(writes) => step.list_settings(plant, writes, lists_design_values),
+                Change::Write(_) | Change::Text(..) => String::new(),
+            };
+            if changes.is_empty() {
+                continue;
+            }
+            let title = step.unit.map_or("the new unit".into(), |key| plant.title_of(key));
             match groups.iter_mut().find(|(_, listed)| *listed == changes) {
                 Some((titles, _)) => titles.push(title),
                 None => groups.push((vec![title], changes)),
@@ -188,15 +210,9 @@ fn add_once(list: &mut Vec<String>, text: String) {
     }
 }
 
-fn title_of(plant: &Plant, unit: Option<UnitKey>) -> String {
-    let unit = unit.and_then(|key| plant.project.unit(key));
-    unit.map_or("each new unit".into(), |(_, unit)| unit.title())
-}
-
-fn list_recipe(plant: &Plant, unit: Option<UnitKey>, plan: &AssignPlan) -> Option<String> {
-    let steps = plan.steps().ok()?;
-    let line = plan.line.map(|line| format!(", from {} to {}", line.from, line.to));
-    let mut text = format!("For {}{}:", title_of(plant, unit), line.unwrap_or_default());
+fn list_recipe(plan: &AssignPlan) -> String {
+    let line = plan.line.map(|line| format!("\nFrom {} to {}", line.from, line.to));
+    let (mut text, steps) = (line.unwrap_or_default(), plan.steps().unwrap_or_default());
     for step in steps {
         let place = match step.fixed() {
             Some(_) => String::new(),
@@ -204,37 +220,54 @@ fn list_recipe(plant: &Plant, unit: Option<UnitKey>, plan: &AssignPlan) -> Optio
         };
         text += &format!("\n{}{place}: {}", step.label(), plan.shown(step));
     }
-    Some(text)
+    text
 }
 
 impl PlanStep {
-    fn details(&self, plant: &Plant) -> Option<String> {
-        match &self.change {
-            Change::Raw(_, request) => Some(format!(
-                "{} is sent as typed, without range checks or a read back.",
-                hex::spaced(&request.pdu())
-            )),
-            Change::Address(plan, _) => list_recipe(plant, self.unit, plan),
-            Change::Write(_) | Change::Settings(_) | Change::Text(..) => None,
-        }
-    }
-
-    fn list_settings(&self, plant: &Plant, writes: &[WritePlan]) -> String {
+    fn list_settings(
+        &self,
+        plant: &Plant,
+        writes: &[WritePlan],
+        lists_design_values: bool,
+    ) -> String {
+        let unit = self.unit.and_then(|key| plant.project.unit_or_planned(key));
         let live = self.unit.and_then(|key| plant.live(key));
         let held = live.and_then(|live| live.settings()).map_or(&[][..], |read| &read.settings);
         let mut text = String::new();
         for write in writes {
             let (label, new) = (write.label(), write.describe(&write.words));
+            if !lists_design_values && unit.is_some_and(|(_, it)| it.design_value(&label).is_some())
+            {
+                continue;
+            }
             text += &match held.iter().find(|setting| setting.point == label) {
                 Some(old) if old.shown != new => format!("\n{label}: {} → {new}", old.shown),
                 _ => format!("\n{label}: {new}"),
             };
+        }
+        if let Some((_, unit)) = unit.filter(|_| !text.is_empty()) {
+            let profile = plant.profile_of(unit);
+            for (point, why) in plant.project.setting_filter(unit, &profile).left_out() {
+                text += &format!("\n{} is left out: {why}.", point.name);
+            }
         }
         text
     }
 }
 
 impl Change {
+    pub fn is_address(&self) -> bool {
+        matches!(self, Self::Address(_))
+    }
+
+    pub fn is_settings(&self) -> bool {
+        matches!(self, Self::Settings(_))
+    }
+
+    pub fn is_single_write(&self) -> bool {
+        matches!(self, Self::Write(_))
+    }
+
     pub fn writes(&self) -> &[WritePlan] {
         match self {
             Self::Write(write) => std::slice::from_ref(write),
@@ -249,7 +282,7 @@ impl Change {
             Self::Settings(writes) => writes.first().map_or(Addressee::Everyone, |it| it.addressee),
             Self::Raw(to, _) => *to,
             Self::Text(unit, _) => Addressee::Unit(*unit),
-            Self::Address(plan, _) => Addressee::Unit(plan.from),
+            Self::Address(plan) => Addressee::Unit(plan.from),
         }
     }
 
@@ -261,7 +294,7 @@ impl Change {
             }
             Self::Raw(_, request) => RegisterWrite::of_request(request).into_iter().collect(),
             Self::Text(..) => Vec::new(),
-            Self::Address(plan, _) => {
+            Self::Address(plan) => {
                 plan.steps().into_iter().flatten().map(|step| plan.register_write(step)).collect()
             }
         }

@@ -126,6 +126,7 @@ impl Plant {
 
     fn follow_new_link(&mut self, key: LineKey) {
         let Some(line) = self.project.line_mut(key) else { return };
+        let was_simulated = line.last_link == Some(Endpoint::Demo);
         let reach = match (line.last_link.take(), &line.link) {
             (None, _) => return,
             (Some(Endpoint::Demo), _) | (_, Endpoint::Demo) => Reach::AcrossSimulation,
@@ -144,6 +145,10 @@ impl Plant {
                 Reach::AcrossSimulation => self.disown_history(unit, Past::Simulated),
             }
             self.forget_device(unit);
+            // A schedule that was rehearsed on the simulator is still to be done.
+            if was_simulated && self.project.unit(unit).is_some_and(|(_, it)| it.row.is_some()) {
+                self.remove_unit(unit);
+            }
         }
         self.invalidations.push_back(Invalidation::Relinked { line: key, reach });
     }

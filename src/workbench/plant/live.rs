@@ -126,6 +126,8 @@ pub struct Live {
     pub learned: Learned,
     /// Its settings as last read, or why they could not be.
     pub snapshot: Option<Result<Backup, JobError>>,
+    /// The reads that the snapshot was made of.
+    pub(in crate::workbench) settings_blocks: Vec<Values>,
     last_answer: Option<Time>,
 }
 
@@ -146,6 +148,7 @@ impl Live {
             watchdog: None,
             learned: Learned::default(),
             snapshot: None,
+            settings_blocks: Vec::new(),
             last_answer: None,
         }
     }
@@ -277,6 +280,21 @@ impl Live {
         {
             self.watchdog = (period > 0).then(|| Duration::from_millis(period.into()));
         }
+    }
+
+    /// By how many seconds its clock was ahead of the laptop's when it was last read. The inner
+    /// `None` is for a clock that shows no valid time.
+    pub fn clock_offset(&self, timeline: Timeline) -> Option<Option<i64>> {
+        let cell = |point: &Point| self.point(&point.name).map(|(_, cell)| cell);
+        let cells: Vec<&Cell> = self.profile.clock_points().filter_map(cell).collect();
+        let at = cells.first()?.at;
+        if cells.iter().any(|cell| cell.reading.is_none() || cell.at != at) {
+            return None;
+        }
+        let shown = self.profile.clock_time(|point| cell(point)?.value().cloned());
+        Some(
+            shown.map(|shown| shown.duration_since(timeline.wall(at).zoned().datetime()).as_secs()),
+        )
     }
 
     pub fn watchdog_register(&self) -> Option<Span> {

@@ -4,6 +4,7 @@ mod lines;
 mod links;
 mod live;
 mod profiles;
+mod rows;
 mod units;
 mod watching;
 
@@ -176,6 +177,19 @@ impl Plant {
 
     pub fn unit_at(&self, line: LineKey, address: UnitId) -> Option<UnitKey> {
         Some(self.project.line(line)?.unit_at(address)?.key)
+    }
+
+    /// Also of a planned unit. Empty for one that is gone.
+    pub fn title_of(&self, key: UnitKey) -> String {
+        self.project.unit_or_planned(key).map(|(_, unit)| unit.title()).unwrap_or_default()
+    }
+
+    /// Also of a planned unit.
+    pub fn profile_of(&self, unit: &Unit) -> Arc<Profile> {
+        match self.live(unit.key) {
+            Some(live) => live.profile.clone(),
+            None => unit.effective_profile(&self.catalog).unwrap_or_default(),
+        }
     }
 
     /// An empty profile where the project has no unit.

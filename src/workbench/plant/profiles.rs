@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Plant;
 use super::units::FIRST_RANGE;
 use crate::device::{Catalog, Flag, Point, Profile, ProfileFile};
+use crate::poller::Presence;
 use crate::project::{ConfirmedMap, Line, Unit, UnitKey, this_second};
 use crate::workbench::document::Document;
 use crate::workbench::{Question, Tone, counted};
@@ -57,6 +58,11 @@ impl Plant {
         let Some((line, unit, live)) = self.unit(key) else { return };
         let profile = &live.profile;
         let map = ConfirmedMap::new(profile, &self.identity_of(unit), line.is_simulated());
+        if live.presence == Presence::OtherDevice {
+            return self.refuse(
+                "Another kind of device answers there. Correct its profile or address first.",
+            );
+        }
         let mut identity = live.identity_points.iter().map(|&index| &profile.points()[index]);
         if map.firmware.is_empty() && identity.any(|point| !point.has(Flag::Individual)) {
             return self.refuse("The unit's firmware has not been read yet. Connect it first.");
@@ -73,7 +79,8 @@ impl Plant {
             Question::warning(&title, Vec::from_iter(doubts), "I have compared them", yes);
         self.ask(Question { tone: Tone::Accent, ..question }.saying(format!(
             "Confirm only if you have compared the profile with the maker's register map of this \
-             firmware. It holds for each unit that has it, now {count}, and the report says so."
+             firmware, or its values with the unit's own display. It holds for each unit that has \
+             it, now {count}, and the report says so."
         )));
     }
 

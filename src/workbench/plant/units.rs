@@ -54,6 +54,7 @@ impl Plant {
             UnitAction::Configure(new) => self.ask_to_configure(new),
             UnitAction::ConfigureNow(new) => self.change_unit(new.key, |unit| {
                 unit.name = new.name;
+                unit.location = new.location;
                 unit.address = new.address;
                 unit.profile = new.profile;
                 unit.order = new.order;
@@ -136,7 +137,11 @@ impl Plant {
         let Some((_, unit)) = self.project.unit(key) else { return };
         let (title, warnings) = (format!("Remove {}?", unit.title()), self.removal_warnings(key));
         let question = Question::warning(&title, warnings, "Remove", UnitAction::RemoveNow(key));
-        self.ask(question.saying("It is no longer polled, and its trend and checks are lost. Its journal entries and backups stay."));
+        let mut text = "It is no longer polled, and its trend and checks are lost. Its journal entries and backups stay.".to_owned();
+        if unit.row.is_some() {
+            text += " Its row of the schedule waits for a unit again.";
+        }
+        self.ask(question.saying(text));
     }
 
     /// What would happen to the plant if the unit left the project.
@@ -211,6 +216,7 @@ impl Plant {
         let key = self.edit().add_unit(line, unit)?;
         self.live.insert(key, live);
         self.set_up_unit(key);
+        self.take_row(key, None);
         Ok(key)
     }
 
@@ -223,6 +229,7 @@ impl Plant {
             (unit.address != before.address, unit.profile != before.profile);
         if is_other_kind {
             unit.reference = None;
+            unit.design_values.clear();
             unit.last_seen.comparison = None;
             unit.recipe.take_if(|_| before.profile.is_some());
         }
@@ -234,6 +241,7 @@ impl Plant {
         }
         if is_elsewhere || is_other_kind {
             self.forget_device(key);
+            self.take_row(key, is_elsewhere.then_some(before.address));
         }
     }
 
@@ -245,8 +253,10 @@ impl Plant {
         recipe: Option<AddressChange>,
     ) {
         let Some((_, unit)) = self.project.unit(key) else { return };
+        let from = unit.address;
         if self.replace_unit(Unit { address: to, recipe, ..unit.clone() }) {
             self.invalidations.push_back(Invalidation::UnitMoved(key));
+            self.take_row(key, Some(from));
         }
     }
 
@@ -277,8 +287,9 @@ impl Plant {
 
     pub(in crate::workbench) fn remove_unit(&mut self, key: UnitKey) {
         let Some((line, unit)) = self.project.unit(key) else { return };
-        let line = line.key;
+        let (line, unit) = (line.key, unit.clone());
         self.links.send(line, Command::Forget(unit.address));
+        self.give_back_row(line, &unit);
         self.live.remove(&key);
         if let Some(line) = self.edit().line_mut(line) {
             line.units.retain(|unit| unit.key != key);

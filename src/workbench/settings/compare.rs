@@ -1,94 +1,91 @@
 //! Reading a unit's settings, and the one comparison of settings.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use crate::device::Point;
+use crate::modbus::Span;
 use crate::poller::{Job, JobEvent, JobId, Values};
-use crate::project::{Backup, BackupError, SettingChoice, UnitKey};
+use crate::project::{Backup, BackupError, SettingChoice, UnitKey, this_second};
 use crate::workbench::{Live, Plant, Tone};
 
-/// A setting that differs somewhere: the reference's words, and each unit's if they were read.
+/// For this long, what a comparison has read serves a clone. What is written is read again first.
+const READ_SERVES_FOR: Duration = Duration::from_secs(300);
+
+/// A setting in which a unit, as last read, differs from what it should hold.
 pub struct Difference {
     /// With the units of `wanted`.
     pub point: Point,
     pub wanted: Vec<u16>,
-    pub held: Vec<Option<Vec<u16>>>,
+    /// `None` if the unit did not show it.
+    pub held: Option<Vec<u16>>,
     /// Empty where they are not known.
-    pub held_units: Vec<String>,
+    pub held_units: String,
 }
 
 impl Difference {
-    /// The same number is another setting in other units, unless it is 0.
-    pub fn differs_in(&self, column: usize) -> bool {
-        let (ours, theirs) = (&self.point.units, &self.held_units[column]);
-        let has_other_units = !ours.is_empty() && !theirs.is_empty() && ours != theirs;
-        self.has_other_words(column)
-            || has_other_units && self.point.number(&self.wanted) != Some(0.0)
+    pub fn has_other_words(&self) -> bool {
+        self.held.as_ref().is_none_or(|held| !self.point.holds_same(&self.wanted, held))
     }
 
-    pub fn has_other_words(&self, column: usize) -> bool {
-        self.held[column].as_ref().is_none_or(|held| !self.point.holds_same(&self.wanted, held))
+    /// The same number is another setting in other units, unless it is 0.
+    fn has_other_units(&self) -> bool {
+        are_other_units(&self.point.units, &self.held_units)
+            && self.point.number(&self.wanted) != Some(0.0)
+    }
+
+    pub fn held_text(&self) -> Option<String> {
+        Some(self.point.with_units(&self.held_units).describe(self.held.as_ref()?))
     }
 }
 
-/// Where `units`, as last read, differ from `reference`. What a unit did not show differs.
+pub fn are_other_units(ours: &str, theirs: &str) -> bool {
+    !ours.is_empty() && !theirs.is_empty() && ours != theirs
+}
+
+impl Plant {
+    /// What the unit should hold if it follows `reference`, which may be none.
+    pub fn intended_settings(&self, key: UnitKey, reference: Option<&Backup>) -> Option<Backup> {
+        let (_, unit, live) = self.unit(key)?;
+        Some(unit.intended_settings(reference, &live.profile))
+    }
+}
+
+/// Where the unit, as last read, differs from `intended`.
 pub fn differences(
     plant: &Plant,
-    reference: &Backup,
-    units: &[UnitKey],
+    intended: &Backup,
+    key: UnitKey,
 ) -> Result<Vec<Difference>, BackupError> {
-    let filters: Vec<_> = units.iter().filter_map(|&key| plant.setting_filter(key)).collect();
-    let Some((first, others)) = filters.split_first() else { return Ok(Vec::new()) };
-    let mut settings = reference.settings_for(first)?;
-    for filter in others {
-        reference.check_kind(filter.profile)?;
-        settings.retain(|(point, _)| filter.comms.role_of(point).is_none());
-    }
-    let saved = reference.words_by_name();
-    let columns: Vec<Column> = units.iter().map(|&key| Column::of(plant.live(key))).collect();
-    let mut differences = Vec::new();
-    for (mut point, wanted) in settings {
-        let mut meant: Vec<_> = columns.iter().map(|it| it.units_of(&point, &saved)).collect();
-        meant.dedup();
-        let held_units = columns.iter().map(|it| it.units_of(&point, &it.held)).collect();
-        point.units = meant.pop().filter(|_| meant.is_empty()).unwrap_or_default();
-        let held = columns.iter().map(|it| Some(it.held.get(point.name.as_str())?.to_vec()));
-        let difference = Difference { held: held.collect(), held_units, point, wanted };
-        if (0..units.len()).any(|column| difference.differs_in(column)) {
-            differences.push(difference);
-        }
-    }
-    Ok(differences)
-}
-
-type WordsByName<'a> = HashMap<&'a str, &'a [u16]>;
-
-/// One of the units that are compared.
-struct Column<'a> {
-    live: Option<&'a Live>,
-    held: WordsByName<'a>,
-}
-
-impl<'a> Column<'a> {
-    fn of(live: Option<&'a Live>) -> Self {
-        let held = live.and_then(Live::settings).map(Backup::words_by_name);
-        Self { live, held: held.unwrap_or_default() }
-    }
-
-    /// The units that `point` has in this unit, given these settings.
-    fn units_of(&self, point: &Point, settings: &WordsByName) -> String {
-        let Some(live) = self.live else { return point.units.clone() };
+    let (Some(filter), Some(live)) = (plant.setting_filter(key), plant.live(key)) else {
+        return Ok(Vec::new());
+    };
+    let saved = intended.words_by_name();
+    let held = live.settings().map(Backup::words_by_name).unwrap_or_default();
+    let units_given = |point: &Point, settings: &HashMap<&str, &[u16]>| {
         let units = live.profile.units_of(point, |selector| {
             // A setting that a backup lacks may have been anything when it was made.
             let name = selector.name.as_str();
-            if self.held.contains_key(name) {
+            if held.contains_key(name) {
                 settings.get(name).copied()
             } else {
                 live.words_of(selector)
             }
         });
         units.unwrap_or_default().to_owned()
+    };
+    let mut differences = Vec::new();
+    for (mut point, wanted) in intended.settings_for(&filter)? {
+        if point.units.is_empty() {
+            point.units = units_given(&point, &saved);
+        }
+        let (held_units, held) = (units_given(&point, &held), held.get(point.name.as_str()));
+        let difference = Difference { held: held.map(|it| it.to_vec()), held_units, point, wanted };
+        if difference.has_other_words() || difference.has_other_units() {
+            differences.push(difference);
+        }
     }
+    Ok(differences)
 }
 
 /// A running read of all of a unit's settings. Its result becomes the unit's snapshot.
@@ -97,12 +94,25 @@ pub struct SettingsRead {
     pub job: JobId,
     pub fraction: f32,
     pub values: Vec<Values>,
+    took_over: bool,
 }
 
 impl SettingsRead {
     /// `None`, with a notice, if the line cannot be used.
     pub fn start(plant: &mut Plant, key: UnitKey) -> Option<Self> {
         Self::start_with(plant, key, Vec::new())
+    }
+
+    /// Takes over what was read a moment ago, except for the blocks that hold any of `doubted`.
+    pub fn start_from_recent(plant: &mut Plant, key: UnitKey, doubted: &[Span]) -> Option<Self> {
+        let (now, live) = (plant.runtime.clock.now(), plant.live(key)?);
+        let mut known = live.settings().map(|_| live.settings_blocks.clone()).unwrap_or_default();
+        known.retain(|block| {
+            block.words.is_ok()
+                && now - block.at < READ_SERVES_FOR
+                && !doubted.iter().any(|span| span.overlaps(block.span))
+        });
+        Self::start_with(plant, key, known)
     }
 
     /// Reads only the settings that `known` lacks.
@@ -114,7 +124,7 @@ impl SettingsRead {
         spans.retain(|&span| !known.iter().any(|values| values.span.contains(span)));
         let job = Job::Snapshot { unit: unit.address, spans, check_identity: true };
         let job = plant.start_job(line.key, job)?;
-        Some(Self { unit: key, job, fraction: 0.0, values: known })
+        Some(Self { unit: key, job, fraction: 0.0, took_over: !known.is_empty(), values: known })
     }
 
     /// True once it has ended.
@@ -129,6 +139,7 @@ impl SettingsRead {
                 let snapshot = self.backup(plant).map(|backup| result.clone().map(|()| backup));
                 if let Some(live) = plant.live_mut(self.unit) {
                     live.snapshot = snapshot;
+                    live.settings_blocks.clone_from(&self.values);
                 }
                 super::reference::compare(plant, self.unit);
                 return true;
@@ -140,7 +151,13 @@ impl SettingsRead {
 
     fn backup(&self, plant: &Plant) -> Option<Backup> {
         let (line, unit) = plant.project.unit(self.unit)?;
+        let now = plant.runtime.clock.now();
+        let oldest = self.values.iter().map(|block| now - block.at).max().unwrap_or_default();
+        // Blocks that were taken over make it as old as they are.
+        let age =
+            if self.took_over { Duration::from_secs(oldest.as_secs()) } else { Duration::ZERO };
         Some(Backup {
+            time: this_second().saturating_sub(age).ok()?,
             unit_key: Some(unit.key),
             simulated: line.is_simulated(),
             ..Backup::new(&plant.setting_filter(unit.key)?, unit.address, &unit.name, &self.values)
@@ -180,6 +197,7 @@ pub fn find_comms_settings(plant: &mut Plant, reference: &Backup, key: UnitKey) 
                 profile: reference.profile.clone(),
                 point: point.name,
                 holds,
+                is_put_back: false,
             });
         }
     }

@@ -1,6 +1,7 @@
 //! Backing up, comparing and cloning units' settings.
 
 mod compare;
+mod records;
 pub(super) mod reference;
 mod restore;
 
@@ -8,13 +9,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub use compare::differences;
+pub use compare::{Difference, differences};
+pub use records::RecordCopy;
 pub use restore::{Restore, writes_for};
 
 use super::gate::{Approval, Change, Gate, Plan, PlanStep, Purpose, ValueSource};
 use super::plant::Invalidation;
 use super::workflow::{JobUpdate, Workflow};
-use super::{Notice, Plant, Question, Tone, counted};
+use super::{Notice, Notification, Plant, Question, Tone, counted};
 use crate::device::ProfileId;
 use crate::project::{Backup, BackupError, SettingChoice, Unit, UnitKey};
 use compare::SettingsRead;
@@ -57,10 +59,20 @@ pub enum SettingsAction {
         point: String,
         is_setting: bool,
     },
-    /// Compares afresh, then proposes to write the reference's settings to these units.
+    /// What the unit was last read to hold becomes its design value, or it has none any more.
+    SetDesignValue {
+        unit: UnitKey,
+        point: String,
+        is_kept: bool,
+    },
+    /// Reads the unit, then proposes to write what differs.
+    CopyRecords(RecordCopy),
+    /// Compares, then proposes to write the reference's settings to these units.
     Restore(Vec<UnitKey>, Scope),
     Cancel,
 }
+
+type StartRead = fn(&mut Plant, UnitKey) -> Option<SettingsRead>;
 
 /// A comparison or a restore that is waiting for fresh readings.
 struct Preparing {
@@ -77,6 +89,9 @@ pub struct Settings {
     /// Units that take the chosen settings as their reference once all are read.
     compared: Option<Preparing>,
     preparing: Option<Preparing>,
+    copying: Option<RecordCopy>,
+    /// The unit whose running restore is a copy of records, which the grid has no place to report.
+    copied_in: Option<UnitKey>,
     /// Running, or ended since the last comparison.
     pub restores: BTreeMap<UnitKey, Restore>,
 }
@@ -146,6 +161,7 @@ impl Settings {
             SettingsAction::Compare(_)
             | SettingsAction::CompareWithOwn(_)
             | SettingsAction::Restore(..)
+            | SettingsAction::CopyRecords(_)
             | SettingsAction::BackUp(_)
             | SettingsAction::PutBack { .. }
                 if self.restores.values().any(|restore| restore.result().is_none()) =>
@@ -153,18 +169,18 @@ impl Settings {
                 plant.refuse("Settings are being written. Wait for that, or cancel it.");
             }
             SettingsAction::Compare(targets) => {
-                self.compare(plant, &targets);
+                self.compare(plant, &targets, SettingsRead::start);
                 let reference = self.chosen.filter(|_| !self.reads.is_empty());
                 self.compared = reference.map(|reference| Preparing { reference, targets });
             }
             SettingsAction::CompareWithOwn(units) => {
                 self.restores.clear();
                 for unit in units {
-                    self.read(plant, unit);
+                    self.read(plant, unit, SettingsRead::start);
                 }
             }
             SettingsAction::BackUp(unit) => {
-                if self.read(plant, unit) {
+                if self.read(plant, unit, SettingsRead::start) {
                     self.to_keep.insert(unit);
                 }
             }
@@ -193,9 +209,17 @@ impl Settings {
                 if let (Reference::Backup(_), Scope::Everything) = (reference, scope) {
                     return propose(plant, gate, reference, &targets, scope);
                 }
-                self.compare(plant, &targets);
+                self.compare(plant, &targets, |plant, unit| {
+                    SettingsRead::start_from_recent(plant, unit, &[])
+                });
                 self.preparing =
                     (!self.reads.is_empty()).then_some(Preparing { reference, targets });
+            }
+            SettingsAction::SetDesignValue { unit, point, is_kept } => {
+                reference::set_design_value(plant, unit, &point, is_kept)
+            }
+            SettingsAction::CopyRecords(copy) => {
+                self.copying = self.read(plant, copy.unit, SettingsRead::start).then_some(copy);
             }
             SettingsAction::Cancel => {
                 self.stop_waiting();
@@ -209,21 +233,21 @@ impl Settings {
         }
     }
 
-    fn compare(&mut self, plant: &mut Plant, units: &[UnitKey]) {
+    fn compare(&mut self, plant: &mut Plant, units: &[UnitKey], start: StartRead) {
         self.chosen = self.reference(plant);
         self.restores.clear();
         if let Some(Reference::Unit(source)) = self.chosen {
-            self.read(plant, source);
+            self.read(plant, source, SettingsRead::start);
         }
         for &unit in units {
-            self.read(plant, unit);
+            self.read(plant, unit, start);
         }
     }
 
     /// Whether the unit is being read now.
-    fn read(&mut self, plant: &mut Plant, unit: UnitKey) -> bool {
+    fn read(&mut self, plant: &mut Plant, unit: UnitKey, start: StartRead) -> bool {
         if self.reads.iter().all(|read| read.unit != unit) {
-            self.reads.extend(SettingsRead::start(plant, unit));
+            self.reads.extend(start(plant, unit));
         }
         self.reads.iter().any(|read| read.unit == unit)
     }
@@ -259,17 +283,27 @@ impl Settings {
     }
 
     fn stop_waiting(&mut self) {
+        self.copying = None;
         self.preparing = None;
         self.compared = None;
     }
 
     pub(super) fn begin(&mut self, plant: &mut Plant, approval: Approval, backup: &Arc<Backup>) {
+        let is_copy = matches!(approval.plan().purpose, Purpose::CopyRecords(_));
         for unit in approval.plan().steps.iter().filter_map(|step| step.unit) {
             // Two restores of one unit would each write what the other is about to.
-            if self.restores.get(&unit).is_none_or(|restore| restore.result().is_some()) {
-                self.restores
-                    .insert(unit, Restore::start(plant, approval.clone(), backup.clone(), unit));
+            if self.restores.get(&unit).is_some_and(|restore| restore.result().is_none()) {
+                continue;
             }
+            let intended = if is_copy {
+                self.copied_in = Some(unit);
+                backup.clone()
+            } else {
+                reference::set(plant, unit, backup);
+                let Some(intended) = plant.intended_settings(unit, Some(backup)) else { continue };
+                Arc::new(intended)
+            };
+            self.restores.insert(unit, Restore::start(plant, approval.clone(), intended, unit));
         }
     }
 
@@ -303,6 +337,15 @@ impl Workflow for Settings {
         for restore in self.restores.values_mut() {
             restore.take_event(plant, gate, job, event);
         }
+        if let Some(restore) = self.copied_in.and_then(|unit| self.restores.get(&unit))
+            && let Some(result) = restore.result()
+        {
+            let written = counted(restore.written.len(), "setting");
+            let result =
+                result.clone().map(|()| format!("Copied: {written} written and read back."));
+            plant.report(Notification::Notice(Notice::of(result)));
+            self.copied_in = None;
+        }
         let Some(place) = self.reads.iter().position(|read| read.job == job) else { return };
         if !self.reads[place].take_event(plant, job, event) {
             return;
@@ -310,6 +353,9 @@ impl Workflow for Settings {
         let unit = self.reads.remove(place).unit;
         if self.to_keep.remove(&unit) {
             self.keep(plant, unit);
+        }
+        if let Some(copy) = self.copying.take_if(|copy| copy.unit == unit) {
+            propose_copy(plant, gate, &copy);
         }
         if !self.reads.is_empty() {
             return;
@@ -332,8 +378,7 @@ impl Workflow for Settings {
         };
         for read in self.reads.extract_if(.., |read| read.unit == unit) {
             plant.links.cancel(read.job);
-            self.preparing = None;
-            self.compared = None;
+            (self.preparing, self.compared, self.copying) = (None, None, None);
         }
         self.to_keep.remove(&unit);
         match self.restores.get_mut(&unit) {
@@ -354,8 +399,12 @@ fn put_back(plant: &mut Plant, unit: UnitKey, point: String, is_setting: bool) {
         reference::forget_comparison(plant, key);
     }
     let choices = &mut plant.edit().setting_choices;
-    choices.retain(|choice| (&choice.profile, &choice.point) != (&profile, &point));
-    choices.extend(is_setting.then_some(SettingChoice { profile, point, holds: None }));
+    let is_its =
+        |choice: &mut SettingChoice| (&choice.profile, &choice.point) == (&profile, &point);
+    let holds = choices.extract_if(.., is_its).last().and_then(|choice| choice.holds);
+    if is_setting || holds.is_some() {
+        choices.push(SettingChoice { profile, point, holds, is_put_back: is_setting });
+    }
 }
 
 fn propose(
@@ -370,7 +419,21 @@ fn propose(
     };
     let targets: Vec<_> =
         targets.iter().copied().filter(|&it| Reference::Unit(it) != reference).collect();
-    match draw_up(plant, Arc::new(backup), &targets, scope) {
+    let plan = draw_up(plant, Purpose::Restore, Arc::new(backup), &targets, scope);
+    propose_if_needed(plant, gate, plan);
+}
+
+fn propose_copy(plant: &mut Plant, gate: &mut Gate, copy: &RecordCopy) {
+    let Some(settings) = copy.settings(plant) else {
+        return plant.refuse("Nothing was written: what is to be copied could not be read.");
+    };
+    let plan =
+        draw_up(plant, Purpose::CopyRecords, Arc::new(settings), &[copy.unit], Scope::Differences);
+    propose_if_needed(plant, gate, plan);
+}
+
+fn propose_if_needed(plant: &mut Plant, gate: &mut Gate, plan: Result<Plan, BackupError>) {
+    match plan {
         Err(error) => plant.refuse(error),
         Ok(plan) if !plan.steps.is_empty() => gate.propose(plant, plan),
         Ok(plan) if plan.cautions.is_empty() => plant.tell(Tone::Good, "No setting differs."),
@@ -380,17 +443,23 @@ fn propose(
 
 fn draw_up(
     plant: &Plant,
+    purpose: fn(Arc<Backup>) -> Purpose,
     backup: Arc<Backup>,
     targets: &[UnitKey],
     scope: Scope,
 ) -> Result<Plan, BackupError> {
+    let purpose = purpose(backup.clone());
     let (mut steps, mut cautions, mut titles) = (Vec::new(), Vec::new(), Vec::new());
     for (line, unit, live) in targets.iter().filter_map(|&key| plant.unit(key)) {
         let filter = plant.project.setting_filter(unit, &live.profile);
+        let intended = match purpose {
+            Purpose::Restore(_) => unit.intended_settings(Some(&backup), &live.profile),
+            _ => Backup::clone(&backup),
+        };
         let settings = match (scope, &live.snapshot) {
-            (Scope::Everything, _) => backup.settings_for(&filter)?,
+            (Scope::Everything, _) => intended.settings_for(&filter)?,
             (Scope::Differences, Some(Ok(_))) => {
-                let differing = differences(plant, &backup, &[unit.key])?;
+                let differing = differences(plant, &intended, unit.key)?;
                 differing.into_iter().map(|it| (it.point, it.wanted)).collect()
             }
             (Scope::Differences, unread) => {
@@ -422,5 +491,5 @@ fn draw_up(
     let at_most = if scope == Scope::Everything { "up to " } else { "" };
     let title = format!("Write {at_most}{count} to {target}?");
     let source = ValueSource::of(&backup);
-    Ok(Plan { cautions, ..Plan::new(Purpose::Restore(backup), title, source, steps) })
+    Ok(Plan { cautions, ..Plan::new(purpose, title, source, steps) })
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::compare::{differences, find_comms_settings};
+use super::compare::{Difference, differences, find_comms_settings};
 use crate::device::{Addressee, Flag, Point};
 use crate::modbus::UnitId;
 use crate::poller::WriteReport;
@@ -54,25 +54,25 @@ fn point_at(plant: &mut Plant, key: UnitKey, index: usize) {
     compare(plant, key);
 }
 
-/// Compares the unit's snapshot, if it has one, with its reference.
+/// The unit's own reference, with its design values. `None` if it has neither.
+pub fn intended(plant: &Plant, key: UnitKey) -> Option<Backup> {
+    let (_, unit) = plant.project.unit(key).filter(|(_, unit)| unit.has_intended_settings())?;
+    plant.intended_settings(key, plant.project.reference_of(unit))
+}
+
+/// Compares the unit's snapshot, if it has one, with its intended settings.
 pub fn compare(plant: &mut Plant, key: UnitKey) {
-    let index = plant.project.unit(key).and_then(|(_, unit)| unit.reference);
-    let Some(reference) = &index.and_then(|index| plant.project.backups.get(index).cloned()) else {
-        return;
-    };
-    find_comms_settings(plant, reference, key);
+    let Some(intended) = intended(plant, key) else { return };
+    find_comms_settings(plant, &intended, key);
     let Some(read) = plant.live(key).and_then(Live::settings) else { return };
-    let comparison = differences(plant, reference, &[key]).ok().map(|found| Comparison {
+    let deviation = |it: Difference| Deviation {
+        wanted: it.point.describe(&it.wanted),
+        held: it.held_text(),
+        point: it.point.name,
+    };
+    let comparison = differences(plant, &intended, key).ok().map(|found| Comparison {
         time: read.time,
-        deviations: (found.into_iter())
-            .map(|it| Deviation {
-                wanted: it.point.describe(&it.wanted),
-                held: it.held[0]
-                    .as_ref()
-                    .map(|words| it.point.with_units(&it.held_units[0]).describe(words)),
-                point: it.point.name,
-            })
-            .collect(),
+        deviations: found.into_iter().map(deviation).collect(),
     });
     if let Some(unit) = plant.edit().unit_mut(key) {
         unit.last_seen.comparison = comparison;
@@ -110,6 +110,9 @@ pub fn forget_comparison(plant: &mut Plant, key: UnitKey) {
 fn after(plant: &Plant, key: UnitKey, report: &WriteReport) -> Option<Comparison> {
     let (_, unit, live) = plant.unit(key)?;
     let (mut comparison, write) = (unit.last_seen.comparison.clone()?, &report.plan);
+    if live.profile.clock_span() == Some(write.span) {
+        return Some(comparison);
+    }
     let mut risky = live
         .profile
         .points()
@@ -118,9 +121,7 @@ fn after(plant: &Plant, key: UnitKey, report: &WriteReport) -> Option<Comparison
     let has_side_effects = risky.any(|point| write.touches(point));
     let is_plain = !has_side_effects && write.addressee != Addressee::Everyone;
     let held = report.held.as_ref().filter(|_| is_plain && report.outcome.is_success())?;
-    for (point, wanted) in
-        plant.project.reference_of(unit)?.settings_for(&plant.setting_filter(key)?).ok()?
-    {
+    for (point, wanted) in intended(plant, key)?.settings_for(&plant.setting_filter(key)?).ok()? {
         if !point.span().overlaps(write.span) {
             continue;
         }
@@ -139,4 +140,18 @@ fn after(plant: &Plant, key: UnitKey, report: &WriteReport) -> Option<Comparison
         }
     }
     Some(comparison)
+}
+
+/// What the unit held when it was last read becomes its design value, or it has none any more.
+pub fn set_design_value(plant: &mut Plant, key: UnitKey, point: &str, is_kept: bool) {
+    let read = plant.live(key).and_then(Live::settings);
+    let held = read.and_then(|read| read.settings.iter().find(|it| it.point == point)).cloned();
+    if is_kept && held.is_none() {
+        return plant.refuse("Compare the unit again first: it may have changed since.");
+    }
+    if let Some(unit) = plant.edit().unit_mut(key) {
+        unit.set_design_value(point, held.filter(|_| is_kept));
+        unit.last_seen.comparison = None;
+    }
+    compare(plant, key);
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::compare::{Difference, SettingsRead, differences, find_comms_settings};
+use super::compare::{Difference, SettingsRead, are_other_units, differences, find_comms_settings};
 use crate::device::{Addressee, Point, Profile, WritePlan};
 use crate::modbus::Span;
 use crate::poller::{JobError, JobEvent, JobId, Outcome, Values, WriteReport};
@@ -18,6 +18,8 @@ use crate::workbench::{Live, Plant};
 pub enum RestoreError {
     #[error("These settings still differ: {}.", .0.join(", "))]
     StillDiffer(Vec<String>),
+    #[error("Nothing was written: {point} is given in {given}, but the unit takes it in {taken}.")]
+    OtherUnits { point: String, given: String, taken: String },
     #[error("Stopped. {0}")]
     Job(#[from] JobError),
     #[error("Stopped. {0}")]
@@ -81,8 +83,12 @@ impl Restore {
         backup: Arc<Backup>,
         unit: UnitKey,
     ) -> Self {
-        super::reference::set(plant, unit, &backup);
-        let stage = read(plant, unit, Vec::new());
+        // What is about to be written is read anew, with all that gives it its units.
+        let profile = plant.live(unit).map(|live| live.profile.clone()).unwrap_or_default();
+        let differing = differences(plant, &backup, unit).unwrap_or_default();
+        let doubted: Vec<_> =
+            differing.iter().flat_map(|it| profile.spans_to_show(&it.point)).collect();
+        let stage = reading(SettingsRead::start_from_recent(plant, unit, &doubted));
         Self {
             unit,
             written: Vec::new(),
@@ -93,6 +99,25 @@ impl Restore {
             refused: Vec::new(),
             known: Vec::new(),
         }
+    }
+
+    /// Whether it has ended because the unit stopped answering.
+    pub fn has_lost_its_unit(&self) -> bool {
+        self.approval.stands()
+            && match self.result() {
+                Some(Err(RestoreError::Job(JobError::Bus(lost) | JobError::Refused(_, lost)))) => {
+                    lost.failure.exception().is_none()
+                }
+                Some(Err(RestoreError::Job(JobError::Write(report)))) => {
+                    matches!(report.outcome, Outcome::Unknown | Outcome::NotSent)
+                }
+                _ => false,
+            }
+    }
+
+    /// Reads the unit again and goes on. Nothing that has gone out is sent again.
+    pub fn resume(&mut self, plant: &mut Plant) {
+        self.stage = reading(SettingsRead::start(plant, self.unit));
     }
 
     pub fn result(&self) -> Option<&Result<(), RestoreError>> {
@@ -137,7 +162,8 @@ impl Restore {
                     self.note(report);
                 }
                 JobEvent::Ended(Ok(())) => {
-                    self.stage = read(plant, self.unit, std::mem::take(&mut self.known));
+                    let known = std::mem::take(&mut self.known);
+                    self.stage = reading(SettingsRead::start_with(plant, self.unit, known));
                 }
                 JobEvent::Ended(Err(error)) => self.stage = failed(error.clone()),
                 _ => {}
@@ -163,7 +189,9 @@ impl Restore {
 
     fn note(&mut self, report: &WriteReport) {
         let name = report.plan.label();
-        self.sent.insert(name.clone());
+        if report.outcome != Outcome::NotSent {
+            self.sent.insert(name.clone());
+        }
         match report.outcome {
             Outcome::Refused => self.refused.push(name),
             Outcome::Confirmed | Outcome::Accepted => {
@@ -177,15 +205,33 @@ impl Restore {
         }
     }
 
+    /// A design value may be given in other units than the unit will have.
+    fn other_units(&self, plant: &Plant, differing: &[Difference]) -> Option<RestoreError> {
+        let (live, wanted) = (plant.live(self.unit)?, self.backup.words_by_name());
+        differing.iter().find_map(|Difference { point, .. }| {
+            let taken = live.profile.units_of(point, |selector| {
+                wanted.get(selector.name.as_str()).copied().or(live.words_of(selector))
+            })?;
+            are_other_units(&point.units, taken).then(|| RestoreError::OtherUnits {
+                point: point.name.clone(),
+                given: point.units.clone(),
+                taken: taken.to_owned(),
+            })
+        })
+    }
+
     fn write_differences(&self, plant: &mut Plant, gate: &mut Gate) -> Stage {
         find_comms_settings(plant, &self.backup, self.unit);
         let differing = match plant.live(self.unit).and_then(|live| live.snapshot.as_ref()) {
-            Some(Ok(_)) => differences(plant, &self.backup, &[self.unit]).ok(),
+            Some(Ok(_)) => differences(plant, &self.backup, self.unit).ok(),
             Some(Err(error)) => return failed(error.clone()),
             None => None,
         };
         let Some(differing) = differing else { return failed(Refusal::Outdated) };
-        let to_write = differing.into_iter().filter(|it| it.has_other_words(0) && !is_unset(it));
+        if let Some(error) = self.other_units(plant, &differing) {
+            return failed(error);
+        }
+        let to_write = differing.into_iter().filter(|it| it.has_other_words() && !is_unset(it));
         let names: Vec<String> = to_write.map(|it| it.point.name).collect();
         if names.is_empty() {
             return Stage::Ended(Ok(()));
@@ -214,8 +260,8 @@ fn take_read_back(block: &mut Values, report: &WriteReport) -> Option<()> {
     Some(())
 }
 
-fn read(plant: &mut Plant, unit: UnitKey, known: Vec<Values>) -> Stage {
-    match SettingsRead::start_with(plant, unit, known) {
+fn reading(read: Option<SettingsRead>) -> Stage {
+    match read {
         Some(read) => Stage::Reading(read),
         None => failed(JobError::LinkClosed),
     }

@@ -6,13 +6,9 @@ fn cloning_desk() -> Desk {
     let mut desk = Desk::new(vec![golden, device("tac6", 1, &[])], &[(2, "tac6")]);
     desk.apply(SettingsAction::BackUp(desk.key(2)));
     desk.finish_jobs();
-    desk.plan_assignment("tac6", |plan| plan.backup = Some(0));
+    desk.count_up("tac6", 3, |device| device.backup = Some(0));
     desk.apply(AssignAction::Start(desk.line()));
     desk
-}
-
-fn headline(desk: &Desk) -> &str {
-    desk.bench.assign.banner.as_ref().map_or("", |banner| &banner.headline)
 }
 
 #[test]
@@ -22,7 +18,7 @@ fn new_units_get_the_confirmed_settings_whose_dangers_were_shown() {
     assert!(desk.question().contains("Airflow at speed I: 300 l/s"));
     desk.agree();
     desk.finish_jobs();
-    assert_eq!(headline(&desk), "Unit 10 is now at 10, and set up");
+    assert_eq!(desk.headline(), "Unit 10 is now at 10");
     assert_eq!(desk.writes(), [(1, TAC_ADDRESS, 10), (10, AIRFLOW_UNIT, 1), (10, SPEED_1, 300)]);
 
     // The same yes covers the next unit.
@@ -57,24 +53,24 @@ fn no_setting_follows_an_address_once_stopped_or_locked() {
 fn skip_during_a_move_starts_no_assignment() {
     let devices = vec![device("remio", 50, &[]), device("remio", 32, &[])];
     let mut desk = Desk::new(devices, &[(50, "remio")]);
-    desk.plan_assignment("remio", |_| {});
+    desk.count_up("remio", 2, |_| {});
     desk.apply(AssignAction::Move(desk.key(50), UnitId(60), None));
     desk.agree();
     desk.run_for(ms(100));
-    desk.apply(AssignAction::Skip(desk.line()));
+    desk.apply(AssignAction::SetSkipped(desk.row(10).key, true));
     desk.run_for(ms(20_000));
     assert_eq!(desk.writes(), [(50, 100, 60)]);
-    assert!(desk.project().assignment.skipped.is_empty() && !desk.bench.assign.is_running());
+    assert!(!desk.bench.assign.is_running());
 }
 
 #[test]
 fn skip_while_waiting_goes_on_with_the_next_address() {
     let mut desk = Desk::new(vec![], &[]);
-    desk.plan_assignment("remio", |_| {});
+    desk.count_up("remio", 2, |_| {});
     desk.apply(AssignAction::Start(desk.line()));
     desk.agree();
-    desk.run_for(ms(1000));
-    desk.apply(AssignAction::Skip(desk.line()));
+    desk.run_for(ms(8000));
+    desk.apply(AssignAction::SetSkipped(desk.row(10).key, true));
     desk.bus.wire().units.push(device("remio", 32, &[]));
     desk.finish_jobs();
     assert_eq!((desk.writes(), desk.outcomes()), (vec![(32, 100, 11)], vec![Outcome::Confirmed]));
@@ -83,14 +79,14 @@ fn skip_while_waiting_goes_on_with_the_next_address() {
 #[test]
 fn addressing_always_asks_and_names_an_unconfirmed_map_without_confirming_it() {
     let mut desk = Desk::new(vec![device("remio", 32, &[]), device("tac6", 1, &[])], &[]);
-    desk.plan_assignment("remio", |_| {});
+    desk.count_up("remio", 1, |_| {});
     desk.apply(WriteAction::SetUnlocked(true));
     desk.apply(AssignAction::Start(desk.line()));
     assert!(desk.question().contains("Unit address (register 100)"));
     desk.agree();
     desk.finish_jobs();
 
-    desk.plan_assignment("tac6", |_| {});
+    desk.count_up("tac6", 1, |_| {});
     desk.apply(AssignAction::Start(desk.line()));
     assert!(desk.question().contains("register map of Swegon TAC6 is not confirmed"));
     assert_eq!(desk.writes().len(), 1);
@@ -104,16 +100,21 @@ fn nothing_is_addressed_until_a_register_is_known_and_that_may_be_register_0() {
     let mut desk = Desk::new(vec![], &[]);
     let own = add_profile(&mut desk, "address_change = { address = 0 }");
     desk.bus.wire().units.push(SimUnit::new(own, UnitId(1)));
+    desk.count_up("", 1, |_| {});
     desk.apply(AssignAction::Start(desk.line()));
-    assert!(desk.questions.is_empty() && headline(&desk) == "Not started");
+    desk.run_for(ms(10_000));
+    assert!(desk.bench.assign.banner.as_ref().unwrap().next.contains("by hand"));
+    desk.apply(AssignAction::Stop);
+    desk.finish_jobs();
+    assert!(desk.questions.is_empty() && desk.writes().is_empty());
 
-    let plan = Assignment { recipe: Some(Default::default()), ..Assignment::default() };
-    desk.apply(AssignAction::SetPlan(Box::new(plan)));
+    let device = NewDevice { recipe: Some(Default::default()), ..NewDevice::of(None) };
+    desk.apply(RowsChange::SetDevice(desk.row(10).key, Box::new(device)));
     desk.apply(AssignAction::Start(desk.line()));
     desk.agree();
     desk.finish_jobs();
     // The unit keeps its recipe, whatever is planned next.
-    desk.plan_assignment("tac6", |_| {});
+    desk.count_up("tac6", 1, |_| {});
     desk.apply(AssignAction::Move(desk.key(10), UnitId(12), None));
     desk.finish_jobs();
     assert_eq!(desk.writes(), [(1, 0, 10), (10, 0, 12)]);
@@ -128,29 +129,28 @@ fn each_step_is_shown_and_journalled_but_never_the_password() {
          after = [{ address = 7, value = 2 }] }",
     );
     desk.bus.wire().units.push(SimUnit::new(profile.clone(), UnitId(1)));
-    let mut plan = Assignment::default();
-    plan.choose(Some(&profile));
-    desk.apply(AssignAction::SetPlan(Box::new(plan)));
+    desk.count_up("own", 1, |_| {});
     desk.apply(AssignAction::SetPassword(crate::device::Password("48611".into())));
     desk.apply(AssignAction::Start(desk.line()));
     let question = desk.question();
     assert!(question.contains("Commit (register 7): 2") && !question.contains("48611"));
     desk.agree();
-    assert_eq!(desk.bench.gate.open_entries().count(), 3);
+    desk.run_until("entries", |desk| desk.bench.gate.open_entries().count() == 3);
+    assert!(desk.writes().is_empty());
     desk.finish_jobs();
     assert_eq!(desk.writes(), [(1, 6, 48611), (1, 5, 10), (1, 7, 2)]);
     let points: Vec<_> = desk.journal().iter().map(|entry| entry.point.as_str()).collect();
     assert_eq!(points, ["Password (register 6)", "Commit (register 7)", "Unit address"]);
     assert_eq!(desk.outcomes(), [Outcome::Accepted, Outcome::Accepted, Outcome::Confirmed]);
     assert!(!toml::to_string(desk.project()).unwrap().contains("48611"));
-    assert_eq!(desk.bench.assign.cue().map(|it| it.0), Some(Cue::Done));
+    assert_eq!(desk.bench.assign.take_cue(), Some(Cue::Done));
 }
 
 #[test]
 fn a_meter_without_its_model_code_is_asked_about_and_another_model_is_refused() {
     for (code, is_asked) in [(0, true), (0x70, false)] {
         let mut desk = Desk::new(vec![device("sdm120", 1, &[(0xFC02, code)])], &[]);
-        desk.plan_assignment("sdm120", |_| {});
+        desk.count_up("sdm120", 1, |device| device.arrives_as = None);
         desk.apply(AssignAction::Start(desk.line()));
         desk.agree();
         desk.finish_jobs();
@@ -183,7 +183,7 @@ fn a_change_of_baud_rate_moves_those_that_can_be_moved_and_resumes() {
     desk.run_until("first write", |desk| !desk.writes().is_empty());
     desk.apply(AssignAction::Stop);
     desk.finish_jobs();
-    assert_eq!((desk.writes(), headline(&desk)), (vec![(3, 6, 2)], "1 of 2 units moved"));
+    assert_eq!((desk.writes(), desk.headline()), (vec![(3, 6, 2)], "1 of 2 units moved"));
 
     // A pulled adapter tells nothing new about where a unit is.
     desk.apply(AssignAction::ChangeBaudRate(desk.line(), faster));
@@ -192,7 +192,7 @@ fn a_change_of_baud_rate_moves_those_that_can_be_moved_and_resumes() {
     desk.bus.wire().unplugged = true;
     desk.finish_jobs();
     assert_eq!(desk.bench.assign.baud_rate.results[&desk.key(3)], MoveResult::Moved);
-    assert_eq!(headline(&desk), "1 of 2 units moved");
+    assert_eq!(desk.headline(), "1 of 2 units moved");
     desk.bus.wire().unplugged = false;
     desk.run_for(ms(5000));
 
@@ -200,7 +200,7 @@ fn a_change_of_baud_rate_moves_those_that_can_be_moved_and_resumes() {
     desk.agree();
     desk.finish_jobs();
     assert_eq!(
-        (desk.writes(), headline(&desk)),
+        (desk.writes(), desk.headline()),
         (vec![(3, 6, 2), (4, 6, 2)], "2 of 2 units moved")
     );
     let moves = desk.journal().iter().filter(|entry| entry.point == "Line settings");
@@ -219,12 +219,12 @@ fn a_meter_without_its_code_changes_baud_rate_once_its_kind_is_confirmed_while_t
     desk.apply(AssignAction::ChangeBaudRate(desk.line(), slower));
     desk.agree();
     desk.finish_jobs();
-    assert_eq!((desk.writes(), headline(&desk)), (vec![], "0 of 1 unit moved"));
+    assert_eq!((desk.writes(), desk.headline()), (vec![], "0 of 1 unit moved"));
 
     desk.apply(AssignAction::ChangeBaudRate(desk.line(), slower));
     assert!(desk.question().contains("Unit 11 shows no model code"));
     desk.agree();
-    desk.run_until("power cycle", |desk| headline(desk).ends_with("off and on"));
+    desk.run_until("power cycle", |desk| desk.headline().ends_with("off and on"));
     desk.run_for(ms(10_000));
     for position in 1..7 {
         desk.bus.wire().units[position].memory.set("Alarm word 4", 128.0);
@@ -233,7 +233,7 @@ fn a_meter_without_its_code_changes_baud_rate_once_its_kind_is_confirmed_while_t
     assert!((2..8).all(|address| desk.live(address).alarms() == ["Fire"]));
     desk.bus.wire().units[0].restart();
     desk.finish_jobs();
-    assert_eq!((desk.bus.wire().units[0].line, headline(&desk)), (slower, "1 of 1 unit moved"));
+    assert_eq!((desk.bus.wire().units[0].line, desk.headline()), (slower, "1 of 1 unit moved"));
 }
 
 #[test]
@@ -246,7 +246,7 @@ fn the_demo_offers_a_unit_at_another_rate_and_one_that_needs_a_commit() {
         desk.run_for(ms(15_000));
         desk.apply(AssignAction::RestartSimulatedUnits);
         desk.finish_jobs();
-        assert!(headline(&desk).ends_with("is now at 10"), "{}", headline(&desk));
+        assert_eq!(desk.headline(), "The unit is done");
         assert!(desk.journal().len() > 1);
     }
 }
@@ -255,11 +255,11 @@ fn the_demo_offers_a_unit_at_another_rate_and_one_that_needs_a_commit() {
 fn undo_takes_a_unit_back_to_the_settings_that_it_came_with() {
     let slow = profile("sdm120").file().factory_line.unwrap();
     let mut desk = Desk::new(vec![device("sdm120", 1, &[]).with_line(slow)], &[]);
-    desk.plan_assignment("sdm120", |plan| plan.arrives_as = Some(slow));
+    desk.count_up("sdm120", 1, |_| {});
     let mut carry_out = |action: fn(&Desk) -> AssignAction| {
         desk.apply(action(&desk));
         desk.agree();
-        desk.run_until("power cycle", |desk| headline(desk).ends_with("off and on"));
+        desk.run_until("power cycle", |desk| desk.headline().ends_with("off and on"));
         desk.bus.wire().units[0].restart();
         desk.finish_jobs();
         let unit = &desk.bus.wire().units[0];
@@ -277,13 +277,11 @@ fn change_address_never_borrows_the_recipe_of_another_kind_of_device() {
     desk.bus.wire().units.push(SimUnit::new(own, UnitId(3)));
     desk.apply(UnitAction::Add(desk.line(), Box::new(Unit::new(UnitId(3), "Bare", None))));
     let recipe = "address = 5\nbefore = [{ address = 0, value = 77 }]";
-    let plan =
-        Assignment { recipe: Some(toml::from_str(recipe).unwrap()), ..Assignment::default() };
-    desk.apply(AssignAction::SetPlan(Box::new(plan)));
+    desk.count_up("", 1, |device| device.recipe = Some(toml::from_str(recipe).unwrap()));
     desk.apply(WriteAction::SetUnlocked(true));
     desk.apply(AssignAction::Move(desk.key(3), UnitId(9), None));
     desk.finish_jobs();
-    assert_eq!((desk.writes(), headline(&desk)), (vec![], "Not started"));
+    assert_eq!((desk.writes(), desk.headline()), (vec![], "Not started"));
 
     let recipe = Some(Box::new(toml::from_str(recipe).unwrap()));
     desk.apply(AssignAction::Move(desk.key(3), UnitId(9), recipe));

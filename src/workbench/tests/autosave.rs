@@ -85,7 +85,8 @@ fn a_full_disk_stays_on_show_holds_writes_back_asks_and_is_tried_again() {
     desk.apply(WriteAction::SetUnlocked(true));
     desk.set_disk_full(true);
     desk.set(50, "Port 1", "1");
-    assert!(desk.writes().is_empty() && desk.has_told("Held back"));
+    assert!(desk.writes().is_empty() && desk.question().contains("The journal cannot be stored"));
+    desk.questions.clear();
     desk.run_for(ms(20_000));
     assert!(desk.bench.document.autosave_failure().is_some());
 

@@ -74,7 +74,7 @@ fn the_registers_of_the_projects_recipe_are_guarded_like_those_of_a_profile() {
     let mut desk = imported([[0, 10, 0, 0, 7], [0, 11, 0, 0, 8]]);
     let plan = "profile = 'own'\nrecipe = { address = 1 }\n\
         line_change.baud = { address = 4, codes = { 9600 = 7 } }";
-    desk.apply(AssignAction::SetPlan(Box::new(toml::from_str(plan).unwrap())));
+    desk.bench.plant.project.assignment = toml::from_str(plan).unwrap();
     send(&mut desk, 10, "06 0001 0009");
     assert!(desk.question().contains("moves to address 9"));
     desk.ask_to_set(10, "P4", "3");
@@ -110,6 +110,15 @@ fn a_clone_leaves_out_what_is_named_or_holds_an_address_or_baud_rate_until_it_is
     clone_10_to_11(&mut desk);
     assert_eq!(desk.writes(), [(11, 0, 215), (11, 2, 4)]);
     assert_eq!(desk.project().backups[1].settings.len(), 2);
+
+    // What values have shown is not forgotten, whatever is clicked.
+    for is_setting in [true, false] {
+        desk.apply(SettingsAction::PutBack { unit, point: "P1".into(), is_setting });
+        desk.ask_to_set(10, "P1", "11");
+        assert!(desk.question().contains("moves to address 11"));
+        desk.questions.clear();
+    }
+    assert_eq!(left_out(&desk)[0], expected[0]);
 }
 
 #[test]

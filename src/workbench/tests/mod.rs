@@ -9,6 +9,9 @@ mod handover;
 mod judging;
 mod maps;
 mod random;
+mod schedule_rows;
+mod schedule_runs;
+mod schedule_slips;
 mod settings;
 mod site;
 mod trending;
@@ -24,7 +27,7 @@ use crate::device::{Profile, ProfileId};
 use crate::link::{Clock, Connector, Link, LinkError, Medium};
 use crate::modbus::{Address, LineSettings, Request, Span, Table, UnitId};
 use crate::poller::{Endpoint, Outcome};
-use crate::project::{Assignment, JournalEntry, Unit, UnitKey};
+use crate::project::{JournalEntry, NewDevice, RowState, Unit, UnitKey};
 use crate::sim::{SimLine, SimUnit};
 
 /// Registers of the TAC6.
@@ -298,12 +301,56 @@ impl Desk {
         self.apply(UnitAction::Configure(Box::new(unit)));
     }
 
-    fn plan_assignment(&mut self, id: &str, change: impl FnOnce(&mut Assignment)) {
-        let factory_address = profile(id).file().factory_unit.unwrap();
-        let profile = Some(ProfileId(id.into()));
-        let mut plan = Assignment { profile, factory_address, ..Assignment::default() };
-        change(&mut plan);
-        self.apply(AssignAction::SetPlan(Box::new(plan)));
+    /// Adds rows from address 10 up.
+    fn count_up(&mut self, id: &str, count: u8, change: impl Fn(&mut NewDevice)) {
+        let profile = self.bench.plant.catalog.resolve(id).ok().map(|it| it.id().clone());
+        let (line, first, prefix) = (self.line(), UnitId(10), "Unit".into());
+        let known = self.project().lines[0].planned.len();
+        self.apply(RowsChange::CountUp(Counting { line, profile, first, count, prefix }));
+        for unit in self.project().lines[0].planned[known..].to_vec() {
+            let mut device = unit.device().unwrap();
+            change(&mut device);
+            self.apply(RowsChange::SetDevice(unit.key, Box::new(device)));
+        }
+    }
+
+    fn draft(&self, text: &str) -> ScheduleDraft {
+        let sheets = crate::import::schedule::ScheduleSheet::from_bytes(
+            text.as_bytes(),
+            &self.bench.plant.catalog,
+        );
+        ScheduleDraft::new(&self.bench.plant, sheets.unwrap(), self.line())
+    }
+
+    fn use_schedule(&mut self, text: &str) {
+        self.apply(RowsChange::Use(Box::new(self.draft(text))));
+    }
+
+    fn set_options(&mut self, hands_free: bool, bench_mode: bool, sets_clocks: bool) {
+        self.apply(AssignAction::SetOptions { hands_free, bench_mode, sets_clocks });
+    }
+
+    fn row(&self, address: u8) -> &Unit {
+        self.project().lines[0].rows().into_iter().find(|it| it.address.0 == address).unwrap()
+    }
+
+    fn row_states(&self) -> Vec<RowState> {
+        self.project().lines[0].rows().iter().filter_map(|unit| unit.row_state()).collect()
+    }
+
+    fn headline(&self) -> &str {
+        self.bench.assign.banner.as_ref().map_or("", |banner| &banner.headline)
+    }
+
+    fn start(&mut self) {
+        self.apply(AssignAction::Start(self.line()));
+        if !self.questions.is_empty() {
+            self.agree();
+        }
+    }
+
+    fn plug(&self, unit: SimUnit) {
+        self.bus.wire().units.push(unit);
     }
 
     fn switch_to(&mut self, endpoint: Endpoint) {

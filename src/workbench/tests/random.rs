@@ -13,7 +13,7 @@ use crate::poller::RecipeStep;
 use crate::project::EntryKind;
 use crate::project::log::Records;
 use crate::sim::Fault;
-use crate::workbench::gate::{Change, PlanStep};
+use crate::workbench::gate::Change;
 
 const SEEDS_IN_CI: u64 = 30;
 const ACTIONS_PER_SEED: usize = 80;
@@ -91,10 +91,9 @@ impl Run {
         desk.run_for(ms(8000));
         desk.apply(SettingsAction::BackUp(desk.key(2)));
         desk.finish_jobs();
-        desk.plan_assignment("tac6", |plan| {
-            plan.backup = random.bool().then_some(0);
-            plan.hands_free = random.bool();
-        });
+        let backup = random.bool().then_some(0);
+        desk.count_up("tac6", 3, |device| device.backup = backup);
+        desk.set_options(random.bool(), random.bool(), false);
         for bus in [&desk.bus, &desk.other_bus] {
             let mut dice = random.fork();
             bus.wire().faults = Some(Box::new(move |frame| {
@@ -221,9 +220,9 @@ impl Run {
         }
     }
 
-    fn note_allowances(&mut self, steps: &[PlanStep], skips_journal: bool) {
-        let mut given = Vec::new();
-        for step in steps {
+    fn note_allowances(&mut self, plan: &Plan, skips_journal: bool) {
+        let is_of_schedule = matches!(plan.purpose, gate::Purpose::Schedule(..));
+        for step in &plan.steps {
             let mut allow = |write, kind| {
                 self.allowances.push(Allowance { write, kind, unit: step.unit, skips_journal })
             };
@@ -232,9 +231,8 @@ impl Run {
                 Change::Raw(to, request) => {
                     allow(written(address(*to), request).unwrap(), Kind::Single)
                 }
-                Change::Address(plan, _) => {
-                    given.clone_from(&plan.targets);
-                    for &to in &given {
+                Change::Address(plan) => {
+                    for &to in &plan.targets {
                         for step in plan.steps().unwrap() {
                             let word = match step {
                                 RecipeStep::Address => to.0.into(),
@@ -249,16 +247,15 @@ impl Run {
                 }
                 change => {
                     for write in change.writes() {
-                        let (units, kind) = match (change, step.unit) {
-                            (Change::Write(_), _) => (vec![address(write.addressee)], Kind::Single),
-                            (_, Some(_)) => (vec![address(write.addressee)], Kind::Restore),
-                            (_, None) => {
-                                (given.iter().copied().take(20).collect(), Kind::Assignment)
-                            }
+                        let kind = match change {
+                            Change::Write(_) => Kind::Single,
+                            _ if is_of_schedule => Kind::Assignment,
+                            _ => Kind::Restore,
                         };
-                        for unit in units {
-                            allow((unit.0, write.span.first().0, write.words[0]), kind);
-                        }
+                        allow(
+                            (address(write.addressee).0, write.span.first().0, write.words[0]),
+                            kind,
+                        );
                     }
                 }
             }
@@ -281,7 +278,7 @@ impl Run {
             self.is_unlocked |= question.verb.starts_with("Unlock");
             let says = |text| question.warnings.iter().any(|warning| warning.contains(text));
             self.has_read_of_the_map |= says("is not confirmed");
-            self.note_allowances(&plan.steps, says("journal cannot be stored"));
+            self.note_allowances(plan, says("journal cannot be stored"));
         }
         self.desk.apply(question.yes);
     }
@@ -409,12 +406,10 @@ impl Run {
                 }
             }
             "skip" => {
-                self.desk.apply(AssignAction::Skip(line));
-                let skipped = &self.desk.project().assignment.skipped;
-                let gives = |allowance: &Allowance, to: &UnitId| {
-                    allowance.write == (1, TAC_ADDRESS, to.0.into())
-                };
-                self.allowances.retain(|allowance| !skipped.iter().any(|to| gives(allowance, to)));
+                let next = self.desk.bench.assign.next_row(&self.desk.project().lines[0]);
+                if let Some(key) = next.map(|row| row.key) {
+                    self.desk.apply(AssignAction::SetSkipped(key, true));
+                }
             }
             "stop" => {
                 self.allowances.retain(|allowance| allowance.kind != Kind::Assignment);

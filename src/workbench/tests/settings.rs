@@ -208,7 +208,7 @@ fn reads_after_writing(golden: &[(u16, u16)]) -> Vec<u16> {
     let desk = clone_of(golden, |_| {});
     assert!(matches!(desk.bench.settings.restores[&desk.key(3)].result(), Some(Ok(()))));
     let (plant, backup) = (&desk.bench.plant, &desk.project().backups[0]);
-    assert!(differences(plant, backup, &[desk.key(3)]).unwrap().is_empty());
+    assert!(differences(plant, backup, desk.key(3)).unwrap().is_empty());
     let wire = desk.bus.wire();
     let frames = wire.log.iter().flatten().map(|(_, frame)| frame).filter(|it| it.unit.0 == 3);
     let requests = frames.map(|frame| Request::from_pdu(&frame.pdu).unwrap());

@@ -82,9 +82,9 @@ fn the_same_number_in_other_units_is_a_difference() {
     desk.finish_jobs();
     let backup = &desk.project().backups[0];
     assert_eq!(backup.settings.iter().find(|it| it.point == FLOW).unwrap().shown, "100 l/s");
-    let rows = differences(&desk.bench.plant, backup, &[desk.key(3)]).unwrap();
+    let rows = differences(&desk.bench.plant, backup, desk.key(3)).unwrap();
     let row = rows.iter().find(|row| row.point.name == FLOW).unwrap();
-    assert_eq!((row.point.units.as_str(), row.held_units[0].as_str()), ("l/s", "m³/h"));
+    assert_eq!((row.point.units.as_str(), row.held_units.as_str()), ("l/s", "m³/h"));
     assert!(rows.iter().all(|row| row.point.name != "Airflow at speed III"));
 }
 

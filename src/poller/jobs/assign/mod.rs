@@ -12,6 +12,7 @@ pub use problem::{AssignProblem, Place};
 
 use super::collision_check::{self, Count, FIRST_REGISTER, QUIET_WINDOW, replies_from};
 use super::queue;
+use crate::device::Transport;
 use crate::link::{Activity, ActivityKind, Failure, Medium, Time, Timeliness};
 use crate::modbus::{Address, BadReply, Request, Span, Table, UnitId};
 use crate::poller::bus::{Bus, DUMMY_WINDOW, Resync};
@@ -20,6 +21,10 @@ use crate::poller::{JobEvent, Outcome};
 
 /// While waiting, this often the line is left quiet for a unit that is slow or has lost step.
 const LONG_SILENCE_EVERY: Duration = Duration::from_secs(20);
+
+/// In a schedule's run, the settings of earlier units get the line this long between two probes.
+const BETWEEN_WAITING_PROBES: Duration = Duration::from_millis(250);
+const OTHER_KINDS_EVERY_TURNS: u64 = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AssignStage {
@@ -35,6 +40,10 @@ pub enum AssignStage {
 pub enum AssignEvent {
     Stage(AssignStage, UnitId),
     Taken(UnitId),
+    /// Nobody is at the old address. A new unit of another kind may be, at this address.
+    Absent {
+        other: Option<UnitId>,
+    },
     /// A write of the recipe other than the address has gone out, or was not needed.
     Step {
         span: Span,
@@ -53,7 +62,7 @@ struct Assigner<'a> {
     /// The plan's, unless a unit has answered that universal address from its own.
     from: UnitId,
     longest_reply_time: Duration,
-    /// What the unit is asked for: its address register if that can be read.
+
     register: Span,
     targets: &'a [UnitId],
     /// The target that has been shown to be free.
@@ -61,12 +70,6 @@ struct Assigner<'a> {
 }
 
 pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), AssignProblem> {
-    let align = plan.profile.limits(bus.medium().transport()).align;
-    let register = if plan.recipe.write_only {
-        plan.profile.readable_spans().next().unwrap_or(Span::single(Table::Holding, Address(0)))
-    } else {
-        plan.recipe.register.point().span()
-    };
     let mut assigner = Assigner {
         bus: bus.at_line(plan.line.map(|line| line.from)),
         plan,
@@ -75,7 +78,7 @@ pub async fn run(bus: &Bus, plan: &AssignPlan) -> Result<(), AssignProblem> {
             .longest_reply_time
             .unwrap_or_default()
             .max(collision_check::SLOWEST_REPLY),
-        register: register.aligned(align),
+        register: plan.probed_register(bus.medium()),
         targets: &plan.targets,
         proved: None,
     };
@@ -108,6 +111,14 @@ impl Assigner<'_> {
             let prepared = self.prepare(to).await?;
             if bus.is_cancelled() {
                 return Err(AssignProblem::Cancelled);
+            }
+            // A unit that was connected during the collision check has answered these reads too.
+            let heard = bus.take_heard();
+            let is_garbled = collision_check::is_garbage(&heard) && bus.has_telling_noise(&heard);
+            if self.plan.is_of_schedule
+                && (is_garbled || collision_check::has_duplicate_reply(&bus, self.from, &heard))
+            {
+                continue;
             }
             self.carry_out(&prepared, to, quiet).await?;
             self.check_left(prepared.own_address, to, delay).await?;
@@ -152,6 +163,11 @@ impl Assigner<'_> {
         let _ =
             collision_check::probe_in_pair(bus, from, &Request::Read(self.register), window).await;
         if replies_from(bus, from, &bus.take_heard()).is_empty() {
+            return Ok(());
+        }
+        // The unit that has moved holds its new address, so any other is the next one.
+        let can_tell = self.plan.is_of_schedule && !self.plan.recipe.write_only;
+        if can_tell && self.stored_address(bus, from).await != Some(to.0.into()) {
             return Ok(());
         }
         Err(AssignProblem::OldStillAnswers { from, to })
@@ -235,6 +251,9 @@ impl Assigner<'_> {
 
     /// A unit may take its new address ahead of its new line settings.
     async fn is_free_on_the_way(&self, to: UnitId) -> Result<bool, AssignProblem> {
+        if self.plan.is_of_schedule {
+            return Ok(self.plan.line.is_none() || self.is_free(to).await?);
+        }
         if self.plan.line.is_some()
             && !self.is_inaudible()
             && !self.at_destination().is_free(to).await?
@@ -306,8 +325,25 @@ impl Assigner<'_> {
             if is_last {
                 return self.probe_last_time().await;
             }
+            if self.plan.is_of_schedule {
+                if turn % OTHER_KINDS_EVERY_TURNS == 3 {
+                    let other = self.other_new_unit().await?;
+                    bus.emit(JobEvent::Assign(AssignEvent::Absent { other }));
+                }
+                bus.sleep(BETWEEN_WAITING_PROBES).await;
+            }
         }
         Ok(())
+    }
+
+    async fn other_new_unit(&self) -> Result<Option<UnitId>, AssignProblem> {
+        for &unit in &self.plan.other_factory_addresses {
+            let heard = self.probe(unit, &FIRST_REGISTER, QUIET_WINDOW).await?;
+            if !replies_from(&self.bus, unit, &heard).is_empty() {
+                return Ok(Some(unit));
+            }
+        }
+        Ok(None)
     }
 
     /// If a unit was asked before, its answer to a universal address looks like a repeated reply.
@@ -376,6 +412,11 @@ impl Assigner<'_> {
             let request = Request::Read(self.register);
             let measured = queue::measure(bus, to, from, delay, &request).await;
             measured.map_err(|failure| self.not_written(&failure))?;
+        }
+        // Behind a gateway, a request to an absent unit holds up the next or is refused.
+        let is_host = bus.medium() == Medium::Tcp && bus.queueing() == Queueing::None;
+        if is_host && self.plan.profile.limits(Transport::Tcp).only_unit == Some(from) {
+            return Err(AssignProblem::OwnTcpPort(from));
         }
         bus.discard_pending(to).await;
         Ok(Some(delay))

@@ -9,7 +9,7 @@ use crate::device::{
     RegisterWrite,
 };
 use crate::link::Medium;
-use crate::modbus::UnitId;
+use crate::modbus::{Address, Span, Table, UnitId};
 
 #[derive(Clone, Debug)]
 pub struct AssignPlan {
@@ -31,6 +31,11 @@ pub struct AssignPlan {
     pub wait: Option<Duration>,
     /// A longer wait for slow units than the usual one.
     pub longest_reply_time: Option<Duration>,
+    /// Its target has been proved free at the link's own settings, other jobs share the line, and
+    /// the next unit may be connected at any moment.
+    pub is_of_schedule: bool,
+    /// Where new units of other kinds would answer.
+    pub other_factory_addresses: Vec<UnitId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,6 +94,8 @@ impl AssignPlan {
             is_kind_confirmed: false,
             wait: None,
             longest_reply_time: None,
+            is_of_schedule: false,
+            other_factory_addresses: Vec::new(),
         }
     }
 
@@ -97,6 +104,16 @@ impl AssignPlan {
         let by_switches = AddressChange { write_only: true, ..AddressChange::default() };
         let recipe = profile.file().address_change.clone().unwrap_or(by_switches);
         Self { line: Some(line), ..Self::new(profile, recipe, unit, vec![unit]) }
+    }
+
+    /// What a unit is asked for: its address register if that can be read.
+    pub fn probed_register(&self, medium: Medium) -> Span {
+        let register = if self.recipe.write_only {
+            self.profile.readable_spans().next().unwrap_or(Span::single(Table::Holding, Address(0)))
+        } else {
+            self.recipe.register.point().span()
+        };
+        register.aligned(self.profile.limits(medium.transport()).align)
     }
 
     pub fn keeps_address(&self) -> bool {

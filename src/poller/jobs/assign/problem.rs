@@ -48,6 +48,10 @@ pub enum AssignProblem {
     Halted(Box<Halt>),
     #[error("Address {0} is in use. Choose another.")]
     InUse(UnitId),
+    #[error(
+        "This is the unit's own TCP port, which answers only as unit {0}. Its address is for RS-485: give it there."
+    )]
+    OwnTcpPort(UnitId),
     #[error("No free address is left to give.")]
     NoAddressLeft,
     #[error("The line is too noisy to tell who is on it. See the advice under Traffic.")]

@@ -8,6 +8,7 @@ use super::{AssignEvent, AssignProblem, AssignStage, Assigner, Place, RecipeStep
 use crate::modbus::{Request, UnitId};
 use crate::poller::bus::{Bus, Exclusive};
 use crate::poller::jobs::collision_check::{self, replies_from};
+use crate::poller::jobs::write::PERMISSION_PAUSE;
 use crate::poller::pacing::SHORT_PAUSE;
 use crate::poller::{JobEvent, Outcome};
 
@@ -76,6 +77,8 @@ impl Assigner<'_> {
         };
         let is_plain = writes.len() == 1 && self.plan.line.is_none();
         self.stage(AssignStage::Writing, to);
+        // The permission comes once the journal has the address.
+        while self.bus.awaits_permission() && self.bus.listen(PERMISSION_PAUSE).await.is_ok() {}
         match self.send_all(writes, to, &mut trail).await {
             Ok(()) => {}
             Err((Outcome::NotSent, why)) if trail.done.is_empty() => {
@@ -211,7 +214,7 @@ impl Assigner<'_> {
     }
 
     /// What the unit says that its address is. One that cannot say is taken at its answer.
-    async fn stored_address(&self, bus: &Bus, unit: UnitId) -> Option<f64> {
+    pub(super) async fn stored_address(&self, bus: &Bus, unit: UnitId) -> Option<f64> {
         if self.plan.recipe.write_only {
             return self.answers(bus, unit).await.then_some(unit.0.into());
         }

@@ -4,7 +4,7 @@ use eframe::egui::{self, Align2, FontId, Sense, Ui, vec2};
 
 use crate::modbus::UnitId;
 use crate::poller::FindStatus;
-use crate::project::PlannedUnit;
+use crate::project::RowState;
 use crate::ui::state::State;
 use crate::ui::theme::{Tone, palette};
 use crate::ui::widgets::{self, quiet};
@@ -15,12 +15,13 @@ const MAP_COLUMNS: usize = 25;
 enum Use {
     Free,
     Planned,
+    Skipped,
     Taken,
     Conflict,
 }
 
-fn use_of(state: &State, pending: &[PlannedUnit], address: UnitId) -> (Use, String) {
-    let (line, plan) = (state.line(), &state.project().assignment);
+fn use_of(state: &State, address: UnitId) -> (Use, String) {
+    let line = state.line();
     let is_shared = state.bench.assign.conflicts.contains(&(line.key, address))
         || state.bench.scan.line == Some(line.key)
             && state
@@ -29,11 +30,7 @@ fn use_of(state: &State, pending: &[PlannedUnit], address: UnitId) -> (Use, Stri
                 .finds
                 .iter()
                 .any(|it| (it.unit, it.status) == (address, FindStatus::Conflict));
-    // Counting up plans every address, and only the next few are worth showing.
-    let planned = pending
-        .iter()
-        .take(if plan.uses_list { usize::MAX } else { 5 })
-        .find(|it| it.address == address);
+    let planned = line.planned_at(address);
     let is_taken = state.bench.assign.is_taken(state.plant(), &state.bench.scan, line.key, address);
     match (line.unit_at(address), planned, is_taken) {
         _ if is_shared => (Use::Conflict, "More than one unit answers".into()),
@@ -42,10 +39,10 @@ fn use_of(state: &State, pending: &[PlannedUnit], address: UnitId) -> (Use, Stri
             (Use::Conflict, format!("Planned for {}, but someone answers", planned.name))
         }
         (None, None, true) => (Use::Taken, "Answers, but is not in the project".into()),
-        (None, Some(planned), false) => (Use::Planned, format!("Planned for {}", planned.name)),
-        _ if address == plan.factory_address => {
-            (Use::Free, "The factory address, which is never given".into())
+        (None, Some(planned), false) if planned.row_state() == Some(RowState::Skipped) => {
+            (Use::Skipped, format!("Kept for {}, which was skipped", planned.name))
         }
+        (None, Some(planned), false) => (Use::Planned, format!("Planned for {}", planned.name)),
         _ if state.bench.scan.covered.contains(&address) => {
             (Use::Free, "Silent in the last scan".into())
         }
@@ -58,6 +55,7 @@ fn paint_cell(ui: &Ui, rect: egui::Rect, usage: Use, text: &str) {
     let (fill, outline, ink) = match usage {
         Use::Free => (palette.surface, egui::Stroke::NONE, palette.quiet),
         Use::Planned => (palette.wash(Tone::Accent), (1.5, palette.accent).into(), palette.text),
+        Use::Skipped => (palette.wash(Tone::Warning), (1.5, palette.warning).into(), palette.text),
         Use::Taken => (palette.good, egui::Stroke::NONE, palette.on_accent),
         Use::Conflict => (palette.danger, egui::Stroke::NONE, palette.on_accent),
     };
@@ -71,13 +69,14 @@ fn paint_cell(ui: &Ui, rect: egui::Rect, usage: Use, text: &str) {
     ui.painter().text(rect.center(), Align2::CENTER_CENTER, text, FontId::proportional(10.5), ink);
 }
 
-pub fn show(ui: &mut Ui, state: &State, pending: &[PlannedUnit]) {
+pub fn show(ui: &mut Ui, state: &State) {
     ui.horizontal(|ui| {
         widgets::section(ui, &format!("Addresses on {}", state.line().name));
         widgets::right(ui, |ui| {
             for (usage, label) in [
                 (Use::Conflict, "Conflict"),
                 (Use::Taken, "Taken"),
+                (Use::Skipped, "Skipped"),
                 (Use::Planned, "Planned"),
                 (Use::Free, "Free"),
             ] {
@@ -96,7 +95,7 @@ pub fn show(ui: &mut Ui, state: &State, pending: &[PlannedUnit]) {
         let corner =
             area.min + cell * vec2((index % MAP_COLUMNS) as f32, (index / MAP_COLUMNS) as f32);
         let (rect, (usage, text)) =
-            (egui::Rect::from_min_size(corner, cell), use_of(state, pending, address));
+            (egui::Rect::from_min_size(corner, cell), use_of(state, address));
         paint_cell(ui, rect.shrink(1.0), usage, &address.to_string());
         hovered = hovered.or(response
             .hover_pos()

@@ -1,36 +1,47 @@
-//! Address assignment: the plan, a banner to read from the cabinet, and the map of addresses.
+//! Address assignment: the schedule's rows, and a banner to read from the cabinet.
 
 mod baud_rate;
+mod device;
 mod map;
 mod recipe;
+mod rows;
+mod sources;
 
 use eframe::egui::{self, Label, RichText, Ui};
 
 pub use recipe::{password_row, recipe_form};
+pub use rows::row_status;
 
 use super::offer_to_connect;
-use crate::device::AddressChange;
 use crate::modbus::LineSettings;
-use crate::project::{Assignment, PlannedUnit};
+use crate::project::{RowState, Unit, UnitKey};
 use crate::sim::Arrival;
 use crate::ui::state::{Actions, State, WindowAction};
-use crate::ui::theme::{self, GAP, Tone, palette};
-use crate::ui::widgets::{self, Icon, choice, form_row, quiet};
-use crate::workbench::{AssignAction, Banner, has_planned_recipe, planned_move};
+use crate::ui::theme::{self, Tone, palette};
+use crate::ui::widgets::{self, Icon};
+use crate::workbench::{
+    AssignAction, Banner, Counting, Plant, holder_of_factory_address, schedule_summary,
+};
+
+/// More would push the rows off the screen.
+const MOST_NAMED_UNITS: usize = 6;
 
 #[derive(Default)]
 pub struct View {
     shows_baud_rate: bool,
     new_baud_rate: Option<LineSettings>,
-    draft: recipe::Draft,
+    counting: Option<Counting>,
+    device: device::View,
+    rows: rows::View,
 }
 
 pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
-    let assign = &state.bench.assign;
-    let pending = assign.pending(state.plant(), &state.bench.scan, state.line().key);
+    let (assign, line) = (&state.bench.assign, state.line());
     if assign.is_running() {
         view.shows_baud_rate = assign.baud_rate.is_running();
     }
+    let (rows, next) = (line.rows(), assign.next_row(line));
+    let opened = rows.iter().copied().find(|unit| Some(unit.key) == view.rows.opened);
     widgets::side_panel(ui, egui::Panel::left("plan"), 330.0, |ui| {
         ui.add_enabled_ui(!assign.is_running(), |ui| {
             ui.horizontal(|ui| {
@@ -40,226 +51,177 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             if view.shows_baud_rate {
                 return baud_rate::form(ui, state, &mut view.new_baud_rate, out);
             }
-            let mut plan = state.project().assignment.clone();
-            device_form(ui, state, &mut plan, view, out);
-            ui.separator();
-            address_form(ui, &mut plan);
-            if let Err(problem) = &pending {
-                widgets::message(ui, Tone::Danger, &problem.to_string());
-            }
-            if plan != state.project().assignment {
-                out.push(AssignAction::SetPlan(Box::new(plan)));
+            sources::show(ui, state, &mut view.counting, out);
+            if let Some(unit) = opened.or(next) {
+                ui.separator();
+                device::form(ui, state, unit, &mut view.device, out);
             }
         });
-        if ui.checkbox(&mut !state.preferences.is_muted, "Sounds").changed() {
-            out.push(WindowAction::ToggleMute);
-        }
+        ui.separator();
+        options(ui, state, view.shows_baud_rate, out);
     });
     widgets::body(ui, |ui| {
-        let pending = pending.unwrap_or_default();
-        egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
-            if view.shows_baud_rate {
-                return baud_rate::show(ui, state, view.new_baud_rate, out);
-            }
-            banner(ui, assign.banner.as_ref().unwrap_or(&idle_banner(pending.first())));
-            ui.horizontal_wrapped(|ui| controls(ui, state, &pending, out));
-            ui.add_space(GAP / 2.0);
-            map::show(ui, state, &pending);
-        });
+        if view.shows_baud_rate {
+            let list = egui::ScrollArea::vertical().auto_shrink(false);
+            return list.show(ui, |ui| baud_rate::show(ui, state, view.new_baud_rate, out)).inner;
+        }
+        banner(ui, assign.banner.as_ref().unwrap_or(&idle_banner(state, next)));
+        callouts(ui, state, next, out);
+        ui.horizontal_wrapped(|ui| controls(ui, state, next, out));
+        rows::show(ui, state, &rows, next, &mut view.rows, out);
     });
 }
 
-fn device_form(
-    ui: &mut Ui,
-    state: &State,
-    plan: &mut Assignment,
-    view: &mut View,
-    out: &mut Actions,
-) {
-    let planned = planned_move(state.plant(), state.line().key);
-    let (file, own_line) = (planned.profile.file(), state.line().link.medium().line());
-    widgets::form(ui, "device", |ui| {
-        let profiles =
-            state.catalog().all().iter().map(|it| (Some(it.id().clone()), it.name().to_owned()));
-        let devices = profiles.chain([(None, "Unknown device".to_owned())]);
-        let mut chosen = plan.profile.clone();
-        if form_row(ui, "Device", |ui| choice(ui, "Device to address", 200.0, &mut chosen, devices))
-        {
-            let profile = chosen.as_ref().and_then(|id| state.catalog().get(id));
-            plan.choose(profile.map(AsRef::as_ref));
+fn options(ui: &mut Ui, state: &State, has_only_sounds: bool, out: &mut Actions) {
+    let options = &state.project().assignment;
+    let (mut hands_free, mut bench_mode, mut sets_clocks) =
+        (options.hands_free, options.bench_mode, options.sets_clocks);
+    ui.spacing_mut().item_spacing.y = 0.0;
+    if !has_only_sounds {
+        let mut has_changed =
+            ui.checkbox(&mut hands_free, "Hands-free: go on without a click").changed();
+        let bench = ui.checkbox(&mut bench_mode, "Bench: finish each unit before the next");
+        has_changed |= bench
+            .on_hover_text("For units that are disconnected again as soon as they are done.")
+            .changed();
+        let clocks = egui::Checkbox::new(&mut sets_clocks, "Set their clocks from the laptop");
+        has_changed |= ui.add_enabled(!state.bench.assign.is_running(), clocks).changed();
+        if has_changed {
+            out.push(AssignAction::SetOptions { hands_free, bench_mode, sets_clocks });
         }
-        form_row(ui, "Factory address", |ui| {
-            arrival_address(ui, plan, file.address_change.as_ref())
-        });
-        if let Some(own) = own_line {
-            let mut arrives_as = plan.arrives_as.unwrap_or(own);
-            if form_row(ui, "Factory settings", |ui| {
-                baud_rate::line_fields(ui, "Factory", &mut arrives_as)
-            }) {
-                plan.arrives_as = (arrives_as != own).then_some(arrives_as);
-            }
-            form_row(ui, "New settings", |ui| ui.label(format!("{own}, as the line is")));
-        }
-        if planned.steps().unwrap_or_default().iter().any(|step| step.is_password()) {
-            recipe::password_row(ui, state, out);
-        }
-        let backups = state.project().backups.iter().enumerate();
-        let backups = backups.filter(|(_, it)| Some(&it.profile) == plan.profile.as_ref());
-        let backups = [(None, "Leave as they are".to_owned())]
-            .into_iter()
-            .chain(backups.map(|(index, it)| (Some(index), it.title())))
-            .collect::<Vec<_>>();
-        form_row(ui, "Settings", |ui| {
-            choice(ui, "Backup to apply", 200.0, &mut plan.backup, backups)
-        });
-    });
-    if !file.address_note.is_empty() {
-        widgets::message(ui, Tone::Accent, &file.address_note);
     }
-    let arrives_as = own_line.map(|own| plan.arrives_as.unwrap_or(own));
-    if let Err(problem) = planned.steps() {
-        widgets::message(ui, Tone::Danger, &format!("They cannot join: {problem}."));
-    } else if let Some(usual) = file.factory_line.filter(|&it| arrives_as.unwrap_or(it) != it) {
-        widgets::message(ui, Tone::Warning, &format!("These leave the factory at {usual}."));
-    }
-    if file.address_change.is_none() {
-        ui.separator();
-        recipe::form(ui, state, plan, &mut view.draft, out);
+    if ui.checkbox(&mut !state.preferences.is_muted, "Sounds").changed() {
+        out.push(WindowAction::ToggleMute);
     }
 }
 
-fn arrival_address(ui: &mut Ui, plan: &mut Assignment, own_recipe: Option<&AddressChange>) {
-    widgets::number(ui, "Factory address", &mut plan.factory_address.0, 0..=255);
-    let from = plan.factory_address;
-    match own_recipe.map(|recipe| recipe.via_unit) {
-        Some(Some(universal)) if universal != from => {
-            let hint = "A lone unit answers there, whatever its own address";
-            if ui.button(format!("Lost? Use {universal}")).on_hover_text(hint).clicked() {
-                plan.factory_address = universal;
-            }
-        }
-        Some(Some(_)) => drop(ui.label(quiet("a universal address"))),
-        None if !from.is_assignable()
-            && let Some(recipe) = &mut plan.recipe =>
-        {
-            let mut is_universal = recipe.via_unit == Some(from);
-            if ui.checkbox(&mut is_universal, "Universal").changed() {
-                recipe.via_unit = is_universal.then_some(from);
-            }
-        }
-        Some(None) | None => {}
-    }
-}
-
-fn address_form(ui: &mut Ui, plan: &mut Assignment) {
-    widgets::section(ui, "Addresses to give");
-    ui.horizontal(|ui| {
-        ui.selectable_value(&mut plan.uses_list, false, "Count up");
-        ui.selectable_value(&mut plan.uses_list, true, "From a list");
-    });
-    if plan.uses_list {
-        let hint = "A name and an address on each line.\nPaste two columns from a spreadsheet.";
-        let list = egui::TextEdit::multiline(&mut plan.list)
-            .hint_text(hint)
-            .desired_rows(6)
-            .char_limit(50_000);
-        ui.add(list.desired_width(f32::INFINITY).lock_focus(true))
-            .accessible_name("List of names and addresses");
-    } else {
-        widgets::form(ui, "counting", |ui| {
-            form_row(ui, "First", |ui| {
-                widgets::number(ui, "First address", &mut plan.first_address.0, 1..=247)
-            });
-            form_row(ui, "Name", |ui| {
-                widgets::field(ui, "Name before the address", &mut plan.name_prefix, 180.0)
-            });
-        });
-    }
-    if !plan.skipped.is_empty()
-        && widgets::button(
-            ui,
-            Icon::RotateCcw,
-            &format!("Take back {} skipped", plan.skipped.len()),
-        )
-        .clicked()
-    {
-        plan.skipped.clear();
-    }
-    ui.checkbox(&mut plan.hands_free, "Hands-free: go on without a click");
-}
-
-fn idle_banner(next: Option<&PlannedUnit>) -> Banner {
-    Banner {
-        tone: Tone::Neutral,
-        headline: next.map_or("Nothing is left to do".into(), |it| format!("Next: {}", it.name)),
-        next: next.map_or("Change the plan on the left to address more units.".into(), |it| {
-            format!(
-                "It will get address {}. Start, then connect new units one at a time.",
-                it.address
-            )
-        }),
+fn idle_banner(state: &State, next: Option<&Unit>) -> Banner {
+    let summary = schedule_summary(state.line());
+    match next {
+        None if state.line().rows().is_empty() => Banner {
+            tone: Tone::Neutral,
+            headline: "No schedule yet".into(),
+            next: "Open the designer's schedule, paste its rows, or count up.".into(),
+        },
+        None => summary,
+        Some(unit) => Banner {
+            tone: summary.tone,
+            headline: format!("Next: {}", unit.name),
+            next: format!(
+                "It gets address {}. {}: {}",
+                unit.address, summary.headline, summary.next
+            ),
+        },
     }
 }
 
 fn banner(ui: &mut Ui, banner: &Banner) {
-    widgets::card(ui, banner.tone).inner_margin(20).show(ui, |ui| {
+    widgets::card(ui, banner.tone).inner_margin(16).show(ui, |ui| {
         ui.set_width(ui.available_width());
-        ui.set_min_height(150.0);
-        let colour = if banner.tone == Tone::Neutral {
-            palette(ui).text
-        } else {
-            palette(ui).tone(banner.tone)
-        };
-        let size = if banner.headline.chars().count() > 26 { 38.0 } else { 48.0 };
+        ui.set_min_height(116.0);
+        let palette = palette(ui);
+        let colour =
+            if banner.tone == Tone::Neutral { palette.text } else { palette.tone(banner.tone) };
+        let size = if banner.headline.chars().count() > 28 { 34.0 } else { 44.0 };
         let headline =
             RichText::new(widgets::with_icon(widgets::tone_icon(banner.tone), &banner.headline));
         ui.add(Label::new(headline.font(theme::strong(size)).color(colour)).wrap())
             .accessible_name(&banner.headline);
-        ui.add(
-            Label::new(RichText::new(&banner.next).size(if banner.next.len() > 50 {
-                22.0
-            } else {
-                32.0
-            }))
-            .wrap(),
-        );
+        let size = if banner.next.len() > 55 { 19.0 } else { 26.0 };
+        ui.add(Label::new(RichText::new(&banner.next).size(size)).wrap());
     });
 }
 
-fn controls(ui: &mut Ui, state: &State, pending: &[PlannedUnit], out: &mut Actions) {
-    let assign = &state.bench.assign;
-    let is_chosen = has_planned_recipe(state.plant());
+fn names(plant: &Plant, units: &[UnitKey]) -> String {
+    let named = units.iter().take(MOST_NAMED_UNITS).filter_map(|&key| plant.project.unit(key));
+    let names = named.map(|(_, unit)| unit.name.as_str()).collect::<Vec<_>>().join(", ");
+    match units.len().saturating_sub(MOST_NAMED_UNITS) {
+        0 => names,
+        more => format!("{names} and {more} more"),
+    }
+}
+
+/// Always one line at least, so that the rows do not jump under the pointer.
+fn callouts(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) {
+    let (assign, line, plant) = (&state.bench.assign, state.line(), state.plant());
+    let is_lost =
+        |key: &_| plant.project.unit(*key).is_some_and(|(_, it)| line.problem_of(it).is_some());
+    let (lost, busy): (Vec<_>, Vec<_>) = assign.being_configured().partition(is_lost);
+    let holder = next.and_then(|row| Some((holder_of_factory_address(plant, line, row)?, row)));
+    ui.horizontal(|ui| {
+        if !lost.is_empty() {
+            widgets::status(
+                ui,
+                Tone::Danger,
+                &format!("Connect {} again, for its settings.", names(plant, &lost)),
+            );
+        }
+        if let Some(fraction) = assign.check_progress() {
+            widgets::progress(ui, "Progress of the check", fraction, ui.available_width());
+        } else if !busy.is_empty() {
+            let text = format!("Keep connected until set up: {}", names(plant, &busy));
+            let text = widgets::toned(ui, Tone::Warning, widgets::with_icon(Icon::Cable, text));
+            ui.add(Label::new(text.font(theme::strong(16.0))).truncate());
+        } else if let Some((holder, row)) = holder.filter(|_| !assign.is_running()) {
+            widgets::status(
+                ui,
+                Tone::Warning,
+                &format!("{} still has the factory address.", holder.title()),
+            );
+            if holder.profile.is_none() || holder.profile == row.profile {
+                let give = widgets::button(ui, Icon::Hash, &format!("Make it {}", row.title()));
+                let give = give.on_hover_text("Click its own row first, if this is not it.");
+                out.on_click(&give, || {
+                    AssignAction::Move(holder.key, row.address, row.recipe.clone().map(Box::new))
+                });
+            }
+        }
+    });
+}
+
+fn controls(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) {
+    let (assign, line) = (&state.bench.assign, state.line());
+    let rows = line.rows();
+    if !assign.is_addressing() && offer_to_connect(ui, state, out) {
+        let is_unfinished = |unit: &&Unit| {
+            unit.row_state() == Some(RowState::Addressed)
+                && assign.being_configured().all(|it| it != unit.key)
+        };
+        let has_work = next.is_some() || rows.iter().any(is_unfinished);
+        let has_begun = rows
+            .iter()
+            .any(|unit| !matches!(unit.row_state(), Some(RowState::Waiting | RowState::Skipped)));
+        let label = match (has_begun, state.project().assignment.hands_free || next.is_none()) {
+            (false, _) => "Start",
+            (true, true) => "Go on",
+            (true, false) => "Next unit",
+        };
+        let start = widgets::enabled(ui, has_work, |ui| widgets::primary(ui, Icon::Play, label));
+        out.on_click(&start, || AssignAction::Start(line.key));
+    }
     if assign.is_running() {
         out.on_click(&widgets::button(ui, Icon::Square, "Stop"), || AssignAction::Stop);
-    } else if offer_to_connect(ui, state, out) {
-        let label = match assign.banner.as_ref().map(|it| it.tone) {
-            Some(Tone::Danger | Tone::Warning) => "Try again",
-            _ if assign.done.is_empty() => "Start",
-            _ => "Next unit",
-        };
-        let start = widgets::enabled(ui, is_chosen && !pending.is_empty(), |ui| {
-            widgets::primary(ui, Icon::Play, label)
-        });
-        out.on_click(&start, || AssignAction::Start(state.line().key));
-        if !is_chosen {
-            ui.label(quiet("Choose the device first, or say how it takes an address."));
+    }
+    if let Some(next) = next.filter(|unit| unit.row_state() == Some(RowState::Waiting)) {
+        let skip = widgets::button(ui, Icon::SkipForward, "Skip")
+            .on_hover_text(format!("Skip {}", next.title()));
+        out.on_click(&skip, || AssignAction::SetSkipped(next.key, true));
+    }
+    let can_use_line = !assign.is_running() && state.plant().obstacle(line.key).is_none();
+    if let Some(&last) = assign.done.last().filter(|_| can_use_line) {
+        let undo = widgets::button(ui, Icon::Undo2, "Undo the last");
+        out.on_click(&undo, || AssignAction::Undo(last));
+    }
+    if can_use_line && !rows.is_empty() {
+        let check = widgets::button(ui, Icon::ListChecks, "Check the site");
+        let hint = "Check the site against the schedule. It asks only the planned addresses, and a unit of the planned kind takes its row.";
+        out.on_click(&check.on_hover_text(hint), || AssignAction::CheckSite(line.key));
+    }
+    if line.is_simulated() && state.links().demo.is_some() {
+        if next.is_some() {
+            let plug = widgets::button(ui, Icon::FlaskConical, "Plug in a simulated unit");
+            out.on_click(&plug, || AssignAction::PlugSimulatedUnit);
         }
-    }
-    if let Some(next) = pending.first().filter(|_| is_chosen && assign.can_skip()) {
-        out.on_click(
-            &widgets::button(ui, Icon::SkipForward, &format!("Skip {}", next.address)),
-            || AssignAction::Skip(state.line().key),
-        );
-    }
-    if let Some(&last) = assign.done.last() {
-        let undo = widgets::enabled(ui, !assign.is_running(), |ui| {
-            widgets::button(ui, Icon::Undo2, "Undo the last")
-        });
-        out.on_click(&undo.on_disabled_hover_text("Stop first"), || AssignAction::Undo(last));
-    }
-    if state.line().is_simulated() && state.links().demo.is_some() {
-        let plug = widgets::button(ui, Icon::FlaskConical, "Plug in a simulated new unit");
-        out.on_click(&plug, || AssignAction::PlugSimulatedUnit);
         if !assign.is_running() {
             widgets::menu(ui, Icon::ChevronDown, "Other simulated units", |ui| {
                 for arrival in Arrival::ALL {

@@ -9,7 +9,7 @@ use crate::device::{
     Password, Profile, ProfileFile, Register, WriteFunction,
 };
 use crate::modbus::{Address, LineSettings, UnitId};
-use crate::project::Assignment;
+use crate::project::NewDevice;
 use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::Tone;
 use crate::ui::widgets::{self, Icon, choice, form_row, named, quiet};
@@ -99,7 +99,7 @@ pub fn password_row(ui: &mut Ui, state: &State, out: &mut Actions) {
 pub fn form(
     ui: &mut Ui,
     state: &State,
-    plan: &mut Assignment,
+    plan: &mut NewDevice,
     draft: &mut Draft,
     out: &mut Actions,
 ) {
@@ -121,7 +121,7 @@ pub fn form(
 }
 
 /// The new profile has the points of the chosen one, if any, and takes its place in the plan.
-fn save_as_profile(state: &State, plan: &mut Assignment, draft: &Draft, out: &mut Actions) {
+fn save_as_profile(state: &State, plan: &mut NewDevice, draft: &Draft, out: &mut Actions) {
     let named = ProfileFile::named(draft.name.trim());
     let chosen = plan.profile.as_ref().and_then(|id| state.catalog().get(id));
     let note = match draft.note.trim() {

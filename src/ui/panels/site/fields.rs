@@ -2,22 +2,26 @@
 
 use crate::device::Value;
 use crate::poller::Presence;
-use crate::project::{Line, Tally, Unit, local_time};
+use crate::project::{Line, RowState, Tally, Unit, local_time};
+use crate::ui::panels::addresses::row_status;
 use crate::ui::panels::unit_list::{condition, other_device_text};
 use crate::ui::panels::value;
 use crate::ui::state::State;
 use crate::ui::theme::Tone;
 use crate::ui::widgets::Icon;
-use crate::workbench::Live;
+use crate::workbench::{Live, device_text};
 
 /// Longer lists end in "and 3 more".
 const MOST_IN_A_HINT: usize = 12;
+/// Weekly schedules go by minutes.
+const CLOCK_TOLERANCE_SECONDS: i64 = 60;
 
 pub type Subject<'a> = (&'a Line, &'a Unit, &'a Live);
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Field {
     Name,
+    Location,
     Line,
     Address,
     Device,
@@ -27,6 +31,7 @@ pub enum Field {
     Errors,
     Alarms,
     Settings,
+    Clock,
     Checkout,
     Point(String),
 }
@@ -72,8 +77,9 @@ impl Entry {
 }
 
 impl Field {
-    pub const STANDARD: [Self; 11] = [
+    pub const STANDARD: [Self; 13] = [
         Self::Name,
+        Self::Location,
         Self::Line,
         Self::Address,
         Self::Device,
@@ -83,12 +89,14 @@ impl Field {
         Self::Errors,
         Self::Alarms,
         Self::Settings,
+        Self::Clock,
         Self::Checkout,
     ];
 
     pub fn title(&self) -> &str {
         match self {
             Self::Name => "Name",
+            Self::Location => "Location",
             Self::Line => "Line",
             Self::Address => "Address",
             Self::Device => "Device",
@@ -98,6 +106,7 @@ impl Field {
             Self::Errors => "Errors",
             Self::Alarms => "Alarms",
             Self::Settings => "Settings",
+            Self::Clock => "Clock",
             Self::Checkout => "Checkout",
             Self::Point(name) => name,
         }
@@ -107,7 +116,9 @@ impl Field {
     pub fn width(&self) -> (f32, f32) {
         match self {
             Self::Name => (96.0, 3.0),
+            Self::Location => (72.0, 2.0),
             Self::Line => (56.0, 0.5),
+            Self::Clock => (92.0, 0.5),
             Self::Address => (68.0, 0.0),
             Self::Device => (92.0, 3.0),
             Self::Identity => (64.0, 3.0),
@@ -124,12 +135,36 @@ impl Field {
         matches!(self, Self::Address | Self::Reply | Self::Errors | Self::Point(_))
     }
 
+    /// For a unit that does not exist yet.
+    pub fn planned_entry(&self, state: &State, line: &Line, unit: &Unit) -> Entry {
+        match self {
+            Self::Name => Entry::quiet(&unit.name),
+            Self::Location => Entry::quiet(&unit.location),
+            Self::Line => Entry::quiet(&line.name),
+            Self::Address => Entry::quiet(&unit.address.to_string()),
+            Self::Device => Entry::quiet(&device_text(state.plant(), unit.profile.as_ref())),
+            Self::State => {
+                let (tone, icon, word) = row_status(state, line, unit);
+                let entry = match tone {
+                    Tone::Neutral | Tone::Accent => {
+                        Entry::marked(Tone::Neutral, Icon::CircleDashed, "Planned")
+                    }
+                    _ => Entry::marked(tone, icon, word),
+                };
+                Entry { hint: line.problem_of(unit).unwrap_or_default(), ..entry }
+            }
+            _ => Entry::default(),
+        }
+    }
+
     pub fn entry(&self, state: &State, subject: Subject<'_>) -> Entry {
         let (line, unit, live) = subject;
         let link = state.links().get(line.key).filter(|_| state.links().is_open(line.key));
         let health = link.and_then(|link| link.health.units.get(&unit.address));
         match self {
             Self::Name => Entry::plain(&unit.name),
+            Self::Location => Entry::plain(&unit.location),
+            Self::Clock => clock(state, live),
             Self::Line => Entry { hint: line.link.to_string(), ..Entry::plain(&line.name) },
             Self::Address => Entry::counting(unit.address.0.into(), unit.address.to_string()),
             Self::Device if unit.profile.is_none() => Entry::quiet("No profile"),
@@ -157,7 +192,7 @@ impl Field {
                 None => Entry::quiet("–"),
             },
             Self::Alarms => alarms(live),
-            Self::Settings => settings(state, unit),
+            Self::Settings => settings(state, line, unit),
             Self::Checkout => checkout(state, unit),
             Self::Point(name) => point(live, name),
         }
@@ -196,7 +231,29 @@ fn alarms(live: &Live) -> Entry {
     }
 }
 
-fn settings(state: &State, unit: &Unit) -> Entry {
+fn clock(state: &State, live: &Live) -> Entry {
+    let seconds = match live.clock_offset(state.plant().timeline) {
+        None => return Entry::quiet("–"),
+        Some(None) => return Entry::marked(Tone::Warning, Icon::Clock, "Not set"),
+        Some(Some(seconds)) => seconds,
+    };
+    let scales = [(365 * 86_400, "years"), (86_400, "days"), (3600, "h"), (60, "min"), (1, "s")];
+    let (size, units) = scales.into_iter().find(|it| seconds.abs() >= 2 * it.0).unwrap_or((1, "s"));
+    let text = format!("{:+} {units}", (seconds as f64 / size as f64).round());
+    let hint = "How far it was ahead of the laptop when it was last read.".into();
+    if seconds.abs() > CLOCK_TOLERANCE_SECONDS {
+        return Entry { hint, ..Entry::marked(Tone::Warning, Icon::Clock, text) };
+    }
+    Entry { hint, number: Some(3.0), ..Entry::plain(text) }
+}
+
+fn settings(state: &State, line: &Line, unit: &Unit) -> Entry {
+    if unit.row_state() == Some(RowState::Addressed) {
+        let (tone, icon, word) = row_status(state, line, unit);
+        let word = if tone == Tone::Accent { word } else { "Not set up" };
+        let hint = line.problem_of(unit).unwrap_or("Go on with its row, under Addresses.".into());
+        return Entry { hint, ..Entry::marked(tone, icon, word) };
+    }
     if let Some(doing) = state.bench.settings.activity(unit.key) {
         return Entry::marked(Tone::Accent, Icon::RefreshCw, doing);
     }
@@ -210,10 +267,15 @@ fn settings(state: &State, unit: &Unit) -> Entry {
         let unread = Entry::marked(Tone::Danger, Icon::CircleX, "Not read");
         return Entry { hint: error.to_string(), ..unread };
     }
-    let Some(reference) = state.project().reference_of(unit) else {
-        return Entry::quiet(if state.plant().has_settings(unit) { "No reference" } else { "–" });
+    let with = match (state.project().reference_of(unit), unit.design_values.is_empty()) {
+        (Some(reference), true) => format!("the backup of {}", reference.title()),
+        (Some(reference), false) => {
+            format!("the backup of {}, with its own design values", reference.title())
+        }
+        (None, false) => "its design values".into(),
+        (None, true) if state.plant().has_settings(unit) => return Entry::quiet("No reference"),
+        (None, true) => return Entry::quiet("–"),
     };
-    let with = format!("the backup of {}", reference.title());
     let Some(comparison) = &unit.last_seen.comparison else {
         let hint = format!("Its reference is {with}. Compare to see how it stands now.");
         return Entry { hint, ..Entry::quiet("Not compared") };

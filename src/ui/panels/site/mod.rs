@@ -11,7 +11,7 @@ use eframe::egui::{self, Key, Modifiers, Ui};
 
 use super::{OnScreen, has_free_keyboard, no_unit_yet};
 use crate::files::spreadsheet;
-use crate::project::UnitKey;
+use crate::project::{Unit, UnitKey};
 use crate::ui::dialogs::Dialog;
 use crate::ui::state::{Actions, State, WindowAction};
 use crate::ui::theme::Tone;
@@ -28,6 +28,8 @@ pub struct View {
     query: Query,
     hidden: BTreeSet<Field>,
     rows: Vec<UnitKey>,
+    /// They follow the rows, and cannot be selected.
+    planned: Vec<UnitKey>,
     typical_values: TypicalValues,
     in_need: usize,
     /// The query and the units that `rows` were listed from, and when.
@@ -62,9 +64,20 @@ impl View {
     }
 
     fn fields(&self, state: &State) -> Vec<Field> {
-        let has_one_line = state.project().lines.len() == 1;
+        let mut units = state.project().units_and_planned().map(|(_, unit)| unit);
+        let has_clock =
+            |unit: &Unit| state.live(unit.key).is_some_and(|it| it.profile.clock_span().is_some());
+        let has_locations =
+            state.project().units_and_planned().any(|(_, it)| !it.location.is_empty());
+        let has_clocks = units.any(has_clock);
         let standard = Field::STANDARD.into_iter().filter(|field| {
-            !(self.hidden.contains(field) || *field == Field::Line && has_one_line)
+            !self.hidden.contains(field)
+                && match field {
+                    Field::Line => state.project().lines.len() > 1,
+                    Field::Location => has_locations,
+                    Field::Clock => has_clocks,
+                    _ => true,
+                }
         });
         standard.chain(state.project().site_columns.iter().cloned().map(Field::Point)).collect()
     }
@@ -75,7 +88,8 @@ impl View {
         let is_aiming =
             ui.rect_contains_pointer(ui.available_rect_before_wrap()) && still_for < 2.0;
         self.query.sort.take_if(|(field, _)| !fields.contains(field));
-        let units: Vec<UnitKey> = state.project().units().map(|(_, unit)| unit.key).collect();
+        let units: Vec<UnitKey> =
+            state.project().units_and_planned().map(|(_, unit)| unit.key).collect();
         let (query, listed_units, listed_at) = &self.listed;
         let is_changed = *query != self.query || *listed_units != units;
         if !is_changed && now - listed_at < REORDER_SECONDS {
@@ -85,7 +99,13 @@ impl View {
         let subjects = rows::subjects(state);
         self.in_need =
             subjects.filter(|&it| rows::needs_attention(state, &self.typical_values, it)).count();
+        self.in_need += state
+            .project()
+            .planned_units()
+            .filter(|&it| rows::planned_needs_attention(state, it))
+            .count();
         if is_changed || !is_aiming {
+            self.planned = rows::list_planned(state, &self.query, fields);
             self.rows = rows::list(state, &self.query, fields, &self.typical_values);
         }
         self.listed = (self.query.clone(), units, now);
@@ -99,7 +119,7 @@ pub fn show(
     on_screen: &mut OnScreen,
     out: &mut Actions,
 ) {
-    if state.project().units().next().is_none() {
+    if state.project().units_and_planned().next().is_none() {
         return no_unit_yet(ui, state, Icon::LayoutList, out);
     }
     let fields = view.fields(state);
@@ -110,7 +130,7 @@ pub fn show(
         if has_free_keyboard(ui, state) {
             keys(ui, state, view, &fields, out);
         }
-        if view.rows.is_empty() {
+        if view.rows.is_empty() && view.planned.is_empty() {
             let text = "Change the filter to see more of the site.";
             return widgets::empty(ui, Icon::SearchX, "No unit matches", text, |_| {});
         }
@@ -139,6 +159,9 @@ fn toolbar(ui: &mut Ui, state: &State, view: &mut View, fields: &[Field], out: &
         shown if shown < all => format!("{shown} of {}", counted(all, "unit")),
         _ => counted(all, "unit"),
     }));
+    if !view.planned.is_empty() {
+        ui.label(quiet(format!("and {} planned", view.planned.len())));
+    }
     widgets::right(ui, |ui| {
         if widgets::icon_button(ui, Icon::Copy, "Copy as a table").clicked() {
             copy(ui, state, view, fields, out);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::fields::{Field, Subject};
 use crate::device::{Point, Value};
-use crate::project::UnitKey;
+use crate::project::{Line, Unit, UnitKey};
 use crate::ui::state::State;
 use crate::workbench::{Live, TypicalValue};
 
@@ -68,6 +68,22 @@ pub fn needs_attention(
     let mut columns = state.project().site_columns.iter();
     telling.any(|field| field.entry(state, subject).needs_attention())
         || columns.any(|name| typical_values.oddity(subject.2, name).is_some())
+}
+
+pub fn planned_needs_attention(state: &State, (line, unit): (&Line, &Unit)) -> bool {
+    Field::State.planned_entry(state, line, unit).needs_attention()
+}
+
+pub fn list_planned(state: &State, query: &Query, fields: &[Field]) -> Vec<UnitKey> {
+    let filter = query.filter.to_lowercase();
+    let is_wanted = |&(line, unit): &(&Line, &Unit)| {
+        let texts: Vec<_> =
+            fields.iter().map(|it| it.planned_entry(state, line, unit).text).collect();
+        let text = texts.join(" ").to_lowercase();
+        filter.split_whitespace().all(|word| has_word(&text, word))
+            && (!query.only_attention || planned_needs_attention(state, (line, unit)))
+    };
+    state.project().planned_units().filter(is_wanted).map(|(_, unit)| unit.key).collect()
 }
 
 pub fn list(

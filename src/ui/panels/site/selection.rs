@@ -28,7 +28,7 @@ pub fn show(ui: &mut Ui, state: &State, selection: &[UnitKey], out: &mut Actions
     };
     let compare = button(ui, has_settings, Icon::GitCompareArrows, "Compare with");
     menu(&compare, |ui| {
-        let with_own = units.iter().filter(|unit| unit.reference.is_some());
+        let with_own = units.iter().filter(|unit| unit.has_intended_settings());
         let with_own: Vec<UnitKey> = with_own.map(|unit| unit.key).collect();
         if !with_own.is_empty() {
             let own = item(ui, "Each unit's own reference", with_own.len());
@@ -44,6 +44,9 @@ pub fn show(ui: &mut Ui, state: &State, selection: &[UnitKey], out: &mut Actions
     });
     let set = button(ui, !reachable.is_empty(), Icon::Pencil, "Set a point…");
     out.on_click(&set, || Dialog::set_on_all(state, selection));
+    let has_clock = |unit: &&Unit| state.plant().profile_of(unit).clock_span().is_some();
+    let clocks = button(ui, units.iter().any(has_clock), Icon::Clock, "Set clocks…");
+    out.on_click(&clocks, || SiteAction::SetClocks(reachable.clone()));
     let checks = button(ui, !selection.is_empty(), Icon::ListChecks, "Make checks…");
     out.on_click(&checks, || Dialog::checks(state, selection));
     ui.label(quiet(match (selection.len(), selection.len() - reachable.len()) {

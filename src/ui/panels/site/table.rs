@@ -5,6 +5,7 @@ use egui_extras::TableRow;
 
 use super::View;
 use super::fields::{Entry, Field, Subject};
+use crate::project::UnitKey;
 use crate::ui::panels::{OnScreen, value};
 use crate::ui::state::{Actions, State, Tab, WindowAction};
 use crate::ui::theme::{GAP, ROW_HEIGHT, Tone, palette};
@@ -36,8 +37,10 @@ pub fn show(
             builder = builder.scroll_to_row(row, None);
         }
         builder.header(ROW_HEIGHT, |header| headings(header, view, fields, out)).body(|body| {
-            body.rows(ROW_HEIGHT, view.rows.len(), |mut row| {
-                if let Some(subject) = state.plant().unit(view.rows[row.index()]) {
+            body.rows(ROW_HEIGHT, view.rows.len() + view.planned.len(), |mut row| {
+                if let Some(index) = row.index().checked_sub(view.rows.len()) {
+                    planned_row(&mut row, state, fields, view.planned[index]);
+                } else if let Some(subject) = state.plant().unit(view.rows[row.index()]) {
                     unit_row(&mut row, state, view, (fields, subject), on_screen, out);
                 }
             });
@@ -92,6 +95,24 @@ fn headings(mut header: TableRow<'_, '_>, view: &mut View, fields: &[Field], out
     }
 }
 
+fn planned_row(row: &mut TableRow<'_, '_>, state: &State, fields: &[Field], key: UnitKey) {
+    let Some((line, unit)) = state.project().unit_or_planned(key) else { return };
+    row.col(|_| {});
+    for field in fields {
+        row.col(|ui| field_cell(ui, field, &field.planned_entry(state, line, unit)));
+    }
+}
+
+fn field_cell(ui: &mut Ui, field: &Field, entry: &Entry) {
+    if !field.is_number() {
+        return entry_cell(ui, entry);
+    }
+    widgets::right(ui, |ui| {
+        ui.add_space(GAP);
+        entry_cell(ui, entry);
+    });
+}
+
 fn unit_row(
     row: &mut TableRow<'_, '_>,
     state: &State,
@@ -133,12 +154,15 @@ fn unit_row(
             Field::Point(name) => {
                 widgets::right(ui, |ui| point_cell(ui, view, subject, name, on_screen))
             }
-            _ if field.is_number() => widgets::right(ui, |ui| {
-                ui.add_space(GAP);
-                entry_cell(ui, &field.entry(state, subject));
-            }),
-            _ => entry_cell(ui, &field.entry(state, subject)),
+            _ => field_cell(ui, field, &field.entry(state, subject)),
         });
+    }
+    // A clock keeps its offset, so it is read once and not polled.
+    let live = subject.2;
+    if fields.contains(&Field::Clock) && live.clock_offset(state.plant().timeline).is_none() {
+        let points =
+            live.profile.clock_points().filter_map(|point| live.profile.index_of(&point.name));
+        on_screen.across.entry(unit.key).or_default().extend(points);
     }
     let response = row.response();
     if view.cursor == Some(unit.key) {
