@@ -1,6 +1,6 @@
 //! Computed signals, and the names by which they and the trend know the units.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -35,24 +35,48 @@ fn plain(name: &str) -> String {
     name.replace(':', " ").replace('{', "(").replace('}', ")").trim().to_owned()
 }
 
+/// Both counts are of the units with its name, and include itself.
+fn label(line: &Line, unit: &Unit, of_name: usize, at_its_address: usize) -> String {
+    let name = plain(&unit.name);
+    if of_name <= 1 && !name.is_empty() {
+        name
+    } else if at_its_address <= 1 {
+        plain(&format!("{name} ({})", unit.address))
+    } else {
+        plain(&format!("{name} ({}, {})", line.name, unit.address))
+    }
+}
+
 impl Project {
     /// A unit's name, with as much of its place as tells it from the others.
     pub fn unit_label(&self, line: &Line, unit: &Unit) -> String {
         let name = plain(&unit.name);
-        let others = self.units().map(|(_, other)| other).filter(|other| other.key != unit.key);
         let is_plain = |it: &Unit| !it.name.contains([':', '{', '}']);
-        let namesakes: Vec<_> = others
-            .filter(
-                |it| if is_plain(it) { it.name.trim() == name } else { plain(&it.name) == name },
-            )
-            .collect();
-        if namesakes.is_empty() && !name.is_empty() {
-            name
-        } else if namesakes.iter().all(|other| other.address != unit.address) {
-            plain(&format!("{name} ({})", unit.address))
-        } else {
-            plain(&format!("{name} ({}, {})", line.name, unit.address))
+        let is_namesake = |it: &&Unit| {
+            if is_plain(it) { it.name.trim() == name } else { plain(&it.name) == name }
+        };
+        let namesakes: Vec<_> = self.units().map(|(_, other)| other).filter(is_namesake).collect();
+        let at_its_address = namesakes.iter().filter(|it| it.address == unit.address).count();
+        label(line, unit, namesakes.len(), at_its_address)
+    }
+
+    /// The same for every unit, without comparing each with all others.
+    pub fn unit_labels(&self) -> BTreeMap<UnitKey, String> {
+        let mut by_name = BTreeMap::<String, Vec<(&Line, &Unit)>>::new();
+        for (line, unit) in self.units() {
+            by_name.entry(plain(&unit.name)).or_default().push((line, unit));
         }
+        let mut labels = BTreeMap::new();
+        for named in by_name.values() {
+            let mut by_address = BTreeMap::<_, usize>::new();
+            for (_, unit) in named {
+                *by_address.entry(unit.address).or_default() += 1;
+            }
+            for (line, unit) in named {
+                labels.insert(unit.key, label(line, unit, named.len(), by_address[&unit.address]));
+            }
+        }
+        labels
     }
 
     /// The points of a unit that computed signals read.

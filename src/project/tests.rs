@@ -214,19 +214,19 @@ fn a_recipe_that_was_entered_for_one_kind_is_not_used_for_the_next() {
 #[test]
 fn the_list_of_an_earlier_format_becomes_rows_or_is_kept_if_it_has_a_fault() {
     let open_with = |list: &str| {
-        let plan = format!("uses_list = true\nlist = {list:?}\nskipped = [13]");
+        let plan = format!("uses_list = true\nlist = {list:?}\nskipped = [23]");
         open(&PROJECT.replace("uses_list = false\nlist = \"\"", &plan)).unwrap().0
     };
-    let project = open_with("Name;Address\nRenamed since;10\nRoof;13\nCellar;14");
+    let project = open_with("Name;Address\nRenamed since;10\nRoof;23\nCellar;24");
     let rows = project.lines[0].rows();
     let states = Vec::from_iter(rows.iter().map(|it| (it.address.0, it.row_state().unwrap())));
     assert_eq!(
         states,
-        [(10, RowState::Configured), (13, RowState::Skipped), (14, RowState::Waiting)]
+        [(10, RowState::Configured), (23, RowState::Skipped), (24, RowState::Waiting)]
     );
     assert_eq!(rows[2].device(), Some(project.assignment.device()));
     assert_eq!((&*rows[2].name, &*project.assignment.list), ("Cellar", ""));
 
-    let project = open_with("Roof;13\nCellar");
-    assert_eq!((project.lines[0].rows().len(), &*project.assignment.list), (0, "Roof;13\nCellar"));
+    let project = open_with("Roof;23\nCellar");
+    assert_eq!((project.lines[0].rows().len(), &*project.assignment.list), (0, "Roof;23\nCellar"));
 }

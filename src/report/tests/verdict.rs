@@ -75,7 +75,7 @@ fn any_one_thing_that_is_wrong_or_was_not_read_keeps_the_site_from_being_in_orde
         (|it| it.last_seen.alarms = None, Open, Alarms, "None active in 1 unit; not read in 1 unit"),
         (|it| it.last_seen.alarms = Some(vec!["Fire".into(), "Frost".into()]), Faulty, Alarms, "2 active in 1 unit; none active in 1 unit"),
         (|it| it.last_seen.comparison = None, Open, Settings, "All match the reference in 1 unit; not compared in 1 unit"),
-        (|it| it.reference = Some(7), Open, Settings, "All match the reference in 1 unit; not compared in 1 unit"),
+        (|it| it.reference = None, Open, Settings, "All match the reference in 1 unit; not compared in 1 unit"),
         (|it| deviate(it, "Speed", "Low", Some("High")), Faulty, Settings, "1 differs from the reference in 1 unit; all match the reference in 1 unit"),
         (|it| deviate(it, "Speed", "Low", None), Open, Settings, "All match the reference in 1 unit; some not read in 1 unit"),
         (|it| it.last_seen.identity[1].1 = "2".into(), Open, Maps, "Not confirmed for 1 unit; confirmed for 1 unit"),

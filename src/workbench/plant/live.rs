@@ -126,8 +126,8 @@ pub struct Live {
     pub learned: Learned,
     /// Its settings as last read, or why they could not be.
     pub snapshot: Option<Result<Backup, JobError>>,
-    /// The reads that the snapshot was made of.
-    pub(in crate::workbench) settings_blocks: Vec<Values>,
+    /// The reads that the snapshot was made of, if that was for a comparison.
+    pub(in crate::workbench) compared_blocks: Vec<Values>,
     last_answer: Option<Time>,
 }
 
@@ -148,7 +148,7 @@ impl Live {
             watchdog: None,
             learned: Learned::default(),
             snapshot: None,
-            settings_blocks: Vec::new(),
+            compared_blocks: Vec::new(),
             last_answer: None,
         }
     }

@@ -9,6 +9,7 @@ pub use draft::{Judged, NO_PROFILE, ScheduleDraft, device_text};
 
 use super::{Action, ImportAction, Notice, Notification, Plant, Tone, Workbench, counted};
 use crate::device::{Profile, ProfileId};
+use crate::import::RegisterMap;
 use crate::import::schedule::{ColumnUse, ScheduleSheet};
 use crate::modbus::UnitId;
 use crate::poller::Endpoint;
@@ -92,7 +93,12 @@ impl ScheduleAction {
             }
             Self::OpenTable(path, line) => {
                 plant.background.run(move || match ScheduleSheet::open(&path, &catalog) {
-                    Ok(sheets) if sheets.iter().all(|it| it.is_unmistakable(&catalog)) => {
+                    // A hand-over workbook lists units too, but brings their profiles.
+                    Ok(sheets)
+                        if sheets.iter().all(|it| it.is_unmistakable(&catalog))
+                            && !RegisterMap::open(&path)
+                                .is_ok_and(|map| !map.devices.is_empty()) =>
+                    {
                         Self::Loaded(sheets, line).into()
                     }
                     _ => ImportAction::Open(path).into(),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use crate::device::Point;
+use crate::device::{Flag, Point};
 use crate::modbus::Span;
 use crate::poller::{Job, JobEvent, JobId, Values};
 use crate::project::{Backup, BackupError, SettingChoice, UnitKey, this_second};
@@ -103,12 +103,22 @@ impl SettingsRead {
         Self::start_with(plant, key, Vec::new())
     }
 
-    /// Takes over what was read a moment ago, except for the blocks that hold any of `doubted`.
-    pub fn start_from_recent(plant: &mut Plant, key: UnitKey, doubted: &[Span]) -> Option<Self> {
-        let (now, live) = (plant.runtime.clock.now(), plant.live(key)?);
-        let mut known = live.settings().map(|_| live.settings_blocks.clone()).unwrap_or_default();
+    /// Takes over what a comparison has just read. Whatever differs from `intended` is read anew,
+    /// and so is each setting that can change others. If nothing differs, all is.
+    pub fn start_from_recent(plant: &mut Plant, key: UnitKey, intended: &Backup) -> Option<Self> {
+        let (now, differing) =
+            (plant.runtime.clock.now(), differences(plant, intended, key).unwrap_or_default());
+        let live = plant.live_mut(key)?;
+        let mut known = std::mem::take(&mut live.compared_blocks);
+        let risky =
+            live.profile.settings().filter(|it| it.danger.is_some() || it.has(Flag::AffectsOthers));
+        let doubted = risky.chain(differing.iter().map(|it| &it.point));
+        let doubted: Vec<Span> =
+            doubted.flat_map(|point| live.profile.spans_to_show(point)).collect();
+        let is_current = live.settings().is_some() && !differing.is_empty();
         known.retain(|block| {
-            block.words.is_ok()
+            is_current
+                && block.words.is_ok()
                 && now - block.at < READ_SERVES_FOR
                 && !doubted.iter().any(|span| span.overlaps(block.span))
         });
@@ -139,7 +149,7 @@ impl SettingsRead {
                 let snapshot = self.backup(plant).map(|backup| result.clone().map(|()| backup));
                 if let Some(live) = plant.live_mut(self.unit) {
                     live.snapshot = snapshot;
-                    live.settings_blocks.clone_from(&self.values);
+                    live.compared_blocks.clear();
                 }
                 super::reference::compare(plant, self.unit);
                 return true;

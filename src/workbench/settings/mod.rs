@@ -72,8 +72,6 @@ pub enum SettingsAction {
     Cancel,
 }
 
-type StartRead = fn(&mut Plant, UnitKey) -> Option<SettingsRead>;
-
 /// A comparison or a restore that is waiting for fresh readings.
 struct Preparing {
     reference: Reference,
@@ -169,18 +167,18 @@ impl Settings {
                 plant.refuse("Settings are being written. Wait for that, or cancel it.");
             }
             SettingsAction::Compare(targets) => {
-                self.compare(plant, &targets, SettingsRead::start);
+                self.compare(plant, &targets);
                 let reference = self.chosen.filter(|_| !self.reads.is_empty());
                 self.compared = reference.map(|reference| Preparing { reference, targets });
             }
             SettingsAction::CompareWithOwn(units) => {
                 self.restores.clear();
                 for unit in units {
-                    self.read(plant, unit, SettingsRead::start);
+                    self.read(plant, unit);
                 }
             }
             SettingsAction::BackUp(unit) => {
-                if self.read(plant, unit, SettingsRead::start) {
+                if self.read(plant, unit) {
                     self.to_keep.insert(unit);
                 }
             }
@@ -209,9 +207,15 @@ impl Settings {
                 if let (Reference::Backup(_), Scope::Everything) = (reference, scope) {
                     return propose(plant, gate, reference, &targets, scope);
                 }
-                self.compare(plant, &targets, |plant, unit| {
-                    SettingsRead::start_from_recent(plant, unit, &[])
-                });
+                for &unit in targets.iter().filter(|&&it| Reference::Unit(it) != reference) {
+                    let intended = reference
+                        .settings(plant)
+                        .and_then(|it| plant.intended_settings(unit, Some(it)));
+                    if let (Some(intended), None) = (intended, self.activity(unit)) {
+                        self.reads.extend(SettingsRead::start_from_recent(plant, unit, &intended));
+                    }
+                }
+                self.compare(plant, &targets);
                 self.preparing =
                     (!self.reads.is_empty()).then_some(Preparing { reference, targets });
             }
@@ -219,7 +223,7 @@ impl Settings {
                 reference::set_design_value(plant, unit, &point, is_kept)
             }
             SettingsAction::CopyRecords(copy) => {
-                self.copying = self.read(plant, copy.unit, SettingsRead::start).then_some(copy);
+                self.copying = self.read(plant, copy.unit).then_some(copy);
             }
             SettingsAction::Cancel => {
                 self.stop_waiting();
@@ -233,21 +237,21 @@ impl Settings {
         }
     }
 
-    fn compare(&mut self, plant: &mut Plant, units: &[UnitKey], start: StartRead) {
+    fn compare(&mut self, plant: &mut Plant, units: &[UnitKey]) {
         self.chosen = self.reference(plant);
         self.restores.clear();
         if let Some(Reference::Unit(source)) = self.chosen {
-            self.read(plant, source, SettingsRead::start);
+            self.read(plant, source);
         }
         for &unit in units {
-            self.read(plant, unit, start);
+            self.read(plant, unit);
         }
     }
 
     /// Whether the unit is being read now.
-    fn read(&mut self, plant: &mut Plant, unit: UnitKey, start: StartRead) -> bool {
+    fn read(&mut self, plant: &mut Plant, unit: UnitKey) -> bool {
         if self.reads.iter().all(|read| read.unit != unit) {
-            self.reads.extend(start(plant, unit));
+            self.reads.extend(SettingsRead::start(plant, unit));
         }
         self.reads.iter().any(|read| read.unit == unit)
     }
@@ -350,7 +354,12 @@ impl Workflow for Settings {
         if !self.reads[place].take_event(plant, job, event) {
             return;
         }
-        let unit = self.reads.remove(place).unit;
+        let SettingsRead { unit, values, .. } = self.reads.remove(place);
+        let is_compared =
+            self.compared.iter().chain(&self.preparing).any(|it| it.targets.contains(&unit));
+        if let Some(live) = plant.live_mut(unit).filter(|_| is_compared) {
+            live.compared_blocks = values;
+        }
         if self.to_keep.remove(&unit) {
             self.keep(plant, unit);
         }

@@ -11,14 +11,14 @@ use crate::device::{Addressee, Point, Profile, WritePlan};
 use crate::modbus::Span;
 use crate::poller::{JobError, JobEvent, JobId, Outcome, Values, WriteReport};
 use crate::project::{Backup, Line, Unit, UnitKey};
-use crate::workbench::gate::{Approval, Gate, Refusal};
+use crate::workbench::gate::{Approval, Change, Gate, Refusal};
 use crate::workbench::{Live, Plant};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum RestoreError {
     #[error("These settings still differ: {}.", .0.join(", "))]
     StillDiffer(Vec<String>),
-    #[error("Nothing was written: {point} is given in {given}, but the unit takes it in {taken}.")]
+    #[error("Stopped: {point} is given in {given}, but the unit takes it in {taken}.")]
     OtherUnits { point: String, given: String, taken: String },
     #[error("Stopped. {0}")]
     Job(#[from] JobError),
@@ -83,12 +83,7 @@ impl Restore {
         backup: Arc<Backup>,
         unit: UnitKey,
     ) -> Self {
-        // What is about to be written is read anew, with all that gives it its units.
-        let profile = plant.live(unit).map(|live| live.profile.clone()).unwrap_or_default();
-        let differing = differences(plant, &backup, unit).unwrap_or_default();
-        let doubted: Vec<_> =
-            differing.iter().flat_map(|it| profile.spans_to_show(&it.point)).collect();
-        let stage = reading(SettingsRead::start_from_recent(plant, unit, &doubted));
+        let stage = reading(SettingsRead::start_from_recent(plant, unit, &backup));
         Self {
             unit,
             written: Vec::new(),
@@ -205,19 +200,24 @@ impl Restore {
         }
     }
 
-    /// A design value may be given in other units than the unit will have.
+    /// A value may be in other units than the unit will have once all that was confirmed is written.
     fn other_units(&self, plant: &Plant, differing: &[Difference]) -> Option<RestoreError> {
-        let (live, wanted) = (plant.live(self.unit)?, self.backup.words_by_name());
-        differing.iter().find_map(|Difference { point, .. }| {
-            let taken = live.profile.units_of(point, |selector| {
-                wanted.get(selector.name.as_str()).copied().or(live.words_of(selector))
-            })?;
-            are_other_units(&point.units, taken).then(|| RestoreError::OtherUnits {
-                point: point.name.clone(),
-                given: point.units.clone(),
-                taken: taken.to_owned(),
-            })
-        })
+        let live = plant.live(self.unit)?;
+        let confirmed = self.approval.step_for(self.unit, Change::is_settings)?.change.writes();
+        let to_come =
+            |selector: &Point| confirmed.iter().find(|write| write.label() == selector.name);
+        differing.iter().filter(|it| it.has_other_words()).find_map(
+            |Difference { point, .. }| {
+                let taken = live.profile.units_of(point, |selector| {
+                    to_come(selector).map(|write| &write.words[..]).or(live.words_of(selector))
+                })?;
+                are_other_units(&point.units, taken).then(|| RestoreError::OtherUnits {
+                    point: point.name.clone(),
+                    given: point.units.clone(),
+                    taken: taken.to_owned(),
+                })
+            },
+        )
     }
 
     fn write_differences(&self, plant: &mut Plant, gate: &mut Gate) -> Stage {

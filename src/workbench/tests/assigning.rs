@@ -153,7 +153,7 @@ fn a_meter_without_its_model_code_is_asked_about_and_another_model_is_refused() 
         desk.count_up("sdm120", 1, |device| device.arrives_as = None);
         desk.apply(AssignAction::Start(desk.line()));
         desk.agree();
-        desk.finish_jobs();
+        desk.run_for(ms(20_000));
         assert_eq!((desk.writes(), desk.questions.len()), (vec![], is_asked.into()));
         if is_asked {
             assert!(desk.question().contains("no model code"));

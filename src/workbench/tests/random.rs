@@ -222,8 +222,11 @@ impl Run {
 
     fn note_allowances(&mut self, plan: &Plan, skips_journal: bool) {
         let is_of_schedule = matches!(plan.purpose, gate::Purpose::Schedule(..));
+        // A write that was held back for want of a journal is asked about anew.
+        let is_asked_anew = skips_journal && matches!(plan.purpose, gate::Purpose::Set);
         for step in &plan.steps {
             let mut allow = |write, kind| {
+                self.allowances.retain(|earlier| !is_asked_anew || earlier.write != write);
                 self.allowances.push(Allowance { write, kind, unit: step.unit, skips_journal })
             };
             let address = |to| if let Addressee::Unit(unit) = to { unit } else { UnitId(0) };

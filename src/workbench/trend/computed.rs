@@ -141,9 +141,7 @@ impl Trending {
         if self.revision == Some(plant.revision()) {
             return;
         }
-        let project = &plant.project;
-        let labels = project.units().map(|(line, unit)| (unit.key, project.unit_label(line, unit)));
-        let labels: BTreeMap<_, _> = labels.collect();
+        let labels = plant.project.unit_labels();
         let mut renamed = BTreeMap::new();
         for (key, old) in &self.labels {
             if let Some(new) = labels.get(key).filter(|new| *new != old) {
