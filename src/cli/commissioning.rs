@@ -13,12 +13,12 @@ use super::output::{self, Output};
 use super::session::Session;
 use super::{Error, Result, interrupt};
 use crate::device::{Catalog, Password, ProfileId};
-use crate::import::schedule::{ColumnUse, ScheduleSheet, squeezed};
+use crate::import::schedule::{ColumnUse, ScheduleSheet};
 
 use crate::project::{Backup, Line, NewDevice, Project, RowState, Unit, UnitKey};
 use crate::workbench::{
     AssignAction, Banner, Notification, RowsChange, ScheduleDraft, SettingsAction, Tone, Workbench,
-    counted, device_text, schedule_summary,
+    counted, device_text, line_is_named, schedule_summary,
 };
 
 #[derive(Args)]
@@ -43,6 +43,9 @@ pub struct Commission {
     /// Ask for the next unit only when the last one has its settings
     #[arg(long)]
     bench: bool,
+    /// First check the site: a unit of the planned kind at a planned address takes its row
+    #[arg(long)]
+    check_site: bool,
     /// How long to wait for each unit, and for a slip to be put right
     #[arg(long, default_value = "60", value_name = "S", value_parser = arguments::seconds)]
     wait: Duration,
@@ -103,10 +106,10 @@ pub fn commission(arguments: &Commission) -> Result {
 fn chosen_line<'a>(project: &'a Project, name: Option<&str>) -> Result<&'a Line> {
     let with_rows: Vec<&Line> =
         project.lines.iter().filter(|line| !line.rows().is_empty()).collect();
-    let is_named = |line: &&Line| name.is_some_and(|name| squeezed(name) == squeezed(&line.name));
+    let is_named = |line: &&Line| name.is_some_and(|name| line_is_named(line, name));
     match (project.lines.iter().find(is_named), &with_rows[..], &project.lines[..]) {
-        (Some(line), ..) | (None, _, [line]) => Ok(line),
-        (None, [line], _) if name.is_none() => Ok(line),
+        (Some(line), ..) => Ok(line),
+        (None, &[line], _) | (None, _, [line]) if name.is_none() => Ok(line),
         _ => {
             let names: Vec<&str> = project.lines.iter().map(|line| line.name.as_str()).collect();
             Err(Error::BadArguments(format!(
@@ -171,7 +174,7 @@ fn use_schedule(
     Ok(())
 }
 
-/// Rows that are done keep the settings that they were given.
+/// A row that is done keeps the backup that it was set up from.
 fn use_backups(session: &mut Session, backups: Vec<Backup>) -> Result {
     let mut kinds = BTreeSet::new();
     for backup in backups {
@@ -268,6 +271,9 @@ fn run(session: &mut Session, arguments: &Commission) -> Result {
         Printer { output, done: BTreeSet::new(), told: BTreeSet::new(), banner: None };
     let (mut result, mut last_progress, mut must_start) = (Ok(()), Instant::now(), true);
     let key = session.line;
+    if arguments.check_site {
+        session.bench.apply(AssignAction::CheckSite(key));
+    }
     loop {
         let is_open = session.bench.plant.links.is_open(key);
         // A pulled adapter ends the run, which goes on when it is back.
@@ -287,6 +293,7 @@ fn run(session: &mut Session, arguments: &Commission) -> Result {
                 }
                 result = session.answer(question);
             }
+            Some(Notification::Message { title, .. }) => output::tell(&title),
             Some(Notification::Refused(why)) => output::warn(&why),
             _ => {}
         }

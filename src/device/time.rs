@@ -154,7 +154,14 @@ impl Point {
     pub(super) fn parse_time(&self, typed: &str) -> Option<Result<Value, ValueError>> {
         let (format, typed) = (self.time_format()?, typed.trim());
         let is_text = self.data_type.is_textual();
-        let numbers: Vec<&str> = typed.split([':', '-', ' ', 'T']).collect();
+        let mut numbers: Vec<&str> = typed.split([':', '-', ' ', 'T']).collect();
+        if format.has(MINUTE) && !format.has(DAY) {
+            // Much of Europe writes 18.00, and spreadsheets add the seconds.
+            numbers = typed.split([':', '.', ',']).collect();
+            if !format.has(SECOND) && numbers.len() == 3 {
+                numbers.pop_if(|seconds| *seconds == "00");
+            }
+        }
         if numbers.len() < 2 || !typed.starts_with(|first: char| first.is_ascii_digit()) {
             let is_bad_text = is_text && format.fields(&Value::Text(typed.into())).is_none();
             return is_bad_text.then(|| Err(format.refusal(typed)));
@@ -242,7 +249,10 @@ mod tests {
         let tac = Catalog::default().resolve("tac6").unwrap();
         let start = tac.point_named("Monday period 1: start").unwrap();
         let words = |typed| start.parse(typed).and_then(|value| start.encode(&value)).ok();
-        assert_eq!(["06:30", "6:30", "630"].map(words), [(); 3].map(|()| Some(vec![630])));
+        assert_eq!(
+            ["06:30", "6:30", "630", "6.30", "06:30:00"].map(words),
+            [(); 5].map(|()| Some(vec![630]))
+        );
         assert_eq!(["-1", "Unused"].map(words), [(); 2].map(|()| Some(vec![0xFFFF])));
         assert_eq!(
             ["675", "6:75", "24:00", "6:3", "6:30:10", "6:"].map(words),

@@ -35,7 +35,7 @@ const HEADERS: [(ColumnUse, &str); 5] = [
     (ColumnUse::Line, "line modbusline rs485line bus segment trunk network linie"),
 ];
 const REGISTER_MAP_WORDS: &str = "register datatype scale scaling factor function access offset";
-const TOTAL_WORDS: &str = "total totals subtotal grand sum summa summe gesamt totalt totaal";
+const TOTAL_WORDS: &str = "total totals subtotal sum summa summe gesamt totalt totaal";
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum ColumnUse {
@@ -209,7 +209,37 @@ impl ScheduleSheet {
                 *used = ColumnUse::DesignValue(name.to_string());
             }
         }
+        let guessed = self.columns.clone();
+        for used in self
+            .columns
+            .iter_mut()
+            .filter(|used| guessed.iter().filter(|it| it == used).count() > 1)
+        {
+            *used = ColumnUse::Unused;
+        }
         self.guess_names();
+        self.take_units_row();
+    }
+
+    /// A second line of the header, with the units under the titles.
+    fn take_units_row(&mut self) {
+        let is_units = |(cell, used): (&String, &ColumnUse)| match used {
+            _ if cell.is_empty() => true,
+            ColumnUse::Unused | ColumnUse::DesignValue(_) => {
+                cell.len() <= 8 && !cell.starts_with(|it: char| it.is_ascii_digit())
+            }
+            _ => false,
+        };
+        if !self.rows.first().is_some_and(|row| {
+            row.cells[0].is_empty() && row.cells.iter().zip(&self.columns).all(is_units)
+        }) {
+            return;
+        }
+        for (header, cell) in self.headers.iter_mut().zip(self.rows.remove(0).cells) {
+            if !cell.is_empty() {
+                *header += &format!(" ({})", cell.trim_matches(['(', ')', '[', ']']));
+            }
+        }
     }
 
     /// Whether most of the column's cells are such.
@@ -249,10 +279,12 @@ impl ScheduleSheet {
         for row in &mut self.rows {
             let filled: Vec<&String> = row.cells.iter().filter(|cell| !cell.is_empty()).collect();
             let has = |column: Option<usize>| column.is_some_and(|it| !row.cells[it].is_empty());
-            let first_word = filled.first().and_then(|cell| cell.split([' ', ':']).next());
-            let is_total = first_word.is_some_and(|word| rank(word, TOTAL_WORDS).is_some());
+            let words = filled.first().into_iter().flat_map(|cell| cell.split([' ', ':']));
+            let is_total = words.clone().any(|word| rank(word, TOTAL_WORDS).is_some())
+                && !words.clone().any(|word| word.contains(|it: char| it.is_ascii_digit()));
             // Where rows have a device, a lone cell is no unit that merely lacks its address.
-            let is_heading = filled.len() == 1 && device.is_some() && !has(address);
+            let is_heading =
+                filled.len() == 1 && device.is_some() && !has(address) && !row.cells[0].is_empty();
             row.is_left_out = filled.is_empty()
                 || is_total && !has(device)
                 || is_heading

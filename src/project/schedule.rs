@@ -33,6 +33,9 @@ pub struct ScheduleRow {
     /// Why it needs attention. Empty if it does not.
     #[serde(default, skip_serializing_if = "is_default")]
     pub problem: String,
+    /// It got its unit on the simulator.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub simulated: bool,
     pub factory_address: UnitId,
     /// `None` if it comes with the line's own settings.
     pub arrives_as: Option<LineSettings>,
@@ -102,8 +105,11 @@ impl Unit {
     pub fn set_device(&mut self, device: NewDevice) {
         let NewDevice { profile, recipe, line_change, factory_address, arrives_as, backup } =
             device;
-        let (position, state, problem) =
-            self.row.take().map(|row| (row.position, row.state, row.problem)).unwrap_or_default();
+        let (position, state, problem, simulated) = self
+            .row
+            .take()
+            .map(|row| (row.position, row.state, row.problem, row.simulated))
+            .unwrap_or_default();
         if self.reference != backup {
             self.last_seen.comparison = None;
         }
@@ -112,6 +118,7 @@ impl Unit {
             position,
             state,
             problem,
+            simulated,
             factory_address,
             arrives_as,
             line_change,

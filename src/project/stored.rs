@@ -158,12 +158,10 @@ impl Project {
                     let cause = format!("unit \"{}\": {cause}", unit.name);
                     FileError::at_text(text, &format!("name = \"{}\"", unit.name), cause)
                 };
-                let exists =
-                    matches!(unit.row_state(), Some(RowState::Addressed | RowState::Configured));
-                if is_planned && (unit.row.is_none() || !unit.address.is_assignable())
-                    || unit.row.is_some() && exists == is_planned
-                {
-                    return Err(fail("its row of the schedule does not fit it".into()));
+                if is_planned && (unit.row.is_none() || !unit.address.is_assignable()) {
+                    return Err(fail(
+                        "a planned unit needs a row, and an address from 1 to 247".into(),
+                    ));
                 }
                 if !addresses.insert((unit.address, is_planned)) {
                     return Err(fail(format!(
@@ -183,6 +181,15 @@ impl Project {
                         .checked_add(1)
                         .ok_or_else(|| fail("no key is left for it".into()))?;
                     unit.key = UnitKey(highest);
+                }
+                match (unit.row_state(), is_planned) {
+                    (Some(RowState::Addressed | RowState::Configured), true) => {
+                        unit.set_state(RowState::Addressing)
+                    }
+                    (Some(RowState::Waiting | RowState::Addressing | RowState::Skipped), false) => {
+                        unit.set_state(RowState::Addressed)
+                    }
+                    _ => {}
                 }
             }
         }

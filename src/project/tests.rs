@@ -204,8 +204,8 @@ fn a_project_beyond_the_limit_of_other_files_is_saved_and_opened() {
 
 #[test]
 fn a_recipe_that_was_entered_for_one_kind_is_not_used_for_the_next() {
-    let mut project = Project::default();
-    project.assignment = toml::from_str("recipe = { address = 7 }").unwrap();
+    let assignment = toml::from_str("recipe = { address = 7 }").unwrap();
+    let project = Project { assignment, ..Project::default() };
     let other = Catalog::default().resolve("multiload2").unwrap();
     assert_eq!(project.new_device(Some(&other)).recipe, None);
     assert_eq!(project.new_device(None).recipe, project.assignment.recipe);

@@ -51,7 +51,7 @@ pub use runtime::{Background, Runtime};
 pub use scan::{ScanAction, ScanRequest};
 pub use schedule::{
     Counting, Judged, NO_PROFILE, RowsChange, ScheduleAction, ScheduleDraft, device_text,
-    likeliest_device,
+    likeliest_device, line_is_named,
 };
 pub use settings::{Difference, RecordCopy, Reference, Scope, SettingsAction, differences};
 pub use site::{SiteAction, TypicalValue};

@@ -28,8 +28,9 @@ pub struct PlannedAddress {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Occupant {
     Nobody,
-    /// Also any unit, where the profile has no identity.
     AsPlanned,
+    /// Someone, who may be of the planned kind: the profile has no identity, or the unit shows none.
+    Unidentified,
     OtherKind,
     Several,
     /// Noise hides whether anyone answers.
@@ -138,7 +139,10 @@ impl Check<'_> {
             Count::Nobody | Count::One { .. } => {}
         }
         match identify::kind_of(bus, unit, &planned.profile).await {
-            Ok(Kind::AsProfile | Kind::Unidentified) => Ok(Occupant::AsPlanned),
+            Ok(Kind::AsProfile) if !planned.profile.file().identity.is_empty() => {
+                Ok(Occupant::AsPlanned)
+            }
+            Ok(Kind::AsProfile | Kind::Unidentified) => Ok(Occupant::Unidentified),
             Err(failure) if failure.is_link_failure() => Err(failure),
             Ok(Kind::Other) | Err(_) => Ok(Occupant::OtherKind),
         }

@@ -13,7 +13,7 @@ mod schedule;
 mod site;
 mod unit;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use eframe::egui::{self, Label, Ui};
 
@@ -49,7 +49,7 @@ pub enum Dialog {
     TypedPath(Option<PathRequest>, String),
     RenameLine(LineKey, String),
     /// A new unit if the line is given.
-    Unit(Option<LineKey>, Unit, finder::Finder),
+    Unit(Option<LineKey>, Box<Unit>, finder::Finder),
     MoveUnit(UnitKey, String, Option<AddressChange>),
     AddRange(UnitKey, RawRange),
     NamePoint(UnitKey, Point),
@@ -132,6 +132,11 @@ impl Dialog {
         match self {
             Self::Import(_) | Self::EditProfile(_) => 1120.0,
             Self::Schedule(_) => 1280.0,
+            Self::Confirm { paragraphs, .. }
+                if paragraphs.iter().any(|it| it.lines().count() > 5) =>
+            {
+                720.0
+            }
             Self::Check(_) => 1040.0,
             Self::Checks(_) => 940.0,
             Self::Unit(Some(_), ..) | Self::Overrides => 860.0,
@@ -306,7 +311,7 @@ fn unsaved(ui: &mut Ui, state: &State, then: &mut Option<CloseRequest>, out: &mu
 
 fn recover(
     ui: &mut Ui,
-    copy: &PathBuf,
+    copy: &Path,
     origin: Option<&PathBuf>,
     time: jiff::Timestamp,
     overrides: &[String],
@@ -326,9 +331,9 @@ fn recover(
         let (waits, discards) =
             (ui.button("Ask next time").clicked(), ui.button("Discard").clicked());
         let action = if recovers {
-            DocumentAction::Recover(copy.clone())
+            DocumentAction::Recover(copy.to_owned())
         } else {
-            DocumentAction::DiscardRecovery(copy.clone())
+            DocumentAction::DiscardRecovery(copy.to_owned())
         };
         accept(recovers || waits || discards, out, || (!waits).then(|| action.into()))
     })

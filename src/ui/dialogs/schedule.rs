@@ -100,7 +100,8 @@ impl Editor {
         let lacks = |used| {
             sheet.rows.iter().any(|row| !row.is_left_out && sheet.cell(row, &used).is_empty())
         };
-        let (lacks_device, lacks_line) = (lacks(ColumnUse::Device), lacks(ColumnUse::Line));
+        let (lacks_device, lacks_line) =
+            (lacks(ColumnUse::Device), sheet.column(&ColumnUse::Line).is_none());
         if lacks_device {
             ui.label(quiet("Rows without a device are"));
             is_edited |=
@@ -108,8 +109,13 @@ impl Editor {
         }
         if lacks_line && state.project().lines.len() > 1 {
             let lines = state.project().lines.iter().map(|line| (line.key, line.name.clone()));
-            ui.label(quiet("Rows without a line are on"));
+            ui.label(quiet("They are on"));
             is_edited |= choice(ui, "Line of other rows", 130.0, &mut draft.line, lines);
+        }
+        if let Some((name, line)) =
+            judged.new_line_name.as_ref().zip(state.project().line(draft.line))
+        {
+            ui.label(quiet(format!("{} will be called {name}.", line.name)));
         }
         widgets::right(ui, |ui| {
             if (self.shows_only_faults || !judged.faults.is_empty())

@@ -18,11 +18,11 @@ impl Dialog {
     pub fn add_unit(line: &Line) -> Self {
         let address =
             UnitId::FIRST.upwards().find(|&it| line.unit_at(it).is_none()).unwrap_or(UnitId::FIRST);
-        Self::Unit(Some(line.key), Unit::new(address, "", None), Finder::default())
+        Self::Unit(Some(line.key), Box::new(Unit::new(address, "", None)), Finder::default())
     }
 
     pub fn edit_unit(unit: &Unit) -> Self {
-        Self::Unit(None, unit.clone(), Finder::default())
+        Self::Unit(None, Box::new(unit.clone()), Finder::default())
     }
 
     pub fn move_unit(state: &State, key: UnitKey, to: String) -> Self {

@@ -16,7 +16,9 @@ const PROOF_LASTS: Duration = Duration::from_secs(30 * 60);
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reason {
     BeforeRun,
+    /// It is repeated until the unit is there.
     SetByHand,
+    /// The user has asked for it, so a unit of the planned kind takes its row.
     OfSite,
 }
 
@@ -25,10 +27,8 @@ pub struct AddressCheck {
     pub fraction: f32,
     line: LineKey,
     rows: Vec<UnitKey>,
-    /// The user has asked for it, so a unit of the planned kind takes its row.
-    is_of_site: bool,
-    /// It waits for a unit whose address is set by hand.
-    pub is_repeated: bool,
+    pub reason: Reason,
+    /// A sentence for each row that did not answer as planned.
     findings: Vec<String>,
 }
 
@@ -45,7 +45,6 @@ impl Assigning {
         rows: Vec<UnitKey>,
         reason: Reason,
     ) {
-        let (is_of_site, is_repeated) = (reason == Reason::OfSite, reason == Reason::SetByHand);
         let mut planned = Vec::new();
         for (line, unit) in rows.iter().filter_map(|&key| plant.project.unit_or_planned(key)) {
             let profile = plant.profile_of(unit);
@@ -56,15 +55,8 @@ impl Assigning {
             planned.push(PlannedAddress { unit: unit.address, profile, register });
         }
         let job = Job::Occupancy { planned, longest_reply_time: self.longest_reply_time };
-        let check = |job| AddressCheck {
-            job,
-            fraction: 0.0,
-            line,
-            rows,
-            is_of_site,
-            is_repeated,
-            findings: Vec::new(),
-        };
+        let check =
+            |job| AddressCheck { job, fraction: 0.0, line, rows, reason, findings: Vec::new() };
         self.check = plant.start_job(line, job).map(check);
     }
 
@@ -79,16 +71,19 @@ impl Assigning {
     }
 
     fn take_occupant(&mut self, plant: &mut Plant, address: UnitId, occupant: Occupant) {
-        let Some(AddressCheck { line, rows, is_of_site, .. }) = &self.check else { return };
-        let (place, is_of_site) = ((*line, address), *is_of_site);
+        let Some(AddressCheck { line, rows, reason, .. }) = &self.check else { return };
+        let (place, reason) = ((*line, address), *reason);
         let mut rows = rows.iter().filter_map(|&key| plant.project.unit_or_planned(key));
         let Some((line, unit)) = rows.find(|(_, unit)| unit.address == address) else { return };
         let (key, title, is_planned) = (unit.key, unit.title(), plant.project.is_planned(unit.key));
-        let is_by_hand = move_for_row(plant, line, unit).is_none();
-        let may_be_ours =
-            is_of_site || is_by_hand || unit.row_state() == Some(RowState::Addressing);
+        let was_free = self.proved.remove(&place).is_some();
+        // A unit that was there all along may be anyone's, and must not be given this row's settings.
+        let is_set_by_hand = move_for_row(plant, line, unit).is_none()
+            && (was_free || occupant == Occupant::AsPlanned && !plant.has_setup_due(unit));
+        let may_be_ours = reason == Reason::OfSite
+            || is_set_by_hand
+            || unit.row_state() == Some(RowState::Addressing);
         let is_held_by_other = line.unit_at(address).is_some_and(|holder| holder.key != key);
-        self.proved.remove(&place);
         self.conflicts.remove(&place);
         let problem = match occupant {
             Occupant::Nobody if is_planned => {
@@ -98,16 +93,21 @@ impl Assigning {
                 return self
                     .note_finding(format!("{title} is missing: it has not been addressed."));
             }
-            Occupant::AsPlanned if !is_planned => {
+            Occupant::AsPlanned | Occupant::Unidentified if !is_planned => {
                 plant.set_row_problem(key, "");
                 return;
             }
-            Occupant::AsPlanned if may_be_ours && !is_held_by_other => {
+            Occupant::AsPlanned | Occupant::Unidentified if may_be_ours && !is_held_by_other => {
+                if occupant == Occupant::Unidentified && reason == Reason::OfSite {
+                    self.note_finding(format!(
+                        "{title} has taken its row, but nothing shows its kind. Look at its label."
+                    ));
+                }
                 return self.unit_found(plant, place.0, key);
             }
             Occupant::Nobody => format!("It is missing: nobody answers at address {address}."),
-            Occupant::AsPlanned => format!(
-                "Address {address} is in use by a unit of its kind. If that is this unit, choose Check the site."
+            Occupant::AsPlanned | Occupant::Unidentified => format!(
+                "Address {address} is in use. If that is this very unit, check the site, and it takes its row."
             ),
             Occupant::OtherKind => {
                 format!("Address {address} is in use by another kind of device.")
@@ -145,7 +145,7 @@ impl Assigning {
             (entry.outcome, entry.detail) =
                 (Outcome::Confirmed, "Found at the new address later.".into());
         }
-        let is_of_site = self.check.as_ref().is_some_and(|check| check.is_of_site);
+        let is_of_site = self.check.as_ref().is_some_and(|check| check.reason == Reason::OfSite);
         let is_next = plant
             .project
             .line(line)
@@ -154,14 +154,15 @@ impl Assigning {
         if is_next && !is_of_site {
             return self.row_addressed(plant, line, key);
         }
-        plant.add_planned_unit(line, key);
-        if let Some(run) = self.run.as_mut().filter(|_| !is_of_site) {
+        if plant.add_planned_unit(line, key)
+            && let Some(run) = self.run.as_mut().filter(|_| !is_of_site)
+        {
             run.queue.add(key);
         }
     }
 
     fn check_ended(&mut self, plant: &mut Plant, result: &Result<(), JobError>) {
-        let Some(AddressCheck { rows, is_of_site, findings, .. }) = self.check.take() else {
+        let Some(AddressCheck { rows, reason, findings, .. }) = self.check.take() else {
             return;
         };
         if let Err(error) = result {
@@ -171,7 +172,7 @@ impl Assigning {
                 error => self.show(Tone::Warning, "Stopped", error.to_string()),
             };
         }
-        if !is_of_site {
+        if reason != Reason::OfSite {
             return;
         }
         let (all, time) = (counted(rows.len(), "unit"), plant.now().format("%H:%M"));

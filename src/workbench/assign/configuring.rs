@@ -120,6 +120,8 @@ impl Assigning {
                 Ok(job) => return Some(Stage::SettingClock(job)),
                 Err(refusal) => self.not_configured(plant, unit, refusal.to_string()),
             },
+            (Stage::Waiting, None)
+                if plant.project.unit(unit).is_some_and(|it| plant.has_clock_due(it.1)) => {}
             (Stage::Waiting | Stage::ClockIsSet, _) => {
                 let approval = run.approval_for(unit, Change::is_settings).cloned();
                 match (reference::intended(plant, unit), approval) {

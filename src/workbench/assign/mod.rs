@@ -28,7 +28,7 @@ use crate::modbus::{LineSettings, UnitId};
 use crate::poller::AssignPlan;
 use crate::project::{LineKey, RowState, Unit, UnitKey};
 use crate::sim::Arrival;
-use checking::AddressCheck;
+use checking::{AddressCheck, Reason};
 use progress::Addressing;
 use request::{NotStarted, Operation};
 use run::Run;
@@ -138,12 +138,15 @@ impl Assigning {
     pub fn is_at_work(&self, plant: &Plant) -> bool {
         let is_sound =
             |key| plant.project.unit(key).is_some_and(|(line, it)| line.problem_of(it).is_none());
-        self.check.as_ref().is_some_and(|check| !check.is_repeated)
+        self.check.as_ref().is_some_and(|check| check.reason != Reason::SetByHand)
             || self.being_configured().any(is_sound)
     }
 
     pub fn check_progress(&self) -> Option<f32> {
-        self.check.as_ref().filter(|check| !check.is_repeated).map(|check| check.fraction)
+        self.check
+            .as_ref()
+            .filter(|check| check.reason != Reason::SetByHand)
+            .map(|check| check.fraction)
     }
 
     pub fn take_cue(&mut self) -> Option<Cue> {
@@ -188,7 +191,7 @@ impl Assigning {
             AssignAction::CheckSite(line) => {
                 let rows = plant.project.line(line).ok_or(NotStarted::Removed)?.rows();
                 let rows = rows.iter().map(|unit| unit.key).collect();
-                self.start_check(plant, line, rows, checking::Reason::OfSite);
+                self.start_check(plant, line, rows, Reason::OfSite);
                 if self.check.is_some() {
                     self.show(
                         Tone::Accent,

@@ -190,9 +190,10 @@ impl Assigning {
     }
 
     pub(super) fn row_addressed(&mut self, plant: &mut Plant, line: LineKey, key: UnitKey) {
-        plant.add_planned_unit(line, key);
-        // It may still need its clock set.
-        plant.set_row_state(key, RowState::Addressed);
+        if !plant.add_planned_unit(line, key) {
+            // Its row says which unit of the project is in the way.
+            return self.pause();
+        }
         self.done.push(key);
         self.chosen.take_if(|chosen| *chosen == key);
         let (Some(run), Some((_, unit))) = (&mut self.run, plant.project.unit(key)) else { return };

@@ -131,17 +131,21 @@ impl Assigning {
         });
         run.approvals.extend(approval);
         (run.goes_on, run.is_busy) = (true, true);
-        let open: Vec<UnitKey> =
-            plant.project.line(line).into_iter().flat_map(open_rows).map(|it| it.key).collect();
-        for key in open {
-            let Some(state) = plant.project.unit_or_planned(key).and_then(|(_, it)| it.row_state())
-            else {
-                continue;
-            };
-            plant.set_row_state(key, state);
-            if state == RowState::Addressed {
+        let rows = plant.project.line(line).map(Line::rows).unwrap_or_default();
+        let mut doubted = Vec::new();
+        for (key, row) in
+            rows.iter().filter_map(|unit| Some((unit.key, unit.row.clone()?))).collect::<Vec<_>>()
+        {
+            match row.state {
+                RowState::Configured if !row.problem.is_empty() => doubted.push(key),
+                _ => _ = plant.set_row_problem(key, ""),
+            }
+            if row.state == RowState::Addressed {
                 run.queue.add(key);
             }
+        }
+        if !doubted.is_empty() {
+            self.start_check(plant, line, doubted, Reason::BeforeRun);
         }
         self.drop_old_proofs(plant);
         (self.run, self.slip, self.last_result) = (Some(run), None, None);
@@ -176,9 +180,9 @@ impl Assigning {
     /// A problem stays up, and so does the last unit's result while another waits for a click.
     fn sum_up_rows(&mut self, plant: &Plant, line: LineKey) {
         let Some(summary) = plant.project.line(line).map(summary) else { return };
+        let was_slip = self.slip.take().is_some();
         match self.banner.as_ref().map(|banner| banner.tone) {
-            Some(Tone::Danger | Tone::Warning)
-                if self.slip.take().is_none() && summary.tone != Tone::Good => {}
+            Some(Tone::Danger | Tone::Warning) if !was_slip && summary.tone != Tone::Good => {}
             Some(Tone::Good) if summary.tone == Tone::Neutral && self.last_result.is_some() => {}
             _ if summary.tone == Tone::Neutral => self.banner = None,
             _ => self.show(summary.tone, summary.headline, summary.next),
@@ -224,9 +228,14 @@ impl Assigning {
             self.start_check(plant, key, vec![row.key], Reason::SetByHand);
             return Ok(());
         }
-        let (row, run) = (row.clone(), self.run.as_ref());
-        let Some(approval) =
-            run.and_then(|run| run.approval_for(row.key, Change::is_address)).cloned()
+        let approval = self
+            .run
+            .as_ref()
+            .and_then(|run| run.approval_for(row.key, Change::is_address))
+            .cloned();
+        let step = approval.as_ref().and_then(|it| it.step_for(row.key, Change::is_address));
+        let (Some(approval), Some(Change::Address(plan))) =
+            (approval.clone(), step.map(|it| &it.change))
         else {
             let plan = self.draw_up(plant, line, Rows::One(row.key))?;
             self.pause();
@@ -234,11 +243,7 @@ impl Assigning {
             gate.propose(plant, plan);
             return Ok(());
         };
-        let Some(Change::Address(plan)) =
-            approval.step_for(row.key, Change::is_address).map(|it| &it.change)
-        else {
-            return Ok(());
-        };
+        let row = row.clone();
         let request = Rc::new(AssignRequest::new(
             Operation::Row(row.key),
             key,

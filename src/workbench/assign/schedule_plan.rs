@@ -83,16 +83,16 @@ impl Assigning {
             let (reference, filter) =
                 (plant.project.reference_of(unit), plant.project.setting_filter(unit, &profile));
             let settings = unit.intended_settings(reference, &profile).settings_for(&filter)?;
-            let (writes, _) = writes_for(line, unit, &profile, settings);
+            let (writes, left_out) = writes_for(line, unit, &profile, settings);
             if !writes.is_empty() {
                 steps.push(step(Change::Settings(writes)));
             }
             if let Some(backup) = reference.filter(|backup| !backups.contains(backup)) {
                 backups.push(backup);
-                cautions.extend(backup.omissions(&filter));
+                cautions.extend(backup.omissions(&filter).into_iter().chain(left_out));
             }
             for value in &unit.design_values {
-                text += &format!("; {} {}", value.point, value.shown);
+                text += &format!("; {} = {}", value.point, value.shown);
             }
             listed.push(text);
         }

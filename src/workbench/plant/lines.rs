@@ -146,7 +146,12 @@ impl Plant {
             }
             self.forget_device(unit);
             // A schedule that was rehearsed on the simulator is still to be done.
-            if was_simulated && self.project.unit(unit).is_some_and(|(_, it)| it.row.is_some()) {
+            if was_simulated
+                && self
+                    .project
+                    .unit(unit)
+                    .is_some_and(|(_, it)| it.row.as_ref().is_some_and(|row| row.simulated))
+            {
                 self.remove_unit(unit);
             }
         }

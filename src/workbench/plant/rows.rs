@@ -1,7 +1,7 @@
 //! Units take their rows of the schedule, and give them back.
 
 use super::{Invalidation, Plant};
-use crate::device::Profile;
+use crate::device::{Point, Profile};
 use crate::modbus::UnitId;
 use crate::project::{LineKey, RowState, Unit, UnitKey};
 
@@ -38,23 +38,45 @@ impl Plant {
         unit.reference = planned.reference.or(unit.reference);
         unit.design_values = planned.design_values;
         unit.last_seen.comparison = None;
-        let is_done = !unit.has_intended_settings();
-        unit.set_state(if is_done { RowState::Configured } else { RowState::Addressed });
         self.invalidations.push_back(Invalidation::UnitRemoved(planned.key));
         self.refresh_profile(key);
+        self.mark_addressed(key);
         if let Some(address) = moved_from {
             self.give_back_row(line, &Unit { address, ..before });
         }
     }
 
-    /// A device answers at the planned unit's address.
-    pub(in crate::workbench) fn add_planned_unit(&mut self, line: LineKey, key: UnitKey) {
-        let Some(mut unit) = self.project.unit_or_planned(key).map(|(_, unit)| unit.clone()) else {
-            return;
-        };
-        let is_done = !unit.has_intended_settings();
-        unit.set_state(if is_done { RowState::Configured } else { RowState::Addressed });
-        self.add_unit(line, unit);
+    /// Whether a run has settings or the time to write to it.
+    pub(in crate::workbench) fn has_setup_due(&self, unit: &Unit) -> bool {
+        unit.has_intended_settings() || self.has_clock_due(unit)
+    }
+
+    pub(in crate::workbench) fn has_clock_due(&self, unit: &Unit) -> bool {
+        let profile = self.profile_of(unit);
+        self.project.assignment.sets_clocks
+            && profile.clock_points().next().is_some()
+            && profile.clock_points().all(Point::is_writable)
+    }
+
+    /// For a row that has just got its unit.
+    fn mark_addressed(&mut self, key: UnitKey) {
+        let Some((line, unit)) = self.project.unit(key) else { return };
+        let state =
+            if self.has_setup_due(unit) { RowState::Addressed } else { RowState::Configured };
+        let simulated = line.is_simulated();
+        self.set_row_state(key, state);
+        if let Some(row) = self.edit().unit_mut(key).and_then(|unit| unit.row.as_mut()) {
+            row.simulated = simulated;
+        }
+    }
+
+    /// A device answers at the planned unit's address. False if the project has another unit there.
+    pub(in crate::workbench) fn add_planned_unit(&mut self, line: LineKey, key: UnitKey) -> bool {
+        let planned = self.project.planned_units().find(|(_, unit)| unit.key == key);
+        let Some(unit) = planned.map(|(_, unit)| unit.clone()) else { return false };
+        let is_added = self.add_unit(line, unit).is_some();
+        self.mark_addressed(key);
+        is_added
     }
 
     /// It no longer needs attention.
@@ -85,6 +107,8 @@ impl Plant {
             design_values: unit.design_values.clone(),
             ..Unit::planned(unit.address, &unit.name, device)
         };
-        let _ = self.edit().add_planned(line, planned, row.position);
+        if unit.address.is_assignable() {
+            let _ = self.edit().add_planned(line, planned, row.position);
+        }
     }
 }

@@ -6,6 +6,7 @@ use crate::device::{Point, Profile, ProfileId};
 use crate::import::schedule::{
     ColumnUse, ScheduleSheet, SheetRow, address_in, profile_named, squeezed, title_and_units,
 };
+use crate::modbus::UnitId;
 use crate::project::{Line, LineKey, Setting, Unit};
 use crate::workbench::Plant;
 
@@ -50,6 +51,8 @@ pub struct Judged {
     /// By position among the sheet's rows. Those that are left out are in neither.
     pub rows: BTreeMap<usize, DraftRow>,
     pub faults: BTreeMap<usize, Vec<RowFault>>,
+    /// What the sheet calls the draft's line.
+    pub new_line_name: Option<String>,
 }
 
 impl Judged {
@@ -77,8 +80,16 @@ fn design_value(
     header: &str,
     cell: &str,
 ) -> Result<Setting, String> {
-    let of_header =
-        if squeezed(header) == squeezed(&point.name) { "" } else { title_and_units(header).1 };
+    let of_header = match (title_and_units(header).1, header.rsplit([' ', ',']).next()) {
+        _ if squeezed(header) == squeezed(&point.name) => "",
+        ("", Some(last)) if last.contains(['/', '°', '%']) => last,
+        ("", Some(last))
+            if last.len() > 1 && profile.possible_units(point).any(|it| it == last) =>
+        {
+            last
+        }
+        (units, _) => units,
+    };
     let (typed, given) = match cell.split_once(' ') {
         Some((number, units))
             if point.parse(cell).is_err() && !units.starts_with(|it: char| it.is_ascii_digit()) =>
@@ -88,6 +99,10 @@ fn design_value(
         _ => (cell, of_header),
     };
     let value = point.parse(typed).map_err(|error| error.to_string())?;
+    // To the device, 7 is seven minutes past midnight.
+    if point.format(&value).contains(':') && typed.len() < 3 {
+        return Err(format!("\"{typed}\" is not a time such as 06:30"));
+    }
     let words = point.encode(&value).map_err(|error| error.to_string())?;
     if given.is_empty() || point.time.is_some() {
         return Ok(Setting::new(point, words));
@@ -185,22 +200,28 @@ impl ScheduleDraft {
             .collect()
     }
 
-    /// A schedule that names one line only is for the chosen one, whatever it calls it.
-    fn line_of(&self, plant: &Plant, name: &str, names: &BTreeSet<String>) -> RowLine {
-        let is_named = |line: &&Line| {
-            [squeezed(name), squeezed(&format!("line {name}"))].contains(&squeezed(&line.name))
-        };
-        match plant.project.lines.iter().find(is_named) {
-            Some(line) if !name.is_empty() => RowLine::Existing(line.key),
-            _ if name.is_empty() || names.len() == 1 => RowLine::Existing(self.line),
-            _ => {
-                let mut spellings =
-                    self.sheet().rows.iter().map(|row| self.sheet().cell(row, &ColumnUse::Line));
-                RowLine::New(
-                    spellings.find(|it| squeezed(it) == squeezed(name)).unwrap_or(name).into(),
-                )
-            }
+    /// Each name in the sheet's column of lines, by its plain form. A name that the project lacks
+    /// is a new line, except that the first goes to the chosen line while that has no rows.
+    fn lines(&self, plant: &Plant, judged: &mut Judged) -> BTreeMap<String, RowLine> {
+        let sheet = self.sheet();
+        let used = sheet.rows.iter().filter(|row| !row.is_left_out);
+        let (mut lines, mut first_new) = (BTreeMap::new(), None);
+        for name in used.map(|row| sheet.cell(row, &ColumnUse::Line)).filter(|it| !it.is_empty()) {
+            let known = plant.project.lines.iter().find(|line| line_is_named(line, name));
+            first_new = first_new.or(Some(name).filter(|_| known.is_none()));
+            let line = known.map_or(RowLine::New(name.into()), |line| RowLine::Existing(line.key));
+            lines.entry(squeezed(name)).or_insert(line);
         }
+        let chosen = RowLine::Existing(self.line);
+        let is_free = plant.project.line(self.line).is_some_and(|line| {
+            line.rows().is_empty() && (lines.len() == 1 || line.units.is_empty())
+        });
+        if let Some(name) = first_new.filter(|_| is_free && lines.values().all(|it| *it != chosen))
+        {
+            lines.insert(squeezed(name), chosen);
+            judged.new_line_name = Some(name.to_owned());
+        }
+        lines
     }
 
     pub fn judge(&self, plant: &Plant) -> Judged {
@@ -212,15 +233,17 @@ impl ScheduleDraft {
         if used().next().is_none() && !self.replaces {
             return Judged { fault: Some("It has no row for a unit."), ..judged };
         }
-        let mut line_names: BTreeSet<_> =
-            used().map(|(_, row)| squeezed(sheet.cell(row, &ColumnUse::Line))).collect();
-        line_names.remove("");
+        let lines = self.lines(plant, &mut judged);
         for (index, row) in used() {
-            let line = self.line_of(plant, sheet.cell(row, &ColumnUse::Line), &line_names);
             let mut fail = |column, text| judged.add_fault(index, column, text);
-            if let Some(unit) = self.unit_of(plant, row, &line, &mut fail) {
-                judged.rows.insert(index, DraftRow { line, unit });
+            let named = lines.get(&squeezed(sheet.cell(row, &ColumnUse::Line)));
+            if named.is_none() && lines.len() > 1 {
+                fail(sheet.column(&ColumnUse::Line), "It names no line.".into());
             }
+            let line =
+                named.or(lines.values().next()).cloned().unwrap_or(RowLine::Existing(self.line));
+            let unit = self.unit_of(plant, row, &line, &mut fail);
+            judged.rows.insert(index, DraftRow { line, unit });
         }
         for (index, text) in self.clashes(plant, &judged.rows) {
             judged.add_fault(index, sheet.column(&ColumnUse::Address), text);
@@ -228,14 +251,14 @@ impl ScheduleDraft {
         judged
     }
 
-    /// `None` if it has no address or no device. Other faults leave a unit, so that all are found.
+    /// A faulty row gives a unit too, so that all of its faults are found. A bad address is 0.
     fn unit_of(
         &self,
         plant: &Plant,
         row: &SheetRow,
         line: &RowLine,
         fail: &mut impl FnMut(Option<usize>, String),
-    ) -> Option<Unit> {
+    ) -> Unit {
         let sheet = self.sheet();
         let (typed, device) = (sheet.cell(row, &ColumnUse::Address), self.device_of(row));
         let address = address_in(typed);
@@ -248,14 +271,14 @@ impl ScheduleDraft {
             fail(sheet.column(&ColumnUse::Address), text);
         }
         let profile = profile_named(&plant.catalog, device);
-        if profile.is_none() && device != NO_PROFILE {
+        let is_unknown = profile.is_none() && device != NO_PROFILE;
+        if is_unknown {
             let text = if device.is_empty() {
                 "It names no device.".into()
             } else {
                 format!("No profile is called \"{device}\".")
             };
             fail(sheet.column(&ColumnUse::Device), text);
-            return None;
         }
         let last_header = sheet.headers.iter().rposition(|header| !header.is_empty());
         let is_stray = |&column: &usize| {
@@ -270,7 +293,7 @@ impl ScheduleDraft {
                 "It has more cells than the header: a comma may have split a value.".into(),
             );
         }
-        let address = address?;
+        let address = address.unwrap_or(UnitId::BROADCAST);
         // A row that is in the project keeps what was entered about its device.
         let known = existing_line(plant, line)
             .and_then(|line| line.planned_at(address).or(line.unit_at(address)));
@@ -284,7 +307,7 @@ impl ScheduleDraft {
         let mut unit = Unit::planned(address, &name, device);
         unit.location = sheet.cell(row, &ColumnUse::Location).to_owned();
         for (column, name) in
-            self.design_columns().filter(|(it, _)| !row.cells[*it].trim().is_empty())
+            self.design_columns().filter(|(it, _)| !is_unknown && !row.cells[*it].trim().is_empty())
         {
             let point = profile.and_then(|profile| {
                 let filter = plant.project.setting_filter(&unit, profile);
@@ -299,7 +322,7 @@ impl ScheduleDraft {
                 Err(cause) => fail(Some(column), format!("{name}: {cause}.")),
             }
         }
-        Some(unit)
+        unit
     }
 
     /// Between rows, and between a row and the project.
@@ -316,40 +339,46 @@ impl ScheduleDraft {
             }
         }
         let mut clashes = Vec::new();
-        for (&index, row) in rows {
+        for (&index, row) in rows.iter().filter(|(_, row)| row.unit.address.is_assignable()) {
             let (address, name) = (row.unit.address, &row.unit.name);
             let other = by_address[&(&row.line, address)].iter().find(|&&other| other != index);
             let profile = row.unit.profile.as_ref().and_then(|id| plant.catalog.get(id));
+            let stays = |unit: &Unit| {
+                let there = by_address.get(&(&row.line, unit.address));
+                there.into_iter().flatten().any(|other| rows[other].unit.name == unit.name)
+            };
             let mut units =
                 existing_line(plant, &row.line).into_iter().flat_map(|line| &line.units);
-            let text = if let Some(other) = other {
-                format!("Address {address} is also that of {}.", rows[other].unit.name)
-            } else if let Some(holder) = holder(row) {
-                if Plant::fits_row(holder, profile.map(AsRef::as_ref)) {
-                    continue;
+            let installed =
+                units.find(|unit| unit.row.is_some() && unit.name == *name && !stays(unit));
+            let text = match (other, installed, holder(row)) {
+                (Some(other), ..) => {
+                    format!("Address {address} is also that of {}.", rows[other].unit.name)
                 }
-                format!(
-                    "Address {address} is in use by {}, which is another kind of device.",
-                    holder.name
-                )
-            } else if factory.contains(&(&row.line, address)) {
-                format!("Address {address} is where new units arrive, so no unit can keep it.")
-            } else if let Some(unit) = units.find(|unit| {
-                unit.row.is_some()
-                    && unit.name == *name
-                    && !by_address.contains_key(&(&row.line, unit.address))
-            }) {
-                format!(
+                (_, Some(unit), _) => format!(
                     "{name} has address {} already. Use Change address to move it.",
                     unit.address
-                )
-            } else {
-                continue;
+                ),
+                (.., Some(holder)) if !Plant::fits_row(holder, profile.map(AsRef::as_ref)) => {
+                    format!(
+                        "Address {address} is in use by {}, which is another kind of device.",
+                        holder.name
+                    )
+                }
+                (.., None) if factory.contains(&(&row.line, address)) => {
+                    format!("Address {address} is where new units arrive, so no unit can keep it.")
+                }
+                _ => continue,
             };
             clashes.push((index, text));
         }
         clashes
     }
+}
+
+/// `A` names `Line A`.
+pub fn line_is_named(line: &Line, name: &str) -> bool {
+    [squeezed(name), squeezed(&format!("line {name}"))].contains(&squeezed(&line.name))
 }
 
 pub fn existing_line<'a>(plant: &'a Plant, line: &RowLine) -> Option<&'a Line> {

@@ -5,7 +5,7 @@ mod draft;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-pub use draft::{Judged, NO_PROFILE, ScheduleDraft, device_text};
+pub use draft::{Judged, NO_PROFILE, ScheduleDraft, device_text, line_is_named};
 
 use super::{Action, ImportAction, Notice, Notification, Plant, Tone, Workbench, counted};
 use crate::device::{Profile, ProfileId};
@@ -137,21 +137,29 @@ impl RowsChange {
 
 /// A unit that exists stays of its kind, and has its settings written again if they are others.
 fn set_device(plant: &mut Plant, key: UnitKey, device: &NewDevice) {
-    let exists = plant.live(key).is_some();
-    let Some(unit) = plant.edit().unit_or_planned_mut(key).filter(|it| it.row.is_some()) else {
+    let Some((_, unit)) = plant.project.unit_or_planned(key).filter(|(_, it)| it.row.is_some())
+    else {
         return;
     };
-    if exists && unit.profile != device.profile {
-        return;
+    let exists = plant.live(key).is_some();
+    if unit.profile != device.profile {
+        let (old, new) =
+            (plant.profile_of(unit), device.profile.as_ref().and_then(|id| plant.catalog.get(id)));
+        let is_kept = |value: &Setting| {
+            new.and_then(|it| it.point_named(&value.point)) == old.point_named(&value.point)
+        };
+        if exists || !unit.design_values.iter().all(is_kept) {
+            return plant.refuse(format!(
+                "{} has design values for its present device. Change both with Edit.",
+                unit.name
+            ));
+        }
     }
     if exists && unit.reference != device.backup {
-        unit.set_state(RowState::Addressed);
+        plant.set_row_state(key, RowState::Addressed);
     }
-    unit.set_device(device.clone());
-    let unit = unit.clone();
-    let profile = plant.profile_of(&unit);
     if let Some(unit) = plant.edit().unit_or_planned_mut(key) {
-        unit.design_values.retain(|value| profile.point_named(&value.point).is_some());
+        unit.set_device(device.clone());
     }
 }
 
@@ -228,6 +236,10 @@ fn use_draft(plant: &mut Plant, draft: &ScheduleDraft) {
             unit.row = None;
         }
     }
+    if let Some((name, line)) = judged.new_line_name.clone().zip(plant.edit().line_mut(draft.line))
+    {
+        line.name = name;
+    }
     let (first, count) = (plant.project.next_row_position(), judged.rows.len());
     for (offset, row) in (0..).zip(judged.rows.into_values()) {
         add_row(plant, draft, row, first.saturating_add(offset));
@@ -238,14 +250,12 @@ fn use_draft(plant: &mut Plant, draft: &ScheduleDraft) {
         .tell(Tone::Good, format!("The schedule has {}. Nothing was sent.", counted(count, "row")));
 }
 
-/// The first new name goes to a line that has nothing on it yet.
-fn line_named(plant: &mut Plant, name: String, chosen: LineKey) -> LineKey {
+fn line_named(plant: &mut Plant, name: String) -> LineKey {
     let project = plant.edit();
     if let Some(line) = project.lines.iter().find(|line| line.name == name) {
         return line.key;
     }
-    let is_blank = project.lines.len() == 1 && project.units_and_planned().next().is_none();
-    let key = if is_blank { chosen } else { project.add_line(Endpoint::default()) };
+    let key = project.add_line(Endpoint::default());
     if let Some(line) = project.line_mut(key) {
         line.name = name;
     }
@@ -256,7 +266,7 @@ fn add_row(plant: &mut Plant, draft: &ScheduleDraft, row: DraftRow, position: u3
     let DraftRow { line, unit: mut new } = row;
     let line = match line {
         RowLine::Existing(key) => key,
-        RowLine::New(name) => line_named(plant, name, draft.line),
+        RowLine::New(name) => line_named(plant, name),
     };
     let Some(own_line) = plant.edit().line_mut(line) else { return };
     let mut units = own_line.planned.iter_mut().chain(&mut own_line.units);

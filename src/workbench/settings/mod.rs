@@ -18,7 +18,7 @@ use super::plant::Invalidation;
 use super::workflow::{JobUpdate, Workflow};
 use super::{Notice, Notification, Plant, Question, Tone, counted};
 use crate::device::ProfileId;
-use crate::project::{Backup, BackupError, SettingChoice, Unit, UnitKey};
+use crate::project::{Backup, BackupError, RowState, SettingChoice, Unit, UnitKey};
 use compare::SettingsRead;
 
 /// What the units are compared with.
@@ -190,6 +190,17 @@ impl Settings {
             SettingsAction::Add(backup) => self.add(plant, *backup),
             SettingsAction::Remove(index) => {
                 let Some(backup) = plant.project.backups.get(index) else { return };
+                let is_due = |unit: &Unit| {
+                    unit.reference == Some(index)
+                        && unit.row_state().is_some_and(|it| it != RowState::Configured)
+                };
+                let user = plant.project.units_and_planned().find(|it| is_due(it.1));
+                if let Some((_, unit)) = user {
+                    return plant.refuse(format!(
+                        "{} is still to get these settings. Choose others for its row first.",
+                        unit.title()
+                    ));
+                }
                 let question = Question::warning(
                     "Delete the backup?",
                     vec![],

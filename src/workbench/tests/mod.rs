@@ -307,7 +307,8 @@ impl Desk {
         let (line, first, prefix) = (self.line(), UnitId(10), "Unit".into());
         let known = self.project().lines[0].planned.len();
         self.apply(RowsChange::CountUp(Counting { line, profile, first, count, prefix }));
-        for unit in self.project().lines[0].planned[known..].to_vec() {
+        let added = self.project().lines[0].planned[known..].to_vec();
+        for unit in added {
             let mut device = unit.device().unwrap();
             change(&mut device);
             self.apply(RowsChange::SetDevice(unit.key, Box::new(device)));

@@ -140,9 +140,11 @@ fn a_revised_schedule_keeps_the_states_and_reopens_only_what_it_changes() {
     // The editor starts from the project's rows, and gives the same back.
     let before = rows_of(&desk, &ScheduleDraft::of_project(&desk.bench.plant, desk.line()));
     assert_eq!(before, ["D (14)  430", "A (11)  400", "B (12)  500", "C (23)  420"]);
-    assert!(
-        faults_of(&desk, &format!("{HEAD}A,tac6,30,400"))[0].contains("has address 11 already")
-    );
+    for revision in ["A,tac6,30,400", "A,tac6,12,400\nB,tac6,11,500"] {
+        assert!(
+            faults_of(&desk, &format!("{HEAD}{revision}"))[0].contains("has address 11 already")
+        );
+    }
 }
 
 #[test]
@@ -151,6 +153,70 @@ fn rows_go_to_the_lines_that_they_name() {
     desk.use_schedule("Tag,Device,Address,Bus\nA,tac6,11,North\nB,tac6,11,South\nC,tac6,12,north");
     let lines = desk.project().lines.iter().map(|line| (line.name.as_str(), line.rows().len()));
     assert_eq!(Vec::from_iter(lines), [("North", 2), ("South", 1)]);
+
+    let mut desk = Desk::new(vec![], &[]);
+    let head = "Tag,Device,Address,Line\n";
+    assert_eq!(
+        faults_of(&desk, &format!("{head}A,tac6,11,A\nB,tac6,11,B\nC,tac6,12,")),
+        ["4: It names no line."]
+    );
+    desk.use_schedule(&format!("{head}B,tac6,11,B\nA,tac6,11,A"));
+    desk.use_schedule(&format!("{head}C,tac6,11,C"));
+    let lines = desk.project().lines.iter().map(|line| (&*line.name, &*line.rows()[0].name));
+    assert_eq!(Vec::from_iter(lines), [("Line A", "A"), ("B", "B"), ("C", "C")]);
+}
+
+#[test]
+fn units_times_and_totals_are_read_as_designers_write_them() {
+    let desk = Desk::new(vec![], &[]);
+    let draft = desk.draft("Tag;Address;Airflow at speed II;Monday period 1: start\n;;l/s;\nGrand Hall;11;125;18.00\nUnits total;25;;");
+    assert_eq!(rows_of(&desk, &draft), ["Grand Hall (11)  125 l/s 18:00"]);
+    assert!(
+        faults_of(&desk, "Tag;Address;Monday period 1: start\nA;11;7")[0].contains("not a time")
+    );
+
+    let mut draft = desk.draft(
+        "Tag;Device;Address;Flow l/s;Airflow at speed I;Airflow at speed I\nA;tac6;11;125;1;2",
+    );
+    assert_eq!(draft.unused_headers().len(), 3);
+    draft.sheet_mut().set_use(3, ColumnUse::DesignValue("Airflow at speed II".into()));
+    assert_eq!(rows_of(&desk, &draft), ["A (11)  125 l/s"]);
+}
+
+#[test]
+fn what_an_open_row_still_needs_is_not_lost_by_a_click() {
+    let mut desk = Desk::new(vec![device("tac6", 2, &[])], &[(2, "tac6")]);
+    desk.apply(SettingsAction::BackUp(desk.key(2)));
+    desk.finish_jobs();
+    desk.use_schedule(&format!("{HEAD}A,tac6,11,400"));
+    let (key, device) =
+        (desk.row(11).key, NewDevice { backup: Some(0), ..desk.row(11).device().unwrap() });
+    desk.apply(RowsChange::SetDevice(key, Box::new(device.clone())));
+    desk.apply(RowsChange::SetDevice(key, Box::new(NewDevice::of(Some(&profile("remio"))))));
+    desk.apply(SettingsAction::Remove(0));
+    assert!(desk.questions.is_empty() && desk.has_told("is still to get these settings"));
+    assert_eq!((desk.row(11).device(), desk.row(11).design_values.len()), (Some(device), 1));
+}
+
+#[test]
+fn only_rows_that_were_rehearsed_on_the_simulator_wait_again_on_real_plant() {
+    let mut desk = Desk::new(vec![device("tac6", 11, &[])], &[(11, "tac6")]);
+    desk.use_schedule(&format!("{HEAD}A,tac6,11,\nB,tac6,2,"));
+    desk.switch_to(Endpoint::Demo);
+    desk.run_for(ms(500));
+    desk.apply(AssignAction::CheckSite(desk.line()));
+    desk.finish_jobs();
+    assert_eq!(desk.row_states(), [RowState::Configured; 2]);
+    desk.switch_to(port("A"));
+    assert_eq!(desk.row_states(), [RowState::Configured, RowState::Waiting]);
+
+    // A start asks again for the unit that the simulator lacked.
+    desk.run_for(ms(500));
+    desk.apply(AssignAction::SetSkipped(desk.row(2).key, true));
+    assert!(desk.project().lines[0].problem_of(desk.row(11)).is_some());
+    desk.start();
+    desk.finish_jobs();
+    assert_eq!(desk.project().lines[0].problem_of(desk.row(11)), None);
 }
 
 #[test]

@@ -228,3 +228,16 @@ fn a_tac6_is_addressed_through_a_gateway_but_not_at_its_own_tcp_port() {
         );
     }
 }
+
+#[test]
+fn a_stranger_at_the_address_of_a_row_that_is_set_by_hand_gets_no_settings() {
+    let mut desk = Desk::new(vec![device("tac6", 2, &[])], &[]);
+    add_profile(
+        &mut desk,
+        "[[groups]]\nname = ''\npoints = [{ name = 'Limit', address = 428, access = 'rw' }]",
+    );
+    desk.use_schedule("Tag,Device,Address,Limit\nDamper,own,2,777");
+    desk.start();
+    desk.finish_jobs();
+    assert_eq!((desk.writes(), desk.headline()), (vec![], "Damper needs attention"));
+}

@@ -40,6 +40,7 @@ pub fn form(ui: &mut Ui, state: &State, unit: &Unit, view: &mut View, out: &mut 
             choice(ui, "Backup to apply", CHOICE_WIDTH, &mut device.backup, backups)
         });
     });
+    let has_picked_kind = device.profile != before.profile;
     let is_alike = |other: &&Unit| {
         other.key != unit.key
             && other.profile == unit.profile
@@ -57,8 +58,8 @@ pub fn form(ui: &mut Ui, state: &State, unit: &Unit, view: &mut View, out: &mut 
     if device == before {
         return;
     }
+    others.retain(|_| !view.is_for_one_row && !has_picked_kind);
     // A backup alone does not carry over what was entered about one row's arrival.
-    others.retain(|_| !view.is_for_one_row);
     let is_only_backup = device == NewDevice { backup: device.backup, ..before };
     for row in others.into_iter().chain([unit]) {
         let own = row.device().filter(|_| is_only_backup);

@@ -108,7 +108,7 @@ fn idle_banner(state: &State, next: Option<&Unit>) -> Banner {
             tone: summary.tone,
             headline: format!("Next: {}", unit.name),
             next: format!(
-                "It gets address {}. {}: {}",
+                "It gets address {}.\n{}: {}",
                 unit.address, summary.headline, summary.next
             ),
         },
@@ -127,7 +127,7 @@ fn banner(ui: &mut Ui, banner: &Banner) {
             RichText::new(widgets::with_icon(widgets::tone_icon(banner.tone), &banner.headline));
         ui.add(Label::new(headline.font(theme::strong(size)).color(colour)).wrap())
             .accessible_name(&banner.headline);
-        let size = if banner.next.len() > 55 { 19.0 } else { 26.0 };
+        let size = if banner.next.len() > 55 || banner.next.contains('\n') { 19.0 } else { 26.0 };
         ui.add(Label::new(RichText::new(&banner.next).size(size)).wrap());
     });
 }
@@ -187,7 +187,9 @@ fn controls(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) 
             unit.row_state() == Some(RowState::Addressed)
                 && assign.being_configured().all(|it| it != unit.key)
         };
-        let has_work = next.is_some() || rows.iter().any(is_unfinished);
+        let has_work = next.is_some()
+            || rows.iter().any(|unit| line.problem_of(unit).is_some())
+            || rows.iter().any(is_unfinished);
         let has_begun = rows
             .iter()
             .any(|unit| !matches!(unit.row_state(), Some(RowState::Waiting | RowState::Skipped)));

@@ -43,7 +43,8 @@ pub fn row_status(state: &State, line: &Line, unit: &Unit) -> (Tone, Icon, &'sta
 }
 
 fn remark(line: &Line, unit: &Unit, tone: Tone) -> String {
-    let values = unit.design_values.iter().map(|value| format!("{} {}", value.point, value.shown));
+    let values =
+        unit.design_values.iter().map(|value| format!("{} = {}", value.point, value.shown));
     match (line.problem_of(unit), unit.row_state(), tone) {
         (Some(problem), ..) => problem,
         (None, Some(RowState::Addressing), Tone::Danger) => {
