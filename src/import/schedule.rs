@@ -88,7 +88,10 @@ pub fn profile_named<'a>(catalog: &'a Catalog, name: &str) -> Option<&'a Profile
 }
 
 pub fn address_in(cell: &str) -> Option<UnitId> {
-    cell.trim().parse::<UnitId>().ok().filter(|address| address.is_assignable())
+    // A spreadsheet may show a whole number with decimals.
+    let cell = cell.trim();
+    let whole = [".0", ",0", ".00", ",00"].iter().find_map(|zeros| cell.strip_suffix(zeros));
+    whole.unwrap_or(cell).parse::<UnitId>().ok().filter(|address| address.is_assignable())
 }
 
 fn rank(header: &str, known: &str) -> Option<usize> {

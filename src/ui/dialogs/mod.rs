@@ -52,7 +52,7 @@ pub enum Dialog {
     Unit(Option<LineKey>, Box<Unit>, finder::Finder),
     MoveUnit(UnitKey, String, Option<AddressChange>),
     AddRange(UnitKey, RawRange),
-    NamePoint(UnitKey, Point),
+    NamePoint(UnitKey, Box<Point>),
     AddColumn(point_picker::PointPicker),
     SetOnAll(site::SetOnAll),
     Checks(Box<checks::Draft>),

@@ -143,7 +143,8 @@ impl Run {
 
     fn judge(&mut self, write: Written) {
         self.check(self.is_unlocked, "was sent while writes were locked", write);
-        let allowance = self.allowances.iter().position(|allowance| allowance.write == write);
+        // The latest, since a write that was held back for want of a journal is asked about anew.
+        let allowance = self.allowances.iter().rposition(|allowance| allowance.write == write);
         self.check(allowance.is_some(), "was not confirmed, or was sent twice", write);
         let allowance = self.allowances.remove(allowance.unwrap());
         self.sent.push(write);
@@ -222,11 +223,8 @@ impl Run {
 
     fn note_allowances(&mut self, plan: &Plan, skips_journal: bool) {
         let is_of_schedule = matches!(plan.purpose, gate::Purpose::Schedule(..));
-        // A write that was held back for want of a journal is asked about anew.
-        let is_asked_anew = skips_journal && matches!(plan.purpose, gate::Purpose::Set);
         for step in &plan.steps {
             let mut allow = |write, kind| {
-                self.allowances.retain(|earlier| !is_asked_anew || earlier.write != write);
                 self.allowances.push(Allowance { write, kind, unit: step.unit, skips_journal })
             };
             let address = |to| if let Addressee::Unit(unit) = to { unit } else { UnitId(0) };

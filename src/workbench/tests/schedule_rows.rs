@@ -169,7 +169,7 @@ fn rows_go_to_the_lines_that_they_name() {
 #[test]
 fn units_times_and_totals_are_read_as_designers_write_them() {
     let desk = Desk::new(vec![], &[]);
-    let draft = desk.draft("Tag;Address;Airflow at speed II;Monday period 1: start\n;;l/s;\nGrand Hall;11;125;18.00\nUnits total;25;;");
+    let draft = desk.draft("Tag;Address;Airflow at speed II;Monday period 1: start\n;;l/s;\nGrand Hall;11,0;125;18.00\nUnits total;25;;");
     assert_eq!(rows_of(&desk, &draft), ["Grand Hall (11)  125 l/s 18:00"]);
     assert!(
         faults_of(&desk, "Tag;Address;Monday period 1: start\nA;11;7")[0].contains("not a time")

@@ -87,7 +87,7 @@ pub fn show(
                 .truncate();
             let response = ui.add(button.min_size(egui::vec2(ui.available_width(), 0.0)));
             out.on_click(&response.accessible_name(format!("Name it as {}", kind.trim())), || {
-                Dialog::NamePoint(unit.key, candidate)
+                Dialog::NamePoint(unit.key, Box::new(candidate))
             });
         }
     }
