@@ -295,7 +295,7 @@ impl Run {
     ) {
         let is_of_known_map =
             self.has_read_of_the_map || unit.profile != Some(ProfileId("tac6".into()));
-        let has_journal = self.desk.bench.document.autosave_failure().is_none();
+
         let asked = self.desk.questions.len();
         self.desk.apply(action);
         // An output is read before it is proposed.
@@ -304,11 +304,7 @@ impl Run {
         while !is_proposed(&self.desk) {
             self.turns(1);
         }
-        if self.is_unlocked
-            && is_harmless
-            && is_of_known_map
-            && has_journal
-            && self.desk.questions.len() == asked
+        if self.is_unlocked && is_harmless && is_of_known_map && self.desk.questions.len() == asked
         {
             self.allowances.push(Allowance {
                 write,
@@ -346,7 +342,12 @@ impl Run {
             self.random.choice(["Port 1", "Port 3"]).unwrap()
         };
         let point = self.desk.live(address).profile.point_named(output).unwrap().clone();
-        let is_overridden = self.desk.project().overrides_of(key).any(|it| it.point == output);
+        // To type the old value is to put the override back.
+        let is_overridden = self
+            .desk
+            .project()
+            .overrides_of(key)
+            .any(|it| it.point == output && it.old_words != [word]);
         let names = "set set set set set drive drive put-back raw raw undo restore restore assign move \
             baud plug skip stop cancel lock lock unlock unlock edit switch replug reconnect open \
             full room room kill";
