@@ -190,6 +190,19 @@ impl Point {
     }
 }
 
+/// The time that these points make up together. `None` if they make up none.
+pub(super) fn time_in<'a>(
+    points: impl Iterator<Item = &'a Point>,
+    value_of: impl Fn(&Point) -> Option<Value>,
+) -> Option<DateTime> {
+    let mut all = Fields::default();
+    for point in points {
+        let own = point.time.as_ref()?.fields(&value_of(point)?)?;
+        all.0 = std::array::from_fn(|field| own.0[field].or(all.0[field]));
+    }
+    all.0[..=MINUTE].iter().all(Option::is_some).then(|| all.date_time())?
+}
+
 impl Profile {
     /// In address order.
     pub fn clock_points(&self) -> impl Iterator<Item = &Point> {
@@ -202,12 +215,7 @@ impl Profile {
 
     /// What the clock shows, given its points' values. `None` if that is no time.
     pub fn clock_time(&self, value_of: impl Fn(&Point) -> Option<Value>) -> Option<DateTime> {
-        let mut all = Fields::default();
-        for point in self.clock_points() {
-            let own = point.time.as_ref()?.fields(&value_of(point)?)?;
-            all.0 = std::array::from_fn(|field| own.0[field].or(all.0[field]));
-        }
-        all.date_time()
+        time_in(self.clock_points(), value_of)
     }
 
     /// The write that sets the clock. It is not read back as written, since the clock runs on.

@@ -294,12 +294,23 @@ impl WritePlan {
     pub fn label(&self) -> String {
         match &self.points[..] {
             [point] => point.name.clone(),
+            _ if self.time_in(&self.words).is_some() => "Clock".into(),
             _ => self.span.to_string(),
         }
     }
 
+    /// For a clock that is held in several points.
+    fn time_in(&self, words: &[u16]) -> Option<jiff::civil::DateTime> {
+        let value_of =
+            |point: &Point| point.decode(self.span.slice(words, point.span())?).value().cloned();
+        super::time::time_in(self.points.iter(), value_of)
+    }
+
     /// What `words`, read from or meant for the span, mean.
     pub fn describe(&self, words: &[u16]) -> String {
+        if let Some(time) = self.time_in(words) {
+            return time.strftime("%Y-%m-%d %H:%M:%S").to_string();
+        }
         let describe = |point: &Point| Some(point.describe(self.span.slice(words, point.span())?));
         self.points.iter().filter_map(describe).collect::<Vec<_>>().join(", ")
     }

@@ -52,3 +52,30 @@ fn a_table_that_cannot_be_printed_is_a_failure() {
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&output.stderr).contains("Cannot write the output"));
 }
+
+#[test]
+fn commission_stores_nothing_for_a_faulty_schedule_and_journals_a_sound_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let project = folder.path().join("site.multidrop");
+    let commission = |flow: &str, flags: &str| {
+        let schedule = format!("Tag,Address,Airflow at speed II\nNorth,2,{flow}");
+        std::fs::write(folder.path().join("schedule.csv"), schedule).unwrap();
+        let mut command =
+            cli(&format!("commission schedule.csv --project site.multidrop --demo {flags}"));
+        command.current_dir(&folder);
+        command
+    };
+    let refusal = |flow, flags| {
+        let output = commission(flow, flags).output().unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        String::from_utf8(output.stderr).unwrap()
+    };
+    assert!(refusal("40000", "--yes").contains("Row 2 (North)") && !project.exists());
+    assert!(refusal("777", "").contains("--yes"));
+    assert!(refusal("777", "--yes").contains("Address 2 is in use"));
+    assert!(!std::fs::read_to_string(&project).unwrap().contains("[[journal]]"));
+
+    let done = crate::rows(&mut commission("777", "--yes --check-site"));
+    assert_eq!(done, [serde_json::json!({ "name": "North", "address": 2, "status": "done" })]);
+    assert!(std::fs::read_to_string(&project).unwrap().contains("new = \"777 m³/h\""));
+}
