@@ -239,7 +239,7 @@ impl Printer {
         if banner != self.banner.as_ref()
             && let Some(Banner { tone, headline, next }) = banner
         {
-            let text = format!("{headline}. {next}");
+            let text = format!("{headline}. {}", next.replace('\n', " "));
             if matches!(tone, Tone::Warning | Tone::Danger) {
                 output::warn(text.trim())
             } else {
@@ -248,7 +248,10 @@ impl Printer {
         }
         self.banner = banner.cloned();
         for unit in line.rows() {
-            let (status, problem) = (status_of(line, unit), line.problem_of(unit));
+            let status = status_of(line, unit);
+            let problem = line
+                .problem_of(unit)
+                .filter(|it| banner.is_none_or(|shown| !shown.next.starts_with(it)));
             if let Some(text) = problem.map(|problem| format!("{}: {problem}", unit.title()))
                 && self.told.insert(text.clone())
             {

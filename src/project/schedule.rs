@@ -89,6 +89,11 @@ impl Unit {
         self.row.as_ref().map(|row| row.state)
     }
 
+    /// Also of a skipped row, which needs no attention for it.
+    pub fn last_problem(&self) -> &str {
+        self.row.as_ref().map_or("", |row| &row.problem)
+    }
+
     pub fn device(&self) -> Option<NewDevice> {
         let ScheduleRow { factory_address, arrives_as, line_change, .. } = self.row.clone()?;
         let (profile, recipe) = (self.profile.clone(), self.recipe.clone());

@@ -243,7 +243,14 @@ fn text_under(ui: &mut Ui, title: &str, lines: &[String]) {
 
 fn warnings_under(ui: &mut Ui, title: &str, warnings: &[String], lines: &[String]) {
     ui.add(Label::new(egui::RichText::new(title).heading()).wrap());
-    egui::ScrollArea::vertical().max_height(380.0).min_scrolled_height(0.0).show(ui, |ui| {
+    let mut area = egui::ScrollArea::vertical().max_height(380.0).min_scrolled_height(0.0);
+    // egui remembers how far the last question was scrolled, which would hide this one's warnings.
+    let (id, frame) = (egui::Id::unique(("last shown", title)), ui.ctx().cumulative_frame_nr());
+    if ui.data(|data| data.get_temp::<u64>(id)).is_none_or(|last| last + 1 < frame) {
+        area = area.vertical_scroll_offset(0.0);
+    }
+    ui.data_mut(|data| data.insert_temp(id, frame));
+    area.show(ui, |ui| {
         for warning in warnings {
             widgets::message(ui, Tone::Warning, warning);
         }

@@ -327,6 +327,8 @@ impl Editor {
                 let text =
                     faults.iter().map(|fault| fault.text.as_str()).collect::<Vec<_>>().join(" ");
                 ui.add(Label::new(widgets::toned(ui, Tone::Danger, text)).truncate());
+            } else if let Some(change) = judged.changes.get(&index) {
+                ui.add(Label::new(widgets::toned(ui, Tone::Warning, change)).truncate());
             } else if sheet.rows[index].is_left_out {
                 ui.label(quiet("Left out"));
             }
@@ -376,13 +378,22 @@ impl Editor {
                 Tone::Danger,
                 &format!("Correct or untick {count}. Row {number}: {}", fault.text),
             );
-        } else if unused.is_empty() {
+        } else if unused.is_empty() && judged.changes.is_empty() {
             widgets::message(ui, Tone::Good, "No faults. Nothing is sent yet.");
-        } else {
+        } else if !unused.is_empty() {
             let text = format!(
                 "No faults. Not used: {}. For design values, choose the setting above the column.",
                 unused.join(", ")
             );
+            widgets::message(ui, Tone::Warning, &text);
+        }
+        if let Some((index, change)) =
+            judged.changes.first_key_value().filter(|_| judged.is_usable())
+        {
+            let (count, name) =
+                (counted(judged.changes.len(), "row"), &judged.rows[index].unit.name);
+            let text =
+                format!("This changes the project's design values in {count}. {name}: {change}.");
             widgets::message(ui, Tone::Warning, &text);
         }
     }

@@ -79,12 +79,17 @@ pub fn show(
     if unread > 0 {
         widgets::message(ui, Tone::Warning, &not_read);
     }
+    if columns.iter().any(|column| !column.unit.design_values.is_empty()) {
+        ui.label(quiet(
+            "A value in italics is the unit's own design value, and the unit holds it.",
+        ));
+    }
     let titles: Vec<String> =
         columns.iter().map(|column| format!("{} ", column.unit.title())).collect();
-    let is_wide = 400.0 + 128.0 * columns.len() as f32 > ui.available_width();
+    let is_wide = 400.0 + 152.0 * columns.len() as f32 > ui.available_width();
     let fixed = [("Setting", if is_wide { 240.0 } else { REST }), ("Reference ", 120.0)];
     let headings: Vec<_> =
-        fixed.into_iter().chain(titles.iter().map(|title| (title.as_str(), 120.0))).collect();
+        fixed.into_iter().chain(titles.iter().map(|title| (title.as_str(), 144.0))).collect();
     let mut table = |ui: &mut Ui| {
         let id = format!("differences {}", columns.len());
         widgets::table(ui, &id, &headings, points.len(), |index, row| {
@@ -108,7 +113,11 @@ fn cell(ui: &mut Ui, column: &Column<'_>, point: &str, is_in_reference: bool, ou
     let held = difference.map(Difference::held_text);
     let text = match (&held, design) {
         (Some(None), _) => widgets::toned(ui, Tone::Danger, "refused"),
-        (Some(Some(held)), _) => widgets::bold(held).color(palette(ui).warning),
+        (Some(Some(held)), Some(design)) => {
+            let wanted = design.shown.trim_end_matches(&design.units).trim_end();
+            widgets::bold(format!("{held}, not {wanted}")).color(palette(ui).warning)
+        }
+        (Some(Some(held)), None) => widgets::bold(held).color(palette(ui).warning),
         (None, Some(design)) => egui::RichText::new(&design.shown).italics(),
         (None, None) => return drop(ui.label(quiet(if is_in_reference { "same" } else { "–" }))),
     };

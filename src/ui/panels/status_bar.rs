@@ -53,9 +53,13 @@ pub fn show(ui: &mut Ui, state: &State, out: &mut Actions) {
             );
         }
         if bench.assign.is_running() {
-            let is_baud_rate = bench.assign.baud_rate.is_running();
-            let text =
-                if is_baud_rate { "Changing the line's baud rate" } else { "Addressing units" };
+            let text = if bench.assign.baud_rate.is_running() {
+                "Changing the line's baud rate"
+            } else if bench.assign.check_progress().is_some() {
+                "Checking addresses"
+            } else {
+                "Addressing units"
+            };
             link_to(ui, Tab::Addresses, Tone::Warning, text.into());
         }
         widgets::right(ui, |ui| {

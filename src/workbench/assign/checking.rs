@@ -172,6 +172,10 @@ impl Assigning {
                 error => self.show(Tone::Warning, "Stopped", error.to_string()),
             };
         }
+        let mut checked = rows.iter().filter_map(|&key| plant.project.unit_or_planned(key));
+        if reason == Reason::BeforeRun && checked.any(|(line, it)| line.problem_of(it).is_some()) {
+            self.sound(Tone::Warning);
+        }
         if reason != Reason::OfSite {
             return;
         }

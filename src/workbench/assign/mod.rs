@@ -21,7 +21,7 @@ use super::gate::{Approval, Gate};
 use super::plant::Invalidation;
 use super::scan::Scanning;
 use super::workflow::{JobUpdate, Workflow};
-use super::{Plant, RowsChange, Tone};
+use super::{Plant, RowsChange, Tone, counted};
 use crate::device::{AddressChange, Password};
 use crate::link::Time;
 use crate::modbus::{LineSettings, UnitId};
@@ -69,7 +69,7 @@ pub struct Banner {
     pub tone: Tone,
     /// What happened.
     pub headline: String,
-    /// What to do next.
+    /// What to do next, and on a second line what matters less.
     pub next: String,
 }
 
@@ -149,6 +149,38 @@ impl Assigning {
             .map(|check| check.fraction)
     }
 
+    /// The banner, unless it would hide that units lack their settings.
+    pub fn banner_to_show(&self, plant: &Plant) -> Option<Banner> {
+        let is_problem = |it: &Banner| matches!(it.tone, Tone::Warning | Tone::Danger);
+        if self.banner.as_ref().is_some_and(is_problem)
+            || self.addressing.as_ref().is_some_and(|it| it.is_writing)
+        {
+            return self.banner.clone();
+        }
+        let queued: Vec<_> =
+            self.being_configured().filter_map(|key| plant.project.unit(key)).collect();
+        if let Some((_, lost)) = queued.iter().find(|(line, unit)| line.problem_of(unit).is_some())
+        {
+            let mut next = "Its settings are not complete.".to_owned();
+            if let Some((_, row)) =
+                self.being_addressed().and_then(|it| plant.project.unit_or_planned(it))
+            {
+                next += &format!("\nThe next new unit becomes {}.", row.title());
+            }
+            let headline = format!("Connect {} again", lost.name);
+            return Some(Banner { tone: Tone::Danger, headline, next });
+        }
+        if queued.first().is_some_and(|(line, _)| self.next_row(line).is_none()) {
+            let headline = format!("Still setting up {}", counted(queued.len(), "unit"));
+            return Some(Banner {
+                tone: Tone::Warning,
+                headline,
+                next: "Disconnect nothing yet.".into(),
+            });
+        }
+        self.banner.clone()
+    }
+
     pub fn take_cue(&mut self) -> Option<Cue> {
         self.cue.take()
     }
@@ -224,8 +256,14 @@ impl Assigning {
             }
             AssignAction::Choose(_) => {}
             AssignAction::SetSkipped(key, is_skipped) => {
+                let line = plant.project.unit_or_planned(key).map(|(line, _)| line);
+                let was_next =
+                    line.and_then(|it| self.next_row(it)).is_some_and(|it| it.key == key);
                 self.set_skipped(plant, key, is_skipped);
                 self.leave_row_unless(plant, gate, |row| row != key || !is_skipped);
+                if was_next && self.is_running() {
+                    self.pause_after_skip(plant, key);
+                }
             }
             AssignAction::SetOptions { hands_free, bench_mode, sets_clocks } => {
                 if sets_clocks != plant.project.assignment.sets_clocks {

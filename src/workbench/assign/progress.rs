@@ -107,11 +107,13 @@ impl Assigning {
     }
 
     /// The last unit's result stays up while the next is awaited.
-    pub(super) fn show_waiting(&mut self, name: &str, how: String) {
-        match self.last_result.clone() {
-            Some(last) => self.show(Tone::Good, last, format!("Now connect {name}. {how}")),
-            None => self.show(Tone::Accent, format!("Connect {name}"), how),
-        }
+    pub(super) fn show_waiting(&mut self, name: &str, location: &str, how: String) {
+        let Some(last) = self.last_result.clone() else {
+            let next = if location.is_empty() { how } else { format!("{location}.\n{how}") };
+            return self.show(Tone::Accent, format!("Connect {name}"), next);
+        };
+        let place = if location.is_empty() { String::new() } else { format!(", {location}") };
+        self.show(Tone::Good, last, format!("Now connect {name}{place}.\n{how}"));
     }
 
     fn show_stage(&mut self, request: &AssignRequest, stage: AssignStage, to: UnitId) {
@@ -119,12 +121,20 @@ impl Assigning {
         match stage {
             // A slip stays up until it is seen to be put right.
             AssignStage::Waiting | AssignStage::Checking if self.slip.is_some() => {}
+            AssignStage::Waiting
+                if matches!(request.operation, Operation::Move(_) | Operation::Undo(_)) =>
+            {
+                self.conflicts.remove(&(request.line, from));
+                let next = format!("Then {name} is moved from address {from}. Keep it connected.");
+                self.show(Tone::Accent, format!("Checking address {to}"), next);
+            }
             AssignStage::Waiting => {
                 self.conflicts.remove(&(request.line, from));
                 let line =
                     request.plan.line.map(|line| format!(", {}", line.from)).unwrap_or_default();
                 self.show_waiting(
                     &name,
+                    &request.template.location,
                     format!("It is awaited at address {from}{line}, and becomes {to}."),
                 );
             }
@@ -146,7 +156,7 @@ impl Assigning {
     fn show_absence(&mut self, request: &AssignRequest, other: Option<UnitId>) {
         let (name, kind) = (&request.template.name, request.plan.profile.name());
         self.slip = other.map(|address| {
-            format!("The new unit at address {address} is not a {kind}, as {name} is. Choose its row, or disconnect it.")
+            format!("{name} is a {kind}, but the new unit at address {address} is of another kind. Choose its row, or disconnect it.")
         });
         match self.slip.clone() {
             Some(slip) => self.show(Tone::Danger, "Not the expected unit", slip),
@@ -182,11 +192,12 @@ impl Assigning {
                 )
             }
         }
-        let name = plant
-            .unit_at(line, to)
-            .and_then(|key| plant.project.unit(key))
-            .map_or(name, |(_, it)| it.name.clone());
-        self.show(Tone::Good, format!("{name} is now at {to}"), "");
+        let unit = plant.project.line(line).and_then(|line| line.unit_at(to));
+        let headline = format!("{} is now at {to}", unit.map_or(&name, |it| &it.name));
+        if unit.and_then(Unit::row_state) == Some(RowState::Addressed) {
+            return self.show(Tone::Warning, headline, "Go on, to write its settings.");
+        }
+        self.show(Tone::Good, headline, "");
     }
 
     pub(super) fn row_addressed(&mut self, plant: &mut Plant, line: LineKey, key: UnitKey) {
@@ -237,7 +248,7 @@ impl Assigning {
         if let AssignProblem::Several(address) = problem {
             self.conflicts.insert((request.line, address));
         }
-        let text = problem.to_string();
+        let mut text = problem.to_string();
         match (&problem, row) {
             (AssignProblem::Unidentified(..), _) => {
                 self.pause();
@@ -249,7 +260,10 @@ impl Assigning {
             }
             (_, Some(key)) if problem.was_written() => self.stop_at(plant, key, &text),
             // Nothing was written, and both hands may be needed to put it right: the run looks again.
-            (_, Some(_)) => self.slip = Some(text.clone()),
+            (_, Some(_)) => {
+                self.slip = Some(text.clone());
+                text += &format!("\n{} is awaited.", request.template.title());
+            }
             (_, None) => {}
         }
         self.last_result = None;

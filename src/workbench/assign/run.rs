@@ -177,6 +177,23 @@ impl Assigning {
         }
     }
 
+    /// The skipped row's unit may be connected, and would get the next row's address.
+    pub(super) fn pause_after_skip(&mut self, plant: &Plant, key: UnitKey) {
+        let Some((line, skipped)) = plant.project.unit_or_planned(key) else { return };
+        if skipped.row_state() != Some(RowState::Skipped) {
+            return;
+        }
+        self.pause();
+        (self.banner, self.last_result, self.slip) = (None, None, None);
+        if let Some(row) = self.next_row(line) {
+            let next = format!(
+                "Disconnect it, if it is connected, and go on.\nThe next new unit becomes {}.",
+                row.title()
+            );
+            self.show(Tone::Warning, format!("{} is skipped", skipped.name), next);
+        }
+    }
+
     /// A problem stays up, and so does the last unit's result while another waits for a click.
     fn sum_up_rows(&mut self, plant: &Plant, line: LineKey) {
         let Some(summary) = plant.project.line(line).map(summary) else { return };
@@ -208,7 +225,7 @@ impl Assigning {
         let unproved: Vec<UnitKey> =
             line.planned.iter().filter(is_unproved).map(|unit| unit.key).collect();
         if !unproved.is_empty() {
-            let next = "Each must be free before any is given. It only reads.";
+            let next = "Each must be free before any is given.";
             self.show(Tone::Accent, "Checking the addresses", next);
             self.start_check(plant, key, unproved, Reason::BeforeRun);
             return Ok(());
@@ -216,7 +233,9 @@ impl Assigning {
         // Going on with another row would give its address to the unit that is meant for this one.
         if let Some(problem) = line.problem_of(row) {
             self.pause();
-            self.show(Tone::Danger, format!("{} needs attention", row.name), problem);
+            let next =
+                format!("{problem}\nPut that right, give the row another address, or skip it.");
+            self.show(Tone::Danger, format!("{} needs attention", row.name), next);
             return Ok(());
         }
         if let Some(holder) = holder_of_factory_address(plant, line, row) {
@@ -224,7 +243,7 @@ impl Assigning {
         }
         if move_for_row(plant, line, row).is_none() {
             let next = format!("Set its address to {} by hand, and connect it.", row.address);
-            self.show_waiting(&row.name, next);
+            self.show_waiting(&row.name, &row.location, next);
             self.start_check(plant, key, vec![row.key], Reason::SetByHand);
             return Ok(());
         }

@@ -51,6 +51,8 @@ pub struct Judged {
     /// By position among the sheet's rows. Those that are left out are in neither.
     pub rows: BTreeMap<usize, DraftRow>,
     pub faults: BTreeMap<usize, Vec<RowFault>>,
+    /// The design values that a row changes or drops, among them deviations that were accepted.
+    pub changes: BTreeMap<usize, String>,
     /// What the sheet calls the draft's line.
     pub new_line_name: Option<String>,
 }
@@ -243,12 +245,28 @@ impl ScheduleDraft {
             let line =
                 named.or(lines.values().next()).cloned().unwrap_or(RowLine::Existing(self.line));
             let unit = self.unit_of(plant, row, &line, &mut fail);
-            judged.rows.insert(index, DraftRow { line, unit });
+            let row = DraftRow { line, unit };
+            judged.changes.extend(self.changed_values(plant, &row).map(|text| (index, text)));
+            judged.rows.insert(index, row);
         }
         for (index, text) in self.clashes(plant, &judged.rows) {
             judged.add_fault(index, sheet.column(&ColumnUse::Address), text);
         }
         judged
+    }
+
+    fn changed_values(&self, plant: &Plant, row: &DraftRow) -> Option<String> {
+        let line = existing_line(plant, &row.line)?;
+        let known = line.planned_at(row.unit.address).or(line.unit_at(row.unit.address))?;
+        let mut changes = Vec::new();
+        for (_, point) in self.design_columns() {
+            let new = row.unit.design_value(point);
+            if let Some(old) = known.design_value(point).filter(|old| Some(*old) != new) {
+                let new = new.map_or("none", |it| &it.shown);
+                changes.push(format!("{} → {new} for {point}", old.shown));
+            }
+        }
+        (!changes.is_empty()).then(|| changes.join("; "))
     }
 
     /// A faulty row gives a unit too, so that all of its faults are found. A bad address is 0.

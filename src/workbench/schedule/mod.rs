@@ -190,6 +190,11 @@ fn count_up(
             addresses.len()
         ));
     }
+    if counting.first.upwards().zip(&addresses).any(|(asked, given)| asked != *given) {
+        let given = Vec::from_iter(addresses.iter().map(UnitId::to_string)).join(", ");
+        plant
+            .tell(Tone::Warning, format!("Some addresses are not free, so the rows have {given}."));
+    }
     let (position, project) = (plant.project.next_row_position(), plant.edit());
     for (offset, address) in (0..).zip(addresses) {
         let name = format!("{} {address}", counting.prefix);
@@ -240,12 +245,14 @@ fn use_draft(plant: &mut Plant, draft: &ScheduleDraft) {
     {
         line.name = name;
     }
-    let (first, count) = (plant.project.next_row_position(), judged.rows.len());
+    // Only a whole schedule says in what order its rows go.
+    let (first, reorders) = (plant.project.next_row_position(), judged.lacking(plant).is_empty());
     for (offset, row) in (0..).zip(judged.rows.into_values()) {
-        add_row(plant, draft, row, first.saturating_add(offset));
+        add_row(plant, draft, row, first.saturating_add(offset), reorders);
     }
     let assignment = &mut plant.edit().assignment;
     (assignment.list, assignment.uses_list) = (String::new(), false);
+    let count = plant.project.units_and_planned().filter(|(_, unit)| unit.row.is_some()).count();
     plant
         .tell(Tone::Good, format!("The schedule has {}. Nothing was sent.", counted(count, "row")));
 }
@@ -262,7 +269,7 @@ fn line_named(plant: &mut Plant, name: String) -> LineKey {
     key
 }
 
-fn add_row(plant: &mut Plant, draft: &ScheduleDraft, row: DraftRow, position: u32) {
+fn add_row(plant: &mut Plant, draft: &ScheduleDraft, row: DraftRow, position: u32, reorders: bool) {
     let DraftRow { line, unit: mut new } = row;
     let line = match line {
         RowLine::Existing(key) => key,
@@ -292,7 +299,7 @@ fn add_row(plant: &mut Plant, draft: &ScheduleDraft, row: DraftRow, position: u3
         }
         (known.name, known.location, known.design_values) =
             (new.name, new.location, new.design_values);
-        if let Some(row) = &mut known.row {
+        if let Some(row) = known.row.as_mut().filter(|_| reorders) {
             row.position = position;
         }
         return;

@@ -14,6 +14,9 @@ use crate::project::{Backup, Line, Unit, UnitKey};
 use crate::workbench::gate::{Approval, Change, Gate, Refusal};
 use crate::workbench::{Live, Plant};
 
+/// More would push the writes themselves out of the question.
+const MOST_LEFT_OUT_WITH_REASONS: usize = 3;
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum RestoreError {
     #[error("These settings still differ: {}.", .0.join(", "))]
@@ -62,18 +65,29 @@ pub fn writes_for(
         (point.danger.is_none(), dependents.is_empty() || point.is_in_record)
     });
     let (transport, to) = (line.link.medium().transport(), Addressee::Unit(unit.address));
-    let (mut writes, mut cautions) = (Vec::new(), Vec::new());
+    let (mut writes, mut left_out) = (Vec::new(), Vec::new());
     for (point, words) in settings {
+        let name = point.name.clone();
         let Some(value) = point.decode(&words).value().cloned() else {
-            cautions.push(format!("Left out: {} was saved without a value.", point.name));
+            left_out.push((format!("Left out: {name} was saved without a value."), name));
             continue;
         };
         match WritePlan::new(profile, transport, unit.write_function, to, &[(point, value)]) {
             Ok(write) => writes.push(write),
-            Err(refusal) => cautions.push(format!("Left out: {refusal}.")),
+            Err(refusal) => left_out.push((format!("Left out: {refusal}."), name)),
         }
     }
-    (writes, cautions)
+    let (cautions, names): (Vec<_>, Vec<_>) = left_out.into_iter().unzip();
+    if names.len() <= MOST_LEFT_OUT_WITH_REASONS {
+        return (writes, cautions);
+    }
+    let (count, names) = (names.len(), names.join("; "));
+    (
+        writes,
+        vec![format!(
+            "Left out: {count} settings whose saved values the device does not take: {names}."
+        )],
+    )
 }
 
 impl Restore {

@@ -64,13 +64,15 @@ fn skip_during_a_move_starts_no_assignment() {
 }
 
 #[test]
-fn skip_while_waiting_goes_on_with_the_next_address() {
+fn after_a_skip_the_run_goes_on_with_the_next_address_without_another_question() {
     let mut desk = Desk::new(vec![], &[]);
     desk.count_up("remio", 2, |_| {});
     desk.apply(AssignAction::Start(desk.line()));
     desk.agree();
     desk.run_for(ms(8000));
     desk.apply(AssignAction::SetSkipped(desk.row(10).key, true));
+    desk.finish_jobs();
+    desk.apply(AssignAction::Start(desk.line()));
     desk.bus.wire().units.push(device("remio", 32, &[]));
     desk.finish_jobs();
     assert_eq!((desk.writes(), desk.outcomes()), (vec![(32, 100, 11)], vec![Outcome::Confirmed]));

@@ -133,13 +133,16 @@ fn a_revised_schedule_keeps_the_states_and_reopens_only_what_it_changes() {
     }
     desk.start();
     desk.finish_jobs();
-    desk.use_schedule(&format!("{HEAD}A,tac6,11,400\nB,tac6,12,500\nC,tac6,23,420"));
+    let revised = format!("{HEAD}A,tac6,11,400\nB,tac6,12,500\nC,tac6,23,420");
+    let changes = desk.draft(&revised).judge(&desk.bench.plant).changes;
+    assert_eq!(Vec::from_iter(changes), [(1, "410 → 500 for Airflow at speed II".into())]);
+    desk.use_schedule(&revised);
     use RowState::{Addressed, Configured, Skipped, Waiting};
-    assert_eq!(desk.row_states(), [Skipped, Configured, Addressed, Waiting]);
+    assert_eq!(desk.row_states(), [Configured, Addressed, Skipped, Waiting]);
 
     // The editor starts from the project's rows, and gives the same back.
     let before = rows_of(&desk, &ScheduleDraft::of_project(&desk.bench.plant, desk.line()));
-    assert_eq!(before, ["D (14)  430", "A (11)  400", "B (12)  500", "C (23)  420"]);
+    assert_eq!(before, ["A (11)  400", "B (12)  500", "D (14)  430", "C (23)  420"]);
     for revision in ["A,tac6,30,400", "A,tac6,12,400\nB,tac6,11,500"] {
         assert!(
             faults_of(&desk, &format!("{HEAD}{revision}"))[0].contains("has address 11 already")
@@ -349,6 +352,7 @@ fn clocks_are_set_to_the_time_of_their_own_write_and_then_show_no_offset() {
     desk.agree();
     desk.finish_jobs();
     assert_eq!(desk.writes().len(), 2);
+    assert!(desk.journal().iter().all(|entry| entry.point == "Clock" && entry.new.len() == 19));
     assert!([2, 7].iter().all(|&address| offset(&desk, address).unwrap().unwrap().abs() <= 2));
 }
 

@@ -63,6 +63,9 @@ fn the_next_unit_waits_little_and_may_come_too_early_while_settings_are_written_
         assert!(desk.clock.now() - plugged < ms(1500));
     }
     assert!(desk.bench.assign.being_configured().count() > 0);
+    desk.run_until("address", |desk| !desk.bench.assign.is_addressing());
+    let shown = desk.bench.assign.banner_to_show(&desk.bench.plant).unwrap();
+    assert!(shown.headline.starts_with("Still setting up") && shown.tone == Tone::Warning);
     desk.finish_jobs();
     assert_eq!((desk.row_states(), desk.headline()), (vec![Configured; 3], "All 3 units are done"));
     assert_eq!(desk.writes().len(), 6);
@@ -102,6 +105,23 @@ fn any_row_can_be_next_and_skipped_rows_keep_the_end_from_being_green() {
 }
 
 #[test]
+fn the_unit_of_a_row_that_is_skipped_does_not_get_the_next_address() {
+    for delay in [100, 4000] {
+        let mut desk = Desk::new(vec![], &[]);
+        desk.use_schedule(THREE);
+        desk.set_options(true, false, false);
+        desk.start();
+        desk.run_for(ms(delay));
+        desk.plug(new_tac(10));
+        desk.apply(AssignAction::SetSkipped(desk.row(11).key, true));
+        desk.run_for(ms(20_000));
+        assert_eq!((desk.writes(), desk.headline()), (vec![], "A is skipped"));
+        desk.start();
+        wait_for_address(&mut desk, 12);
+    }
+}
+
+#[test]
 fn an_adapter_that_is_pulled_during_the_settings_leaves_the_row_to_be_finished() {
     let mut desk = waiting_desk(THREE);
     desk.plug(new_tac(10));
@@ -130,6 +150,8 @@ fn a_unit_that_is_disconnected_too_soon_is_finished_when_it_is_back() {
     desk.plug(new_tac(12));
     desk.run_until("second unit", |desk| desk.row_states()[1] == Configured);
     assert!(desk.row(11).row.as_ref().unwrap().problem.contains("Connect it again"));
+    let shown = desk.bench.assign.banner_to_show(&desk.bench.plant).unwrap();
+    assert_eq!((shown.tone, &*shown.headline), (Tone::Danger, "Connect A again"));
     desk.plug(first);
     desk.run_until("first unit", |desk| desk.row_states()[0] == Configured);
     assert_eq!(desk.writes().len(), 4);

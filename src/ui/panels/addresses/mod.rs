@@ -24,7 +24,7 @@ use crate::workbench::{
 };
 
 /// More would push the rows off the screen.
-const MOST_NAMED_UNITS: usize = 6;
+const MOST_NAMED_UNITS: usize = 5;
 
 #[derive(Default)]
 pub struct View {
@@ -65,7 +65,10 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             let list = egui::ScrollArea::vertical().auto_shrink(false);
             return list.show(ui, |ui| baud_rate::show(ui, state, view.new_baud_rate, out)).inner;
         }
-        banner(ui, assign.banner.as_ref().unwrap_or(&idle_banner(state, next)));
+        banner(
+            ui,
+            &assign.banner_to_show(state.plant()).unwrap_or_else(|| idle_banner(state, next)),
+        );
         callouts(ui, state, next, out);
         ui.horizontal_wrapped(|ui| controls(ui, state, next, out));
         rows::show(ui, state, &rows, next, &mut view.rows, out);
@@ -104,6 +107,14 @@ fn idle_banner(state: &State, next: Option<&Unit>) -> Banner {
             next: "Open the designer's schedule, paste its rows, or count up.".into(),
         },
         None => summary,
+        Some(unit) if unit.row_state() == Some(RowState::Addressing) => Banner {
+            tone: Tone::Warning,
+            headline: format!("Next: {}", unit.name),
+            next: format!(
+                "Address {} may have gone out to it. Connect it, and go on.\n{}: {}",
+                unit.address, summary.headline, summary.next
+            ),
+        },
         Some(unit) => Banner {
             tone: summary.tone,
             headline: format!("Next: {}", unit.name),
@@ -118,7 +129,7 @@ fn idle_banner(state: &State, next: Option<&Unit>) -> Banner {
 fn banner(ui: &mut Ui, banner: &Banner) {
     widgets::card(ui, banner.tone).inner_margin(16).show(ui, |ui| {
         ui.set_width(ui.available_width());
-        ui.set_min_height(116.0);
+        ui.set_min_height(124.0);
         let palette = palette(ui);
         let colour =
             if banner.tone == Tone::Neutral { palette.text } else { palette.tone(banner.tone) };
@@ -127,8 +138,12 @@ fn banner(ui: &mut Ui, banner: &Banner) {
             RichText::new(widgets::with_icon(widgets::tone_icon(banner.tone), &banner.headline));
         ui.add(Label::new(headline.font(theme::strong(size)).color(colour)).wrap())
             .accessible_name(&banner.headline);
-        let size = if banner.next.len() > 55 || banner.next.contains('\n') { 19.0 } else { 26.0 };
-        ui.add(Label::new(RichText::new(&banner.next).size(size)).wrap());
+        let (next, rest) = banner.next.split_once('\n').unwrap_or((&banner.next, ""));
+        let size = if next.len() > 55 { 19.0 } else { 26.0 };
+        ui.add(Label::new(RichText::new(next).size(size)).wrap());
+        if !rest.is_empty() {
+            ui.add(Label::new(RichText::new(rest).size(16.0)).wrap());
+        }
     });
 }
 
@@ -141,25 +156,17 @@ fn names(plant: &Plant, units: &[UnitKey]) -> String {
     }
 }
 
-/// Always one line at least, so that the rows do not jump under the pointer.
+/// Always two lines, so that the rows do not jump under the pointer.
 fn callouts(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) {
     let (assign, line, plant) = (&state.bench.assign, state.line(), state.plant());
     let is_lost =
         |key: &_| plant.project.unit(*key).is_some_and(|(_, it)| line.problem_of(it).is_some());
-    let (lost, busy): (Vec<_>, Vec<_>) = assign.being_configured().partition(is_lost);
+    let busy: Vec<_> = assign.being_configured().filter(|key| !is_lost(key)).collect();
     let holder = next.and_then(|row| Some((holder_of_factory_address(plant, line, row)?, row)));
     ui.horizontal(|ui| {
-        if !lost.is_empty() {
-            widgets::status(
-                ui,
-                Tone::Danger,
-                &format!("Connect {} again, for its settings.", names(plant, &lost)),
-            );
-        }
-        if let Some(fraction) = assign.check_progress() {
-            widgets::progress(ui, "Progress of the check", fraction, ui.available_width());
-        } else if !busy.is_empty() {
-            let text = format!("Keep connected until set up: {}", names(plant, &busy));
+        ui.set_min_height(theme::CONTROL_HEIGHT);
+        if !busy.is_empty() {
+            let text = format!("Keep connected: {}", names(plant, &busy));
             let text = widgets::toned(ui, Tone::Warning, widgets::with_icon(Icon::Cable, text));
             ui.add(Label::new(text.font(theme::strong(16.0))).truncate());
         } else if let Some((holder, row)) = holder.filter(|_| !assign.is_running()) {
@@ -175,6 +182,22 @@ fn callouts(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) 
                     AssignAction::Move(holder.key, row.address, row.recipe.clone().map(Box::new))
                 });
             }
+        }
+    });
+    ui.horizontal(|ui| {
+        ui.set_min_height(theme::CONTROL_HEIGHT);
+        let rows = line.rows();
+        let mut problems = rows.iter().filter_map(|unit| Some((unit, line.problem_of(unit)?)));
+        if let Some(fraction) = assign.check_progress() {
+            widgets::progress(ui, "Progress of the check", fraction, ui.available_width());
+        } else if let Some((unit, problem)) = problems.next() {
+            let more = match problems.count() {
+                0 => String::new(),
+                more => format!(" (and {more} more)"),
+            };
+            let text =
+                widgets::with_icon(Icon::CircleAlert, format!("{}{more}: {problem}", unit.name));
+            ui.add(Label::new(widgets::toned(ui, Tone::Danger, text)).truncate());
         }
     });
 }

@@ -53,6 +53,9 @@ fn remark(line: &Line, unit: &Unit, tone: Tone) -> String {
         (None, Some(RowState::Addressed), Tone::Warning) => {
             "Its settings are still to be written.".into()
         }
+        (None, Some(RowState::Skipped), _) if !unit.last_problem().is_empty() => {
+            unit.last_problem().to_owned()
+        }
         _ => values.collect::<Vec<_>>().join("; "),
     }
 }
@@ -84,7 +87,7 @@ pub fn show(
         ("Name", 116.0),
         ("Device", 116.0),
         ("Location", 104.0),
-        ("Design values", REST),
+        ("Design values and problems", REST),
     ];
     let mut table = widgets::table_builder(ui, "schedule rows", headings.iter().map(|it| it.1))
         .sense(Sense::CLICK);
@@ -92,7 +95,7 @@ pub fn show(
     if std::mem::replace(&mut view.followed, next) != next {
         view.opened = None;
         if let Some(index) = rows.iter().position(|unit| Some(unit.key) == next) {
-            table = table.scroll_to_row(index, None);
+            table = table.scroll_to_row(index, Some(egui::Align::Center));
         }
     }
     table.header(ROW_HEIGHT, |header| widgets::heading_cells(header, &headings)).body(|body| {
@@ -162,6 +165,10 @@ fn cells(
     let (response, exists) = (row.response(), state.live(unit.key).is_some());
     if is_clicked || response.clicked() {
         view.opened = exists.then_some(unit.key);
+        if !exists {
+            // The row stays under the pointer.
+            view.followed = Some(unit.key);
+        }
         out.push(AssignAction::Choose(unit.key));
     }
     if let Some(row_state @ (RowState::Waiting | RowState::Skipped)) = unit.row_state() {

@@ -151,7 +151,7 @@ impl Field {
                     }
                     _ => Entry::marked(tone, icon, word),
                 };
-                Entry { hint: line.problem_of(unit).unwrap_or_default(), ..entry }
+                Entry { hint: line.problem_of(unit).unwrap_or(unit.last_problem().into()), ..entry }
             }
             _ => Entry::default(),
         }
@@ -170,6 +170,13 @@ impl Field {
             Self::Device if unit.profile.is_none() => Entry::quiet("No profile"),
             Self::Device => Entry::plain(live.profile.name()),
             Self::Identity => identity(state, unit, live),
+            // What a check of the site found stands until the next, whatever polling says.
+            Self::State
+                if unit.row_state() == Some(RowState::Configured)
+                    && !unit.last_problem().is_empty() =>
+            {
+                self.planned_entry(state, line, unit)
+            }
             Self::State => {
                 let (tone, icon, word) = condition(state, line, live);
                 let hint = match &live.presence {
