@@ -219,7 +219,8 @@ fn neither_a_busy_unit_nor_a_lost_reply_decides_which_device_it_is() {
         desk.run_for(ms(1800));
         desk.live(2).presence.clone()
     };
-    use crate::{poller::Presence, sim::Fault};
+    use crate::poller::Presence;
+    use crate::sim::Fault;
     assert_eq!(presence_after(device("tac6", 2, &[]), "tac6", Fault::Busy), Presence::Online);
     let other_meter = device("sdm120", 2, &[(0xFC02, 0x70)]);
     assert_eq!(presence_after(other_meter, "sdm120", Fault::Lost), Presence::OtherDevice);
