@@ -223,6 +223,11 @@ impl Point {
         self.may_be_polled() && !self.data_type.is_textual()
     }
 
+    /// Whether its profile says that a write to it changes more than itself.
+    pub fn has_side_effects(&self) -> bool {
+        self.danger.is_some() || self.has(Flag::AffectsOthers)
+    }
+
     pub fn may_be_polled(&self) -> bool {
         self.is_readable() && !self.has(Flag::OnRequest)
     }

@@ -150,7 +150,7 @@ impl Profile {
 
     /// Whether writing it may change another setting. Where nothing is marked, any write may.
     pub fn may_affect_others(&self, point: &Point) -> bool {
-        !self.marks_side_effects || point.has(Flag::AffectsOthers) || point.danger.is_some()
+        !self.marks_side_effects || point.has_side_effects()
     }
 
     /// The spans of the readable points, in address order.

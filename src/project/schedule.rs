@@ -191,6 +191,11 @@ impl Line {
         self.planned.iter().find(|unit| unit.address == address)
     }
 
+    /// The planned one, if a unit of another kind has its address.
+    pub fn planned_or_unit_at(&self, address: UnitId) -> Option<&Unit> {
+        self.planned_at(address).or(self.unit_at(address))
+    }
+
     /// Why the row needs attention, if it does.
     pub fn problem_of(&self, unit: &Unit) -> Option<String> {
         let row = unit.row.as_ref().filter(|row| row.state != RowState::Skipped)?;

@@ -146,11 +146,7 @@ impl Assigning {
                 (Outcome::Confirmed, "Found at the new address later.".into());
         }
         let is_of_site = self.check.as_ref().is_some_and(|check| check.reason == Reason::OfSite);
-        let is_next = plant
-            .project
-            .line(line)
-            .and_then(|it| self.next_row(it))
-            .is_some_and(|it| it.key == key);
+        let is_next = plant.project.line(line).is_some_and(|line| self.is_next(line, key));
         if is_next && !is_of_site {
             return self.row_addressed(plant, line, key);
         }

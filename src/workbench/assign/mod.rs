@@ -257,8 +257,7 @@ impl Assigning {
             AssignAction::Choose(_) => {}
             AssignAction::SetSkipped(key, is_skipped) => {
                 let line = plant.project.unit_or_planned(key).map(|(line, _)| line);
-                let was_next =
-                    line.and_then(|it| self.next_row(it)).is_some_and(|it| it.key == key);
+                let was_next = line.is_some_and(|line| self.is_next(line, key));
                 self.set_skipped(plant, key, is_skipped);
                 self.leave_row_unless(plant, gate, |row| row != key || !is_skipped);
                 if was_next && self.is_running() {

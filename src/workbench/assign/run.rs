@@ -77,6 +77,13 @@ pub fn summary(line: &Line) -> Banner {
     }
 }
 
+fn check_factory_address(plant: &Plant, line: &Line, row: &Unit) -> Result<(), NotStarted> {
+    match holder_of_factory_address(plant, line, row) {
+        Some(holder) => Err(NotStarted::FactoryAddressInUse(holder.title())),
+        None => Ok(()),
+    }
+}
+
 impl Assigning {
     /// The chosen row, or one whose address may have gone out, or the next that waits.
     pub fn next_row<'a>(&self, line: &'a Line) -> Option<&'a Unit> {
@@ -86,6 +93,10 @@ impl Assigning {
         let with = |state| rows.iter().copied().filter(move |unit| unit.row_state() == Some(state));
         let mut open = with(RowState::Addressing).chain(with(RowState::Waiting));
         open.clone().find(|unit| Some(unit.key) == self.chosen).or_else(|| open.next())
+    }
+
+    pub fn is_next(&self, line: &Line, key: UnitKey) -> bool {
+        self.next_row(line).is_some_and(|next| next.key == key)
     }
 
     pub(super) fn start(
@@ -100,9 +111,8 @@ impl Assigning {
         if self.is_addressing() || is_on_other_line {
             return Err(NotStarted::Busy);
         }
-        let next = self.next_row(line);
-        if let Some(holder) = next.and_then(|row| holder_of_factory_address(plant, line, row)) {
-            return Err(NotStarted::FactoryAddressInUse(holder.title()));
+        if let Some(row) = self.next_row(line) {
+            check_factory_address(plant, line, row)?;
         }
         let is_covered =
             self.run.as_ref().is_some_and(|run| run.line == key && run.covers(plant, line));
@@ -158,8 +168,7 @@ impl Assigning {
         if run.goes_on && self.addressing.is_none() && self.check.is_none() && !waits_for_settings {
             let line = run.line;
             if let Err(problem) = self.address_next(plant, gate, line) {
-                self.pause();
-                self.show(Tone::Warning, "Stopped", problem.to_string());
+                self.pause_for(&problem);
             }
         }
         if !self.is_running()
@@ -175,6 +184,11 @@ impl Assigning {
         if let Some(run) = &mut self.run {
             run.goes_on = false;
         }
+    }
+
+    fn pause_for(&mut self, cause: &impl ToString) {
+        self.pause();
+        self.show(Tone::Warning, "Stopped", cause.to_string());
     }
 
     /// The skipped row's unit may be connected, and would get the next row's address.
@@ -238,9 +252,7 @@ impl Assigning {
             self.show(Tone::Danger, format!("{} needs attention", row.name), next);
             return Ok(());
         }
-        if let Some(holder) = holder_of_factory_address(plant, line, row) {
-            return Err(NotStarted::FactoryAddressInUse(holder.title()));
-        }
+        check_factory_address(plant, line, row)?;
         if move_for_row(plant, line, row).is_none() {
             let next = format!("Set its address to {} by hand, and connect it.", row.address);
             self.show_waiting(&row.name, &row.location, next);
@@ -272,10 +284,7 @@ impl Assigning {
         request.describe_to_poller(plant);
         match gate.send_address(plant, &approval, row.key) {
             Ok(job) => self.addressing = Some(Addressing::new(job, approval, request)),
-            Err(refusal) => {
-                self.pause();
-                self.show(Tone::Warning, "Stopped", refusal.to_string());
-            }
+            Err(refusal) => self.pause_for(&refusal),
         }
         Ok(())
     }

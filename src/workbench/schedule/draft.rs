@@ -256,8 +256,7 @@ impl ScheduleDraft {
     }
 
     fn changed_values(&self, plant: &Plant, row: &DraftRow) -> Option<String> {
-        let line = existing_line(plant, &row.line)?;
-        let known = line.planned_at(row.unit.address).or(line.unit_at(row.unit.address))?;
+        let known = existing_line(plant, &row.line)?.planned_or_unit_at(row.unit.address)?;
         let mut changes = Vec::new();
         for (_, point) in self.design_columns() {
             let new = row.unit.design_value(point);
@@ -313,8 +312,7 @@ impl ScheduleDraft {
         }
         let address = address.unwrap_or(UnitId::BROADCAST);
         // A row that is in the project keeps what was entered about its device.
-        let known = existing_line(plant, line)
-            .and_then(|line| line.planned_at(address).or(line.unit_at(address)));
+        let known = existing_line(plant, line).and_then(|line| line.planned_or_unit_at(address));
         let known = known.filter(|unit| unit.profile.as_ref() == profile.map(Profile::id));
         let device =
             known.and_then(Unit::device).unwrap_or_else(|| plant.project.new_device(profile));

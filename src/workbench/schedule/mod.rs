@@ -176,7 +176,7 @@ fn count_up(
         rows.map(|row| row.factory_address).chain([device.factory_address]).collect();
     let is_open = |&address: &UnitId| {
         address.is_assignable()
-            && line.unit_at(address).or(line.planned_at(address)).is_none()
+            && line.planned_or_unit_at(address).is_none()
             && !factory.contains(&address)
             && !plant.project.assignment.skipped.contains(&address)
             && !is_taken(plant, line.key, address)

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use crate::device::{Flag, Point};
+use crate::device::Point;
 use crate::modbus::Span;
 use crate::poller::{Job, JobEvent, JobId, Values};
 use crate::project::{Backup, BackupError, SettingChoice, UnitKey, this_second};
@@ -110,8 +110,7 @@ impl SettingsRead {
             (plant.runtime.clock.now(), differences(plant, intended, key).unwrap_or_default());
         let live = plant.live_mut(key)?;
         let mut known = std::mem::take(&mut live.compared_blocks);
-        let risky =
-            live.profile.settings().filter(|it| it.danger.is_some() || it.has(Flag::AffectsOthers));
+        let risky = live.profile.settings().filter(|it| it.has_side_effects());
         let doubted = risky.chain(differing.iter().map(|it| &it.point));
         let doubted: Vec<Span> =
             doubted.flat_map(|point| live.profile.spans_to_show(point)).collect();

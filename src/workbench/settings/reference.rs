@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::compare::{Difference, differences, find_comms_settings};
-use crate::device::{Addressee, Flag, Point};
+use crate::device::{Addressee, Point};
 use crate::modbus::UnitId;
 use crate::poller::WriteReport;
 use crate::project::{Backup, Comparison, Deviation, LineKey, UnitKey};
@@ -113,11 +113,7 @@ fn after(plant: &Plant, key: UnitKey, report: &WriteReport) -> Option<Comparison
     if live.profile.clock_span() == Some(write.span) {
         return Some(comparison);
     }
-    let mut risky = live
-        .profile
-        .points()
-        .iter()
-        .filter(|it| it.danger.is_some() || it.has(Flag::AffectsOthers));
+    let mut risky = live.profile.points().iter().filter(|it| it.has_side_effects());
     let has_side_effects = risky.any(|point| write.touches(point));
     let is_plain = !has_side_effects && write.addressee != Addressee::Everyone;
     let held = report.held.as_ref().filter(|_| is_plain && report.outcome.is_success())?;

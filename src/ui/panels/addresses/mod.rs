@@ -69,8 +69,8 @@ pub fn show(ui: &mut Ui, state: &State, view: &mut View, out: &mut Actions) {
             ui,
             &assign.banner_to_show(state.plant()).unwrap_or_else(|| idle_banner(state, next)),
         );
-        callouts(ui, state, next, out);
-        ui.horizontal_wrapped(|ui| controls(ui, state, next, out));
+        callouts(ui, state, &rows, next, out);
+        ui.horizontal_wrapped(|ui| controls(ui, state, &rows, next, out));
         rows::show(ui, state, &rows, next, &mut view.rows, out);
     });
 }
@@ -157,7 +157,7 @@ fn names(plant: &Plant, units: &[UnitKey]) -> String {
 }
 
 /// Always two lines, so that the rows do not jump under the pointer.
-fn callouts(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) {
+fn callouts(ui: &mut Ui, state: &State, rows: &[&Unit], next: Option<&Unit>, out: &mut Actions) {
     let (assign, line, plant) = (&state.bench.assign, state.line(), state.plant());
     let is_lost =
         |key: &_| plant.project.unit(*key).is_some_and(|(_, it)| line.problem_of(it).is_some());
@@ -186,7 +186,7 @@ fn callouts(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) 
     });
     ui.horizontal(|ui| {
         ui.set_min_height(theme::CONTROL_HEIGHT);
-        let rows = line.rows();
+
         let mut problems = rows.iter().filter_map(|unit| Some((unit, line.problem_of(unit)?)));
         if let Some(fraction) = assign.check_progress() {
             widgets::progress(ui, "Progress of the check", fraction, ui.available_width());
@@ -202,9 +202,9 @@ fn callouts(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) 
     });
 }
 
-fn controls(ui: &mut Ui, state: &State, next: Option<&Unit>, out: &mut Actions) {
+fn controls(ui: &mut Ui, state: &State, rows: &[&Unit], next: Option<&Unit>, out: &mut Actions) {
     let (assign, line) = (&state.bench.assign, state.line());
-    let rows = line.rows();
+
     if !assign.is_addressing() && offer_to_connect(ui, state, out) {
         let is_unfinished = |unit: &&Unit| {
             unit.row_state() == Some(RowState::Addressed)

@@ -22,7 +22,7 @@ pub struct View {
 /// How far a row has come, as an icon and in a word or two.
 pub fn row_status(state: &State, line: &Line, unit: &Unit) -> (Tone, Icon, &'static str) {
     let assign = &state.bench.assign;
-    let is_next = || assign.next_row(line).is_some_and(|next| next.key == unit.key);
+
     match unit.row_state() {
         _ if line.problem_of(unit).is_some() => {
             (Tone::Danger, Icon::CircleAlert, "Needs attention")
@@ -37,7 +37,9 @@ pub fn row_status(state: &State, line: &Line, unit: &Unit) -> (Tone, Icon, &'sta
         }
         Some(RowState::Addressing) => (Tone::Danger, Icon::CircleAlert, "Needs attention"),
         Some(RowState::Skipped) => (Tone::Warning, Icon::SkipForward, "Skipped"),
-        Some(RowState::Waiting) if is_next() => (Tone::Accent, Icon::ArrowRight, "Next"),
+        Some(RowState::Waiting) if assign.is_next(line, unit.key) => {
+            (Tone::Accent, Icon::ArrowRight, "Next")
+        }
         Some(RowState::Waiting) | None => (Tone::Neutral, Icon::CircleDashed, "Waiting"),
     }
 }
